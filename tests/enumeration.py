@@ -24,6 +24,43 @@ def _installed(instance, added, t, i):
     return _field(instance, "existing_capacity", 0, (t, i)), terms
 
 
+_TICKS = (np.arange(20) + 0.5) / 20  # whatever starts or ends inside a period does so between two of these
+
+
+def _standing(instance, added, t, i, tick):
+    """As `_installed`, at one moment of the period."""
+    start, end = _field(instance, "existing_start", 0, (t, i)), _field(instance, "existing_end", 1, (t, i))
+    size = _field(instance, "existing_capacity", 0, (t, i)) / (end - start)
+    alive = [s + _field(instance, "lifetime", np.inf, (s, i)) > t + tick for s in range(t + 1)]
+    return size * (start < tick < end), [(added[s, i], float(each)) for s, each in enumerate(alive)]
+
+
+def _running(instance, added, t, i):
+    """As `_installed`, with each year at its discount."""
+    if instance.year_discount is None:
+        return _installed(instance, added, t, i)
+    worth = instance.year_discount[t] ** np.floor(_TICKS * instance.period_years[t])
+    sizes, terms = zip(*(_standing(instance, added, t, i, tick) for tick in _TICKS), strict=True)
+    shares = np.average(np.array(terms)[..., 1], axis=0, weights=worth)
+    return np.average(sizes, weights=worth), list(zip(added[: t + 1, i], shares, strict=True))
+
+
+def _limits(lp, instance, added, t):
+    """The caps and the target of a period."""
+    sites = range(len(instance.sites))
+    if _field(instance, "strict_limits", 0, t):
+        start, end = _field(instance, "target_start", 0, t), _field(instance, "target_end", 1, t)
+        moments = [([_standing(instance, added, t, i, x) for i in sites], start < x < end) for x in _TICKS]
+    else:
+        moments = [([_installed(instance, added, t, i) for i in sites], True)]
+    for stock, due in moments:
+        for i, (existing, terms) in enumerate(stock):
+            lp.at_most(terms, _field(instance, "capacity_max", np.inf, (t, i)) - existing + 1e-12)
+        if due:
+            short = _field(instance, "capacity_target", 0, t) - sum(existing for existing, _ in stock)
+            lp.at_most(_negated([term for _, terms in stock for term in terms]), -short)
+
+
 def _negated(terms):
     return [(column, -value) for column, value in terms]
 
@@ -75,19 +112,26 @@ def _serve(lp, instance, added, t, demand):
     )
     flows = np.array([[lp.variable() for _ in row] for row in costs])
     terms, sites = list(zip(flows.ravel(), costs.ravel(), strict=True)), len(instance.sites)
+    old_flows = np.empty((0, len(demand)), int)
+    if instance.existing_production_cost is not None:
+        old_costs = instance.site_transport_cost[t] + instance.existing_production_cost[t][:, None]
+        old_flows = np.array([[lp.variable() for _ in row] for row in old_costs])
+        terms += zip(old_flows.ravel(), old_costs.ravel(), strict=True)
     for j, amount in enumerate(demand):
-        covering = [(flow, -1) for flow in flows[:, j]]
+        covering = [(flow, -1) for flow in (*flows[:, j], *old_flows[:, j])]
         if (penalty := _field(instance, "shortage_cost", np.inf, (t, j))) < np.inf:
             unserved = lp.variable()
             covering.append((unserved, -1))
             terms.append((unserved, penalty + instance.revenue[t, j]))
         lp.at_most(covering, -amount)
     for i in range(sites):
-        existing, built = _installed(instance, added, t, i)
+        existing, built = _running(instance, added, t, i)
         factor = _field(instance, "output_factor", 1, (t, i))
         made = [(y, -factor * share * instance.capacity_yield[s, i]) for s, (y, share) in enumerate(built)]
         old = factor * existing * _field(instance, "existing_yield", instance.capacity_yield[0, i], (t, i))
-        lp.at_most([(flow, 1) for flow in flows[i]] + made, old)
+        if len(old_flows):
+            lp.at_most([(flow, 1) for flow in old_flows[i]], old)
+        lp.at_most([(flow, 1) for flow in flows[i]] + made, 0 if len(old_flows) else old)
     for port, row in enumerate(flows[sites:]):
         lp.at_most([(flow, 1) for flow in row], _field(instance, "import_limit", np.inf, (t, port)))
     return terms
@@ -108,7 +152,7 @@ def _first_stage(lp, instance, open_, fixed):
     """The columns of the additions, with their costs and rules."""
     added, spent, setups = np.zeros(open_.shape, int), [], 0
     for t in range(len(open_)):
-        spending, setup, standing, built = [], 0, 0, []
+        spending, setup = [], 0
         for i in range(len(instance.sites)):
             at = t, i
             span = (0, instance.capacity_limit[at] * open_[at]) if fixed is None else (fixed[at], fixed[at])
@@ -116,21 +160,19 @@ def _first_stage(lp, instance, open_, fixed):
                 instance.capacity_cost[at] - _field(instance, "capacity_salvage", 0, at), *span
             )
             spending.append((added[at], instance.capacity_cost[at]))
-            existing, terms = _installed(instance, added, t, i)
+            existing, terms = _running(instance, added, t, i)
             if open_[at] and not (t and open_[t - 1, i]) and not existing:
                 setup += instance.setup_cost[at]
                 lp.constant += instance.setup_cost[at] - _field(instance, "setup_salvage", 0, at)
                 lp.at_most([(added[at], -1)], -_field(instance, "capacity_min", 0, at))
-            lp.at_most(terms, _field(instance, "capacity_max", np.inf, at) - existing)
             upkeep = _field(instance, "upkeep_cost", 0, at)
             lp.constant += upkeep * existing
             for column, share in terms:
                 lp.costs[column] += upkeep * share
-            standing, built = standing + existing, built + terms
         spent, setups = spent + spending, setups + setup
         lp.at_most(spending, _field(instance, "budget", np.inf, t) - setup)
         lp.at_most(spent, _field(instance, "cumulative_budget", np.inf, t) - setups)
-        lp.at_most(_negated(built), standing - _field(instance, "capacity_target", 0, t))
+        _limits(lp, instance, added, t)
     return added
 
 

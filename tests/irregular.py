@@ -120,6 +120,31 @@ def with_planning(instance, seed, fields=None):
     return replace(instance, **changes)
 
 
+def within_periods(instance, seed):
+    """Plants that start and retire inside periods, under strict caps and targets, and at their own costs."""
+    random, shape = np.random.default_rng([seed, 20]), instance.setup_cost.shape
+    periods, size = shape[0], instance.demand_mean.sum(axis=1).mean()
+    start, end = random.choice([0, 0.2, 0.5], shape), random.choice([0.6, 0.75, 1], shape)
+    standing = random.uniform(0.05, 0.3, shape) * size * (random.random(shape[1]) < 0.6)
+    due = random.choice([0, 0.2, 0.4], periods)
+    return replace(
+        instance,
+        existing_capacity=standing * (end - start),
+        existing_start=start,
+        existing_end=end,
+        existing_production_cost=instance.production_cost * random.choice([0.5, 1, 3], shape[1]),
+        lifetime=random.choice([0.4, 1.1, 1.25, 1.6, 2], shape),
+        upkeep_cost=random.uniform(0, 1, shape),
+        capacity_max=standing + random.uniform(0.1, 0.5, shape) * size,
+        capacity_target=random.uniform(0, 0.3, periods) * size,
+        target_start=due,
+        target_end=due + random.choice([0.2, 0.6], periods),
+        strict_limits=1,
+        period_years=random.choice([4, 5, 10], periods),
+        year_discount=0.9,
+    )
+
+
 def shuffled(instance, seed):
     """The same problem with its sites, ports and customers in another order."""
     random = np.random.default_rng(seed)

@@ -39,6 +39,7 @@ class Assessment:
     unserved: Array  # T x J
     price: Array  # T x J, the cost of one more unit
     site_flows: Array  # T x S x J
+    production_bills: Array  # T x S x J, what making those cost
     port_flows: Array  # T x I x J
     at_import_limit: Array  # T x I, a chance
     distribution: tuple[Weighted, ...]  # by period
@@ -79,6 +80,9 @@ def assess(
         for t, dispatch in enumerate(dispatches_of(problem, plan))
     ]
     site_flows = np.array([each.from_sites for each in periods])
+    existing = np.array([each.from_existing for each in periods])
+    bills = (site_flows - existing) * instance.production_cost[..., None]
+    bills += existing * instance.filled("existing_production_cost")[..., None]
     port_flows = np.array([each.from_ports for each in periods])
     unserved = np.array([each.unserved for each in periods])
     served = site_flows.sum(axis=1) + port_flows.sum(axis=1)
@@ -92,7 +96,7 @@ def assess(
         setup=plan.setup_costs(instance).sum(axis=1),
         capacity=plan.capacity_costs(instance).sum(axis=1),
         upkeep=plan.upkeep_costs(instance).sum(axis=1),
-        production=(site_flows.sum(axis=2) * instance.production_cost).sum(axis=1),
+        production=bills.sum(axis=(1, 2)),
         imports=(port_flows.sum(axis=2) * instance.import_cost).sum(axis=1),
         transport=carried[0].sum(axis=(1, 2)) + carried[1].sum(axis=(1, 2)),
         shortage=(unserved * np.where(unserved > 0, instance.filled("shortage_cost"), 0.0)).sum(axis=1),
@@ -104,6 +108,7 @@ def assess(
         unserved=unserved,
         price=np.array([each.price for each in periods]),
         site_flows=site_flows,
+        production_bills=bills,
         port_flows=port_flows,
         at_import_limit=np.array([each.at_limit for each in periods]),
         distribution=worst.distribution,

@@ -43,7 +43,7 @@ class Limit:
 
 def limits_of(instance: Instance, plan: Plan, parts: Assessment) -> list[Limit]:
     """Every rule on the region and its ports, and a site's rules where the plan puts them to the test."""
-    spent, installed = plan.spending(instance)[:, None], plan.installed_in(instance)
+    spent, installed = plan.spending(instance)[:, None], plan.against_cap(instance)
     added, sites, filled = plan.capacity_added, instance.sites, instance.filled
     smallest, target = planning.for_new_sites(instance, "capacity_min"), filled("capacity_target")[:, None]
 
@@ -58,7 +58,7 @@ def limits_of(instance: Instance, plan: Plan, parts: Assessment) -> list[Limit]:
     return [
         *rows("budget", [None], spent, True),
         *rows("cumulative_budget", [None], spent.cumsum(axis=0), True),
-        *rows("capacity_target", [None], installed.sum(axis=1, keepdims=True), target > 0),
+        *rows("capacity_target", [None], plan.toward_target(instance)[:, None], target > 0),
         *rows("import_limit", instance.ports, parts.port_flows.sum(axis=2), True),
         *rows("capacity_max", sites, installed, installed > 0),
         *rows("capacity_limit", sites, added, added > 0),

@@ -26,6 +26,7 @@ class Supply:
     """Expectations over one period, in the instance's units."""
 
     from_sites: Array  # S x J
+    from_existing: Array  # S x J, the part of that from existing plants with a production cost of their own
     from_ports: Array  # I x J
     unserved: Array  # J
     price: Array  # J, the cost of one more unit, before its revenue
@@ -43,14 +44,16 @@ def supply(instance: Instance, problem: Problem, t: int, dispatch: Dispatch, wei
 
     # The last row is for unserved demand. A port that costs the same comes before it.
     others = np.zeros((len(instance.ports) + 1, len(customers)))
-    others[ports] = flows[sites:]
+    others[ports] = flows[sites : sites + len(ports)]
+    existing = np.zeros((sites, len(customers)))
+    existing[problem.plants_apart] = flows[sites + len(ports) :]
     others[_fallback_costs(instance, t).argmin(axis=0), customers] += carried[:, -1] * problem.quantity
 
     marginal, full = _prices(Dispatch(dispatch.period, dispatch.usable * (1 - _SHAVED)), weights, demands)
     at_limit = np.zeros(len(instance.ports))
-    at_limit[ports] = full[sites:]
+    at_limit[ports] = full[sites : sites + len(ports)]
     price = (marginal + dispatch.period.revenue) * problem.money / problem.quantity
-    return Supply(flows[:sites], others[:-1], others[-1], price, at_limit)
+    return Supply(flows[:sites] + existing, existing, others[:-1], others[-1], price, at_limit)
 
 
 def _fallback_costs(instance: Instance, t: int) -> Array:

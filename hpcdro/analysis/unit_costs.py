@@ -31,13 +31,13 @@ def _fixed_costs(instance: Instance, plan: Plan) -> Array:
 def levelised_costs(instance: Instance, plan: Plan, parts: Assessment) -> Array:
     """S, at the site's gate."""
     output = parts.site_flows.sum(axis=2)
-    costs = _fixed_costs(instance, plan) + (output * instance.production_cost).sum(axis=0)
+    costs = _fixed_costs(instance, plan) + parts.production_bills.sum(axis=(0, 2))
     return per(costs, (output * _discount(instance)).sum(axis=0))
 
 
 def running_bills(instance: Instance, parts: Assessment) -> Array:
     """T x J, discounted: the production, imports and transport of what each customer gets."""
-    made = parts.site_flows * (instance.production_cost[..., None] + instance.site_transport_cost)
+    made = parts.production_bills + parts.site_flows * instance.site_transport_cost
     imported = parts.port_flows * (instance.import_cost[..., None] + instance.port_transport_cost)
     return made.sum(axis=1) + imported.sum(axis=1)
 

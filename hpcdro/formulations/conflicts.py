@@ -133,21 +133,24 @@ def _at_best(instance: Instance, solver: Solver, rules: list[_Rule], key: str, t
     when, real = np.arange(len(instance.periods))[:, None], problem.real_sites
     counted = when == t if key == "budget" else when <= t
     setup, building = np.zeros_like(problem.setup_cost), np.zeros_like(problem.setup_cost)
-    if target:
-        building = -problem.share[:, t]
-    else:
+    if not target:
         setup[:, :real] = planning.for_new_sites(instance, "setup_cost") * counted / problem.money
         building[:, :real] = instance.capacity_cost * counted * problem.capacity / problem.money
     model = Model(solver)
     links = replace(problem.links, limit=limit)
-    Investment(model, replace(problem, setup_cost=setup, capacity_cost=building, fixed_cost=0.0, links=links))
+    priced = replace(problem, setup_cost=setup, capacity_cost=building, fixed_cost=0.0, links=links)
+    added = Investment(model, priced).added[:, :real]
+    if target:
+        standing = model.columns((), cost=-1.0)
+        for tally in planning.toward_target(instance, t):
+            row = model.at_most(tally.existing[t].sum() / problem.capacity, (1, standing))
+            model.put(row, added, -tally.counted[:, t])
     try:
         best = model.solve(Effort(relative_gap=1e-6)).bound
     except (stopping.Stopped, SolverError):
         return ""
     if target:
-        most = (problem.existing[t].sum() - best) * problem.capacity
-        return f", where the other rules allow {instance.units.show('capacity', most)}"
+        return f", where the other rules allow {instance.units.show('capacity', -best * problem.capacity)}"
     return f", where the other rules need {instance.units.show('money', best * problem.money)}"
 
 

@@ -10,6 +10,7 @@ from hpcdro.formulations.problem import Decision, Problem, openings
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
 from hpcdro.model.instance import Instance
+from hpcdro.model.planning import carried
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model, settled
@@ -35,7 +36,7 @@ def admissible(problem: Problem, decision: Decision) -> bool:
         _openings_allowed(problem, decision.open)
         and (added >= problem.least_added * opened * (1 - _TOLERANCE)).all()
         and (added <= problem.most_added * decision.open * (1 + _TOLERANCE)).all()
-        and (installed <= problem.most_installed * (1 + _TOLERANCE)).all()
+        and (carried(problem.counted, added) <= problem.room + problem.most_installed * _TOLERANCE).all()
         and (problem.links.slack(opened, added) >= -_TOLERANCE * abs(problem.links.limit)).all()
         and ((must <= decision.triggers) & (decision.triggers <= may)).all()
     )
@@ -86,21 +87,25 @@ def _moved(problem: Problem, solver: Solver, start: Decision, on: Array | None) 
         return None
     added = np.clip(start.added, least, room)
     installed = problem.installed(Decision(start.open, added, start.triggers))
-    floor, ceiling = np.zeros_like(installed), problem.most_installed
+    floor, ceiling = np.zeros_like(installed), np.full_like(installed, np.inf)
     if on is not None and (thresholds := problem.growth.thresholds) is not None:
         passed = on.reshape(thresholds.shape)
         floor = np.where(passed, thresholds, 0.0).max(axis=2)
-        ceiling = np.minimum(ceiling, np.where(passed, np.inf, thresholds).min(axis=2))
+        ceiling = np.where(passed, np.inf, thresholds).min(axis=2)
 
     model, sign = Model(solver), np.array([1.0, -1.0])[:, None, None]
     reach = np.maximum([room - added, added - least], 0.0)
     move = model.columns(reach.shape, upper=_MAGNIFIED * reach, cost=1.0)  # up, and down
     rows = model.rows(len(problem.links.limit), upper=_MAGNIFIED * problem.links.slack(opened, added))
     model.put(rows[:, None, None, None], move, sign * problem.links.on_added[:, None])
-    for side, spare in ((1, ceiling - installed), (-1, installed - floor)):
+    for factors, spare in (
+        (problem.counted, problem.room - carried(problem.counted, added)),
+        (problem.share, ceiling - installed),
+        (-problem.share, installed - floor),
+    ):
         t, i = np.nonzero(np.isfinite(spare))
         rows = model.rows(len(t), upper=_MAGNIFIED * spare[t, i])
-        model.put(rows, move[:, :, i], side * sign * problem.share[:, t, i])
+        model.put(rows, move[:, :, i], sign * factors[:, t, i])
     solution = model.attempt()
     if solution.outcome == "infeasible":
         return None

@@ -41,10 +41,9 @@ class Investment:
             # A smallest plant that is too large only has to bar the opening.
             least = np.minimum(problem.least_added, 2 * problem.most_added + 1)
             self._put_openings(model.at_most(0, (-1, self.added)), least)
-        room = np.maximum(problem.most_installed - problem.existing, 0.0)
-        t, i = np.nonzero(room < carried(problem.share, problem.most_added))
-        rows = model.at_most(0, (-room[t, i], self.open[t, i]))
-        model.put(rows, self.added[:, i], problem.share[:, t, i])
+        t, i = np.nonzero(problem.room < carried(problem.counted, problem.most_added))
+        rows = model.at_most(0, (-problem.room[t, i], self.open[t, i]))
+        model.put(rows, self.added[:, i], problem.counted[:, t, i])
 
     def _links(self) -> None:
         links = self._problem.links

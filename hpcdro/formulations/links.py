@@ -26,7 +26,7 @@ class Links:
     names: tuple[str, ...]  # such as "budget in period 2030"
 
     @classmethod
-    def of(cls, instance: Instance, most_added: Array, capacity: float, ports: int) -> Links:
+    def of(cls, instance: Instance, most_added: Array, capacity: float, sources: int) -> Links:
         """`most_added` is in the instance's units, of which `capacity` make a scaled one."""
         rows = []
         for name, on_opening, on_added, limit in _rules(instance):
@@ -38,11 +38,14 @@ class Links:
             on_opening = np.minimum(on_opening / unit, 2 * abs(limit) / unit + 1)
             rows.append((on_opening, on_added * capacity / unit, limit / unit, name))
         if not rows:
-            empty = padded(np.zeros((0, *most_added.shape)), ports, 0)
+            empty = padded(np.zeros((0, *most_added.shape)), sources, 0)
             return cls(empty, empty, np.zeros(0), ())
         opening, added, limits, names = zip(*rows, strict=True)
         return cls(
-            padded(np.array(opening), ports, 0), padded(np.array(added), ports, 0), np.array(limits), names
+            padded(np.array(opening), sources, 0),
+            padded(np.array(added), sources, 0),
+            np.array(limits),
+            names,
         )
 
     def slack(self, opened: Array, added: Array) -> Array:
@@ -56,13 +59,20 @@ def link_name(key: str, period: str) -> str:
 
 def _rules(instance: Instance) -> Iterator[tuple[str, Array, Array, float]]:
     """Each as its name, its entries on openings and on additions, and its limit, in the instance's units."""
-    setup, share = planning.for_new_sites(instance, "setup_cost"), planning.shares(instance)
-    when, existing = np.arange(len(setup))[:, None], instance.filled("existing_capacity").sum(axis=1)
+    setup = planning.for_new_sites(instance, "setup_cost")
+    when = np.arange(len(setup))[:, None]
     for t, period in enumerate(instance.periods):
         for key, counted in (("budget", when == t), ("cumulative_budget", when <= t)):
             limit = instance.filled(key)[t]
             yield link_name(key, period), setup * counted, instance.capacity_cost * counted, limit
-        # Existing plants that add up to the target must not miss it by a rounding.
         target = instance.filled("capacity_target")[t]
-        if target > existing[t] * (1 + 1e-12):
-            yield link_name("capacity_target", period), 0 * setup, -share[:, t], existing[t] - target
+        for tally in planning.toward_target(instance, t) if target else ():
+            # Existing plants that add up to the target must not miss it by a rounding.
+            if target > (existing := tally.existing[t].sum()) * (1 + 1e-12):
+                yield link_name("capacity_target", period), 0 * setup, -tally.counted[:, t], existing - target
+    # Each site has one cap row a period of its own. These are the rare second ones.
+    own, at_start = planning.under_cap(instance)
+    for t, i in np.argwhere((at_start.counted > own.counted).any(axis=0)):
+        on_added = at_start.counted[:, t] * (np.arange(setup.shape[1]) == i)
+        name = link_name(f"capacity_max of {instance.sites[i]}", instance.periods[t])
+        yield name, 0 * setup, on_added, instance.filled("capacity_max")[t, i]

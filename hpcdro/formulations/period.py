@@ -14,7 +14,7 @@ from hpcdro.model.arrays import Array
 class Period:
     """The second stage and the ambiguity set of one period."""
 
-    delivered: Array  # S x J, production plus transport; a port with a limit counts as a site
+    delivered: Array  # S x J, production plus transport; a fixed source counts as a site
     imported: Array  # J, the cheapest fallback without limit: a port, or shortage with its lost revenue
     revenue: Array  # J
     mean: Array  # J, before growth

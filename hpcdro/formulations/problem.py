@@ -1,7 +1,8 @@
 """An instance as the solver sees it: scaled to numbers near one, with one fallback for each customer.
 
-Its S sites are the real ones, followed by one for each port that has a limit. Such a site is always open, has
-the limit as its existing output, and can add nothing.
+Its S sites are the real ones, followed by *fixed sources*: each port that has a limit, and then each existing
+plant with a production cost of its own. A fixed source is always open, has only existing output, and can add
+nothing. Such a plant's capacity still counts as installed at its real site.
 """
 
 from __future__ import annotations
@@ -46,6 +47,7 @@ class Problem:
     growth: Growth
     scenarios: Array | None  # K x T x J
     limited_ports: Array  # the instance's index of each port that stands here as a site
+    plants_apart: Array  # that of each site whose existing plant does
     # No first-stage cost is negative.
     setup_cost: Array  # T x S, in the period of opening, less salvage
     capacity_cost: Array  # T x S, less salvage, with all the upkeep that the unit will pay
@@ -57,7 +59,9 @@ class Problem:
     existing_output: Array  # T x S
     least_added: Array  # T x S, in the period of opening
     most_added: Array  # T x S: what the rules allow, or less where more could never pay
-    most_installed: Array  # T x S, infinite where there is no limit
+    most_installed: Array  # T x S, infinite where there is no limit. The next two are the rule itself
+    counted: Array  # T x T x S, as `share`: how much of a unit added counts against the site's cap
+    room: Array  # T x S: the most that may be so counted; infinite where there is no limit
     must_open: Array  # T x S booleans, which never fall over time
     may_open: Array  # likewise
     links: Links
@@ -76,30 +80,35 @@ class Problem:
             instance, "setup_salvage"
         )
         building = np.maximum(instance.capacity_cost - filled("capacity_salvage"), 0.0)
-        growth = scaling.growth(instance, capacity)
+        lifelong_upkeep = (planning.weights(instance) * upkeep).sum(axis=1)
+        growth, capped = scaling.growth(instance, capacity), planning.under_cap(instance)[0]
+        sources = scaling.fixed_sources(instance)
 
-        def with_ports(values: Array, fill: float = 0) -> Array:
-            return scaling.padded(values, len(ports), fill)
+        def padded(values: Array, fill: float = 0) -> Array:
+            return scaling.padded(values, sources, fill)
 
         return cls(
             periods=scaling.periods(instance, growth, money / quantity, quantity),
             growth=growth,
             scenarios=None if instance.scenarios is None else instance.scenarios / quantity,
             limited_ports=ports,
-            setup_cost=with_ports(np.maximum(setup, 0.0) / money),
-            capacity_cost=with_ports((building + (share * upkeep).sum(axis=1)) * capacity / money),
-            fixed_cost=float((upkeep * filled("existing_capacity")).sum() / money),
-            capacity_yield=with_ports(instance.capacity_yield * capacity / quantity, 1),
-            share=with_ports(share),
-            output=with_ports(planning.outputs(instance) * capacity / quantity),
-            existing=with_ports(filled("existing_capacity") / capacity),
+            plants_apart=scaling.plants_apart(instance),
+            setup_cost=padded(np.maximum(setup, 0.0) / money),
+            capacity_cost=padded((building + lifelong_upkeep) * capacity / money),
+            fixed_cost=float((upkeep * planning.existing_weighted(instance)).sum() / money),
+            capacity_yield=padded(instance.capacity_yield * capacity / quantity, 1),
+            share=padded(share),
+            output=padded(planning.outputs(instance) * capacity / quantity),
+            existing=padded(filled("existing_capacity") / capacity),
             existing_output=scaling.existing_output(instance, limits) / quantity,
-            least_added=with_ports(planning.for_new_sites(instance, "capacity_min") / capacity),
-            most_added=with_ports(most_added / capacity),
-            most_installed=with_ports(filled("capacity_max") / capacity, np.inf),
-            must_open=with_ports(planning.must_be_open(instance), True),
-            may_open=with_ports(planning.may_be_open(instance), True),
-            links=Links.of(instance, most_added, capacity, len(ports)),
+            least_added=padded(planning.for_new_sites(instance, "capacity_min") / capacity),
+            most_added=padded(most_added / capacity),
+            most_installed=padded(filled("capacity_max") / capacity, np.inf),
+            counted=padded(capped.counted),
+            room=padded(np.maximum(filled("capacity_max") - capped.existing, 0.0) / capacity, np.inf),
+            must_open=padded(planning.must_be_open(instance), True),
+            may_open=padded(planning.may_be_open(instance), True),
+            links=Links.of(instance, most_added, capacity, sources),
             money=money,
             quantity=quantity,
             capacity=capacity,
@@ -107,7 +116,7 @@ class Problem:
 
     @property
     def real_sites(self) -> int:
-        return self.setup_cost.shape[1] - len(self.limited_ports)
+        return self.setup_cost.shape[1] - len(self.limited_ports) - len(self.plants_apart)
 
     @cached_property
     def lasting(self) -> bool:
@@ -149,8 +158,8 @@ class Problem:
 
     def decision_of(self, plan: Plan, triggers: Array | None = None) -> Decision:
         """A plan as it is. `triggers` are this problem's; without them, a threshold just met is passed."""
-        ports = len(self.limited_ports)
-        open_, added = scaling.padded(plan.open, ports, 1), scaling.padded(plan.capacity_added, ports, 0)
+        fixed = self.setup_cost.shape[1] - self.real_sites
+        open_, added = scaling.padded(plan.open, fixed, 1), scaling.padded(plan.capacity_added, fixed, 0)
         added = added / self.capacity
         if triggers is None:
             installed = self.existing + planning.carried(self.share, added)
@@ -179,8 +188,8 @@ class Problem:
         open_ = ((np.maximum.accumulate(np.round(open_)) > 0) & self.may_open | self.must_open).astype(int)
         room = self.most_added * open_
         added = np.clip(np.where(added < 1e-11, 0.0, added), self.least_added * openings(open_), room)
-        if np.isfinite(self.most_installed).any():
-            added = _within(added, self.share, self.most_installed - self.existing)
+        if np.isfinite(self.room).any():
+            added = _within(added, self.counted, self.room)
         if triggers is not None and self.growth.thresholds is not None:
             triggers = self.growth.ordered(triggers) > 0.5
             if self.lasting:

@@ -24,13 +24,23 @@ def ratio(amount: Array, each: Array, otherwise: float) -> Array:
     return np.divide(amount, each, out=np.full(np.broadcast(amount, each).shape, otherwise), where=each > 0)
 
 
-def padded(values: Array, ports: int, fill: float) -> Array:
-    """An array whose last axis is the sites, with a place for each limited port."""
-    return np.concatenate([values, np.full((*values.shape[:-1], ports), fill, values.dtype)], axis=-1)
+def padded(values: Array, sources: int, fill: float) -> Array:
+    """An array whose last axis is the sites, with a place for each fixed source."""
+    return np.concatenate([values, np.full((*values.shape[:-1], sources), fill, values.dtype)], axis=-1)
 
 
 def limited_ports(instance: Instance) -> Array:
     return np.flatnonzero(np.isfinite(instance.filled("import_limit")).any(axis=0))
+
+
+def plants_apart(instance: Instance) -> Array:
+    """The sites whose existing plant makes hydrogen at another cost than new ones do."""
+    differs = instance.filled("existing_production_cost") != instance.production_cost
+    return np.flatnonzero((differs & (planning.existing_output(instance) > 0)).any(axis=0))
+
+
+def fixed_sources(instance: Instance) -> int:
+    return len(limited_ports(instance)) + len(plants_apart(instance))
 
 
 def _unit_costs(instance: Instance) -> tuple[Array, Array]:
@@ -56,19 +66,21 @@ def units(instance: Instance) -> tuple[float, float, float]:
 
 
 def growth(instance: Instance, capacity: float) -> Growth:
-    """A limited port has triggers like any site. They weigh nothing, and it never passes a threshold."""
-    real, ports = Growth.of(instance), len(limited_ports(instance))
+    """A fixed source has triggers like any site. They weigh nothing, and it never passes a threshold."""
+    real, fixed = Growth.of(instance), fixed_sources(instance)
     thresholds, each = real.thresholds, 1
     if thresholds is not None:
-        thresholds = np.pad(thresholds / capacity, ((0, 0), (0, ports), (0, 0)), constant_values=1.0)
+        thresholds = np.pad(thresholds / capacity, ((0, 0), (0, fixed), (0, 0)), constant_values=1.0)
         each = thresholds.shape[2]
-    return Growth(real.base, np.pad(real.weight, ((0, ports * each), (0, 0))), real.limit, thresholds)
+    return Growth(real.base, np.pad(real.weight, ((0, fixed * each), (0, 0))), real.limit, thresholds)
 
 
 def periods(instance: Instance, growth: Growth, price: float, quantity: float) -> tuple[Period, ...]:
     low, high = support_range(instance)
     made, imported = _unit_costs(instance)
-    delivered = np.concatenate([made, imported[:, limited_ports(instance)]], axis=1)
+    apart = plants_apart(instance)
+    old = instance.filled("existing_production_cost")[:, apart, None] + instance.site_transport_cost[:, apart]
+    delivered = np.concatenate([made, imported[:, limited_ports(instance)], old], axis=1)
     unlimited = np.where(np.isinf(instance.filled("import_limit"))[..., None], imported, np.inf)
     fallback = np.minimum(unlimited.min(axis=1, initial=np.inf), planning.unserved_cost(instance))
     return tuple(
@@ -96,20 +108,26 @@ def _most_served(instance: Instance) -> Array:
 
 
 def existing_output(instance: Instance, limits: Array) -> Array:
-    """Of sites and limited ports. In a period without its limit, a port is among the fallbacks instead."""
+    """Of sites and fixed sources. In a period without its limit, a port is among the fallbacks instead."""
     # Planners write "plenty" as a huge number, which would end up as a coefficient.
     ports = np.where(np.isinf(limits), 0.0, np.minimum(limits, 2 * _most_served(instance)))
-    return np.hstack([planning.existing_output(instance), ports])
+    sites, apart = planning.existing_output(instance), plants_apart(instance)
+    plants = sites[:, apart]
+    sites[:, apart] = 0.0
+    return np.hstack([sites, ports, plants])
 
 
 def most_added(instance: Instance) -> Array:
     """A limit on each addition (T x S) that some optimal plan keeps."""
     filled, share = instance.filled, planning.shares(instance)
-    room = np.maximum(filled("capacity_max") - filled("existing_capacity"), 0.0)
+    fitting = [
+        ratio(np.maximum(filled("capacity_max") - tally.existing, 0.0), tally.counted, np.inf).min(axis=1)
+        for tally in planning.under_cap(instance)
+    ]
     funds = np.minimum(filled("budget"), np.minimum.accumulate(filled("cumulative_budget")[::-1])[::-1])
     limits = (
         instance.capacity_limit * planning.may_be_open(instance),
-        ratio(room, share, np.inf).min(axis=1),
+        *fitting,
         ratio(funds[:, None], instance.capacity_cost, np.inf),
         _enough(instance, share),
     )

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.scaling import fixed_sources
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods import loop
 from hpcdro.methods.executor import InProcess
@@ -36,7 +37,7 @@ def warm_up(instance: Instance | None = None, method: str | None = None) -> None
 
 def _may_need_prices(instance: Instance) -> bool:
     thresholds = instance.dependence.thresholds
-    triggers = (len(instance.sites) + len(instance.ports) * (instance.import_limit is not None)) * max(
+    triggers = (len(instance.sites) + fixed_sources(instance)) * max(
         1 if thresholds is None else thresholds.shape[2], 1
     )
     by_lp = steering.seconds_by_lp(triggers * instance.revenue.size)

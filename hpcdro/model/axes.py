@@ -26,6 +26,19 @@ PLANNING: dict[str, tuple[tuple[str, ...], float]] = {
     "import_limit": (_BY_PORT, inf),
     "shortage_cost": (_BY_CUSTOMER, inf),
 }
+# Optional too. They tell what happens inside a period, and tables give them only where that matters.
+WITHIN_PERIODS: dict[str, tuple[tuple[str, ...], float]] = {
+    "existing_production_cost": (_BY_SITE, 0),  # `Instance.filled` takes production_cost
+    "existing_start": (_BY_SITE, 0),
+    "existing_end": (_BY_SITE, 1),
+    "target_start": (("period",), 0),
+    "target_end": (("period",), 1),
+    "strict_limits": (("period",), 0),
+    "period_years": (("period",), 1),
+    "year_discount": (("period",), 1),
+}
+DEFAULTED = PLANNING | WITHIN_PERIODS
+FLAGS = ("must_open", "may_open", "strict_limits")
 # What None in Python, or null in JSON, stands for inside these arrays.
 NO_LIMIT: dict[str, float] = {key: inf for key, (_, neutral) in PLANNING.items() if neutral == inf} | {
     "capacity_min": 0.0,
@@ -47,11 +60,11 @@ AXES: dict[str, tuple[str, ...]] = {
     "demand_high": _BY_CUSTOMER,
     "mean_tolerance": _BY_CUSTOMER,
     "scenarios": ("scenario", "period", "customer"),
-    **{key: axes for key, (axes, _) in PLANNING.items()},
+    **{key: axes for key, (axes, _) in DEFAULTED.items()},
     "deviation_budget": (),
 }
-OPTIONAL = ("scenarios", *PLANNING, "deviation_budget")
-ONE_NUMBER_WILL_DO = ("capacity_yield", *PLANNING)
+OPTIONAL = ("scenarios", *DEFAULTED, "deviation_budget")
+ONE_NUMBER_WILL_DO = ("capacity_yield", *DEFAULTED)
 
 
 def axes_of(key: str, kind: str) -> tuple[str, ...]:

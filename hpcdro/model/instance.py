@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
-from hpcdro.model.axes import AXES, LABELS, NO_LIMIT, ONE_NUMBER_WILL_DO, PLANNING
+from hpcdro.model.axes import AXES, DEFAULTED, LABELS, NO_LIMIT, ONE_NUMBER_WILL_DO
 from hpcdro.model.basis import Basis
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.formats import decimals, number
@@ -125,6 +125,15 @@ class Instance:
     shortage_cost: Array | None = None  # T x J, for a unit unserved, which also earns no revenue
     deviation_budget: float | None = None  # a share, which cuts the box down to a budget set
     basis: Basis | None = None  # for display only
+    existing_production_cost: Array | None = None  # T x S; by default production_cost
+    # A start or an end is a share of its period.
+    existing_start: Array | None = None  # T x S; existing_capacity is the average over the whole period
+    existing_end: Array | None = None  # T x S
+    target_start: Array | None = None  # T, of the time in which a strict target holds
+    target_end: Array | None = None  # T
+    strict_limits: Array | None = None  # T, 0 or 1: caps and targets hold at every moment, not on average
+    period_years: Array | None = None  # T
+    year_discount: Array | None = None  # T, what each year of the period counts for against the one before
 
     def __post_init__(self) -> None:
         for key in LABELS.values():
@@ -165,8 +174,8 @@ class Instance:
         """An array by its key. A planning field that was left out comes with its default in every place."""
         if (given := getattr(self, key)) is not None:
             return given
-        default = self.capacity_yield[0] if key == "existing_yield" else float(PLANNING[key][1])
-        return np.broadcast_to(default, self._shape(key))
+        as_new = {"existing_yield": self.capacity_yield[0], "existing_production_cost": self.production_cost}
+        return np.broadcast_to(as_new.get(key, float(DEFAULTED[key][1])), self._shape(key))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -46,6 +46,19 @@ class Plan:
         built = planning.carried(planning.shares(instance), self.capacity_added)
         return instance.filled("existing_capacity") + built
 
+    def against_cap(self, instance: Instance) -> Array:
+        """What counts against capacity_max (T x S): under strict limits, the most that ever stands."""
+        return np.maximum(*(tally.of(self.capacity_added) for tally in planning.under_cap(instance)))
+
+    def toward_target(self, instance: Instance) -> Array:
+        """What counts toward capacity_target (T): under strict limits, the least that stands in its time."""
+        least = np.zeros(len(self.open))
+        for t in range(len(least)):
+            least[t] = min(
+                each.of(self.capacity_added)[t].sum() for each in planning.toward_target(instance, t)
+            )
+        return least
+
     def retired(self, instance: Instance) -> Array:
         """The capacity, existing or built, that each period loses (T x S)."""
         age_out = -np.diff(planning.shares(instance), axis=1, prepend=0) + np.eye(len(self.open))[..., None]
@@ -64,7 +77,8 @@ class Plan:
         return instance.capacity_cost * self.capacity_added
 
     def upkeep_costs(self, instance: Instance) -> Array:
-        return instance.filled("upkeep_cost") * self.installed_in(instance)
+        built = planning.carried(planning.weights(instance), self.capacity_added)
+        return instance.filled("upkeep_cost") * (planning.existing_weighted(instance) + built)
 
     def salvage_values(self, instance: Instance) -> Array:
         """What is left at the end, under the period in which it was built (T x S). A credit."""
@@ -123,13 +137,13 @@ def _site_faults(plan: Plan, instance: Instance) -> Iterator[str]:
     added, least = plan.capacity_added, planning.for_new_sites(instance, "capacity_min")
     for at, place in _places(instance, (plan.opened > 0) & (added < least * (1 - _LEEWAY))):
         yield f"{place}: opens with {size(added[at])}, below the capacity_min of {size(least[at])}"
-    installed, most = plan.installed_in(instance), instance.filled("capacity_max")
+    installed, most = plan.against_cap(instance), instance.filled("capacity_max")
     for at, place in _places(instance, installed > most * (1 + _LEEWAY)):
         yield f"{place}: {size(installed[at])} is installed, above the capacity_max of {size(most[at])}"
 
 
 def _total_faults(plan: Plan, instance: Instance) -> Iterator[str]:
-    spent, installed = plan.spending(instance), plan.installed_in(instance).sum(axis=1)
+    spent, installed = plan.spending(instance), plan.toward_target(instance)
     for key, kind, totals, sign, words in (
         ("budget", "money", spent, 1, "is spent, above"),
         ("cumulative_budget", "money", spent.cumsum(), 1, "is spent by then, above"),

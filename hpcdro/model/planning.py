@@ -2,31 +2,100 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from hpcdro.model.arrays import Array
+from hpcdro.model.discounting import annuity
 from hpcdro.model.instance import Instance
 
 _NO_SHARE = 1e-9  # less is the rounding of a lifetime that was meant to be whole
 
 
-def shares(instance: Instance) -> Array:
-    """How much of a unit is still installed (T x T x S, by period built, period and site)."""
+class Tally(NamedTuple):
+    """What stands at each site at one moment of each period, or on average."""
+
+    existing: Array  # T x S
+    counted: Array  # T x T x S, by period built, period and site: how much of a unit added counts
+
+    def of(self, added: Array) -> Array:
+        return self.existing + carried(self.counted, added)
+
+
+def _life_left(instance: Instance) -> Array:
+    """In periods, when a period starts (T x T x S, by period built, period and site)."""
     periods = np.arange(len(instance.periods))
     age = (periods - periods[:, None])[..., None]
-    share = np.minimum(instance.filled("lifetime")[:, None] - age, 1.0)
-    return np.where((age >= 0) & (share > _NO_SHARE), share, 0.0)
+    left = instance.filled("lifetime")[:, None] - age
+    return np.where((age >= 0) & (left > _NO_SHARE), left, 0.0)
+
+
+def shares(instance: Instance) -> Array:
+    """How much of a unit is still installed (T x T x S, by period built, period and site)."""
+    return np.minimum(_life_left(instance), 1.0)
+
+
+def _weight_until(instance: Instance, moment: Array) -> Array:
+    """The share of a period's running money that falls before a moment of it (... x T x S)."""
+    years, factor = instance.filled("period_years")[:, None], instance.filled("year_discount")[:, None]
+    return annuity(factor, moment * years) / annuity(factor, years)
+
+
+def weights(instance: Instance) -> Array:
+    """As `shares`, with each year of a period counted at its discount: a plant serves in the dearer ones."""
+    return _weight_until(instance, shares(instance))
+
+
+def existing_size(instance: Instance) -> Array:
+    """The existing capacity while it stands (T x S)."""
+    filled = instance.filled
+    return filled("existing_capacity") / (filled("existing_end") - filled("existing_start"))
+
+
+def existing_weighted(instance: Instance) -> Array:
+    """The existing capacity (T x S), with each year of a period counted at its discount."""
+    start, end = (_weight_until(instance, instance.filled(f"existing_{key}")) for key in ("start", "end"))
+    return existing_size(instance) * (end - start)
 
 
 def outputs(instance: Instance) -> Array:
     """What a unit can make (T x T x S, by period built, period and site)."""
-    return shares(instance) * instance.capacity_yield[:, None] * instance.filled("output_factor")
+    return weights(instance) * instance.capacity_yield[:, None] * instance.filled("output_factor")
 
 
 def existing_output(instance: Instance) -> Array:
     """What existing capacity can make (T x S)."""
+    return instance.filled("output_factor") * instance.filled("existing_yield") * existing_weighted(instance)
+
+
+def _tally(instance: Instance, moment: Array) -> Tally:
+    """At that moment of each period (T x S) where limits are strict, and elsewhere the average."""
+    filled, strict = instance.filled, instance.filled("strict_limits")[:, None] > 0
+    stands = (filled("existing_start") <= moment) & (moment < filled("existing_end"))
+    return Tally(
+        np.where(strict, existing_size(instance) * stands, filled("existing_capacity")),
+        np.where(strict, _life_left(instance) > moment, shares(instance)),
+    )
+
+
+def under_cap(instance: Instance) -> tuple[Tally, Tally]:
+    """What capacity_max is held against: when the existing capacity starts, and when the period does.
+
+    Capacity rises at no other moment. The second adds a rule only where a plant retires between the two.
+    """
+    start = instance.filled("existing_start")
+    return _tally(instance, start + _NO_SHARE), _tally(instance, np.full(start.shape, _NO_SHARE))
+
+
+def toward_target(instance: Instance, t: int) -> Iterator[Tally]:
+    """What a period's target is held against: just before its time ends, and before capacity rises in it."""
     filled = instance.filled
-    return filled("output_factor") * filled("existing_yield") * filled("existing_capacity")
+    start, end, rises = filled("target_start")[t], filled("target_end")[t], filled("existing_start")[t]
+    inside = rises[(start + _NO_SHARE < rises) & (rises < end) & (filled("strict_limits")[t] > 0)]
+    for moment in (end, *np.unique(inside)):
+        yield _tally(instance, np.array(moment - _NO_SHARE))
 
 
 def carried(factors: Array, added: Array) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, LABELS, NO_LIMIT, OPTIONAL, axes_of
+from hpcdro.model.axes import AXES, FLAGS, LABELS, NO_LIMIT, OPTIONAL, axes_of
 from hpcdro.model.errors import Finding, InputError
 
 _NEEDS = {"none": set(), "location": {"effect"}, "capacity": {"effect", "thresholds"}}
@@ -17,13 +17,17 @@ _ABOVE_ZERO = {
     "capacity_yield": "set capacity_limit to 0 to bar building",
     "existing_yield": "set output_factor to 0 for a site that stands idle",
     "lifetime": "leave it out for a plant that lasts",
+    "existing_end": "set existing_capacity to 0 where nothing stands",
+    "target_end": "set capacity_target to 0 where there is none",
+    "period_years": "it is the period's length",
+    "year_discount": "1 stands for no discount",
 }
+_SHARES = ("deviation_budget", "existing_end", "target_end", "year_discount")
 # The first may nowhere be above the second.
 _AT_MOST = (
     ("demand_low", "demand_high", "swap or correct them"),
     ("capacity_salvage", "capacity_cost", "a unit cannot be worth more at the end than it cost"),
     ("setup_salvage", "setup_cost", "a site cannot be worth more at the end than it cost"),
-    ("existing_capacity", "capacity_max", "that limit counts existing capacity too"),
 )
 _SHOWN_PER_RULE = 20
 _LARGEST = 1e100  # products of larger numbers could overflow
@@ -62,7 +66,7 @@ def validate(draft: Draft) -> None:
         findings += (misshapen := list(_shapes(draft)))
         unfit = {finding.key for finding in misshapen}
         shaped = replace(draft, arrays={key: a for key, a in draft.arrays.items() if key not in unfit})
-        findings += [*_values(shaped), *_pairs(shaped), *_openings(shaped)]
+        findings += [*_values(shaped), *_pairs(shaped), *_spans(shaped), *_openings(shaped)]
     findings = findings or list(_last_resort(draft)) or list(_prohibitive_imports(draft))
     if findings:
         raise InputError("\n".join(map(str, findings)), findings)
@@ -127,9 +131,9 @@ def _values(draft: Draft) -> Iterator[Finding]:
         yield from where(key, finite & (array > _LARGEST), f"is too large; stay below {_LARGEST:g}")
         if key in _ABOVE_ZERO:
             yield from where(key, array == 0, f"must be above zero; {_ABOVE_ZERO[key]}")
-        if key in ("must_open", "may_open"):
+        if key in FLAGS:
             yield from where(key, finite & (array > 0) & (array != 1), "must be 0 or 1")
-        if key == "deviation_budget":
+        if key in _SHARES:
             yield from where(key, finite & (array > 1), "is above 1; give a share, such as 0.25")
         if key in ("dependence.thresholds", "dependence.effect") and array.ndim == 3 and array.size:
             falls = np.diff(np.where(finite, array, np.nan), axis=2, prepend=array[..., :1]) < 0
@@ -147,6 +151,19 @@ def _pairs(draft: Draft) -> Iterator[Finding]:
         low, mean, high = arrays["demand_low"], arrays["demand_mean"], arrays["demand_high"]
         outside = (low <= high) & ((mean < low * (1 - 1e-12)) | (mean > high * (1 + 1e-12)))
         yield from draft.where("demand_mean", outside, "lies outside demand_low to demand_high; widen them")
+
+
+def _spans(draft: Draft) -> Iterator[Finding]:
+    arrays, lengths = draft.arrays, {}
+    for what in ("existing", "target"):
+        lengths[what] = np.asarray(arrays.get(f"{what}_end", 1.0) - arrays.get(f"{what}_start", 0.0))
+        if draft.has(f"{what}_start"):
+            yield from draft.where(f"{what}_start", lengths[what] <= 0, f"must be below {what}_end")
+    if draft.has("existing_capacity", "capacity_max"):
+        strict = np.reshape(arrays.get("strict_limits", 0), (-1, 1)) > 0
+        most = arrays["capacity_max"] * np.where(strict & (lengths["existing"] > 0), lengths["existing"], 1)
+        message = "is above capacity_max; that limit counts existing capacity too"
+        yield from draft.where("existing_capacity", arrays["existing_capacity"] > most * (1 + 1e-12), message)
 
 
 def _openings(draft: Draft) -> Iterator[Finding]:

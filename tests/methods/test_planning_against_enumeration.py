@@ -6,7 +6,7 @@ from functools import cache
 import enumeration
 import numpy as np
 import pytest
-from irregular import DEPENDENCES, irregular, rescaled, with_list, with_planning
+from irregular import DEPENDENCES, irregular, rescaled, with_list, with_planning, within_periods
 from solving import Log, assert_brackets, assert_solved, prices_first, solve, tiny
 
 from hpcdro.model.axes import PLANNING
@@ -90,6 +90,17 @@ def test_gurobi(seed):
     for method in QUICK:
         assert_agrees(*mix(seed), "gurobi", method=method)
     assert_agrees(*mix(seed, finite=True), "gurobi", method="monolithic")
+
+
+@pytest.mark.parametrize("seed", SEEDS[:6])
+def test_what_happens_within_periods(seed, monkeypatch):
+    instance = within_periods(irregular(seed, DEPENDENCES[seed % 5], (2, 2, 2)), seed)
+    optimum = enumeration.optimum(instance)
+    for method in QUICK:
+        assert_agrees(instance, optimum, method=method)
+    assert_agrees(replace(instance, deviation_budget=1), optimum, method="budget")
+    prices_first(monkeypatch, 0.008)
+    assert_agrees(instance, optimum, method="quantile")
 
 
 @cache

@@ -27,6 +27,7 @@ _BY_PERIOD = (
     "existing",
     "existing_output",
     "most_installed",
+    "room",
     "must_open",
     "may_open",
 )
@@ -111,6 +112,7 @@ def _doubled(problem: Problem, periods: tuple[Period, ...]) -> Problem:
         periods=periods,
         growth=replace(growth, limit=twice(growth.limit), thresholds=thresholds),
         share=built * twice(twice(problem.share), 1),
+        counted=built * twice(twice(problem.counted), 1),
         output=built * twice(twice(problem.output), 1),
         least_added=twice(problem.least_added),
         most_added=first * twice(problem.most_added),

@@ -48,7 +48,7 @@ def _feasible(horizon: Horizon, prices: Prices) -> Prices:
         service=np.minimum(prices.service, horizon.periods.imported[:, None], dtype=float),
         rent=np.maximum(prices.rent, 0.0),
         hire=prices.hire,
-        room=np.where(np.isfinite(horizon.problem.most_installed), np.maximum(prices.room, 0.0), 0.0),
+        room=np.where(np.isfinite(horizon.problem.room), np.maximum(prices.room, 0.0), 0.0),
         link=np.maximum(prices.link, 0.0),
         worth=prices.worth.astype(float),
         tilt=prices.tilt.astype(float),
@@ -83,14 +83,14 @@ def _plants(horizon: Horizon, rules: Rules, window: Array, pieces: Pieces, price
 
 def unit_cost(problem: Problem, hire: Array, room: Array, link: Array) -> Array:
     """What a unit added (T x S) costs, with the room and links that it uses, less the hire that it earns."""
-    over_its_life = (problem.share * room - problem.output * hire).sum(axis=1)
+    over_its_life = (problem.counted * room - problem.output * hire).sum(axis=1)
     return problem.capacity_cost + np.tensordot(link, problem.links.on_added, 1) + over_its_life
 
 
 def _building(problem: Problem, prices: Prices) -> tuple[Array, Array]:
     """What building costs a site in each period when it is open, and when it opens (T x S each)."""
     net = unit_cost(problem, prices.hire, prices.room, prices.link)
-    spare = np.where(prices.room > 0, problem.most_installed - problem.existing, 0.0)
+    spare = np.where(prices.room > 0, problem.room, 0.0)
     in_state = (
         np.minimum(net, 0.0) * problem.most_added
         - prices.hire * problem.existing_output

@@ -23,7 +23,7 @@ class Prices:
     service: Array  # 2 x T x K x J: for a unit of a customer's firm and grown lot
     rent: Array  # T x S x R x K: for a unit of a plant's capacity, in one slice
     hire: Array  # T x S: for a unit of a site's capacity, throughout a period
-    room: Array  # T x S: for a unit of the room that `most_installed` leaves
+    room: Array  # T x S: for a unit of `Problem.room`
     link: Array  # for each row of `Links`
     worth: Array  # T x N x J: for a unit of demand that a trigger pulls
     tilt: Array  # B x T x J: for a unit of gain, on top of what it costs along a piece

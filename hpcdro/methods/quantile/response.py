@@ -22,14 +22,17 @@ class Response:
 
     def __init__(self, problem: Problem, span: Array | None = None) -> None:
         self._problem = problem
-        walls = [] if span is None else [(1.0, span[0])]
-        walls.append((-1.0, problem.most_installed if span is None else span[1]))
-        self._walls = [
-            (side, np.clip(side * (level - problem.existing), -1e12, None))
-            for side, level in walls
-            if (side * level > (0 if side > 0 else -np.inf)).any()
-        ]
-        rows = np.concatenate([problem.output, *(side * problem.share for side, _ in self._walls)], axis=1)
+        # Each wall is a side, its rows and their limit. The last upper one is priced by `room`.
+        walls = [(-1.0, problem.counted, problem.room)]
+        if span is not None:
+            if np.array_equal(problem.counted, problem.share):  # the span then holds the cap
+                walls = []
+            if (span[0] > 0).any():
+                walls.insert(0, (1.0, problem.share, span[0] - problem.existing))
+            walls.append((-1.0, problem.share, span[1] - problem.existing))
+        walls = [wall for wall in walls if np.isfinite(wall[2]).any()]
+        self._walls = [(side, np.clip(side * level, -1e12, None)) for side, _, level in walls]
+        rows = np.concatenate([problem.output, *(side * factors for side, factors, _ in walls)], axis=1)
         self._rows = np.ascontiguousarray(rows.T)
         self._wall_prices = np.zeros((len(self._walls), *problem.existing.shape))
         self._added, self._move = np.zeros(problem.existing.T.shape), np.empty(rows.shape[1])
@@ -40,7 +43,7 @@ class Response:
 
     def over_life(self, hire: Array, room: Array) -> Array:
         net = -self._problem.output * hire
-        return (net + self._problem.share * room if self._walls else net).sum(axis=1)
+        return (net + self._problem.counted * room if self._walls else net).sum(axis=1)
 
     def settle(
         self, open_: Array, size: Array, stiffness: Array, cost: Array, hire: Array, room: Array
@@ -52,9 +55,12 @@ class Response:
         problem = self._problem
         need = [open_ * (size - problem.existing_output + hire / stiffness)]
         stiff = [(open_ > 0) * stiffness / np.maximum(open_, 1e-9)]
-        for (side, level), price in zip(self._walls, self._wall_prices, strict=True):
+        by_room = bool(self._walls) and self._walls[-1][0] < 0
+        if by_room:
+            self._wall_prices[-1] = room
+        for (_, level), price in zip(self._walls, self._wall_prices, strict=True):
             wall = _WALL * problem.capacity_yield**2
-            need.append(open_ * (level + (price if side > 0 else room) / (wall * stiffness)))
+            need.append(open_ * (level + price / (wall * stiffness)))
             stiff.append(wall * stiff[0])
         most = problem.most_added * open_
         least = problem.least_added * open_
@@ -68,7 +74,7 @@ class Response:
             prices.T[: len(hire)],
             prices.T[len(hire) :].reshape(self._wall_prices.shape),
         )
-        if self._walls and self._walls[-1][0] < 0:
+        if by_room:
             room[:] = self._wall_prices[-1]
         self._stiffness, self._pinned = stiff[0], (self.added <= least + 1e-9) | (self.added >= most - 1e-9)
 

@@ -32,9 +32,7 @@ class SiteSide:
         self._sums, self._plants = np.zeros((3, *prices.rent.shape)), np.zeros((3, *self._live.shape))
         self._paths = np.empty((2, len(self._width), states.count))
         self._response = Response(problem)
-        self._spare = np.where(
-            np.isfinite(problem.most_installed), problem.most_installed - problem.existing, 0
-        )
+        self._spare = np.where(np.isfinite(problem.room), problem.room, 0)
         self._too_large = np.where(problem.least_added > problem.most_added * (1 + 1e-9), 1e100, 0.0)
         self.chosen = within / np.maximum(within.sum(axis=2, keepdims=True), 1)
         self.added = np.zeros(self._may.shape)
