@@ -156,3 +156,30 @@ FORMS = {
     "title": (lambda rows: [["Hydrogen; draft 3"], [], *rows], {}),
     "empty rows": (lambda rows: [each for row in rows for each in ([], ["", " "], row)], {}),
 }
+
+
+def one_site(settings=None, site=None, periods=(2030, 2035, 2040)):
+    """Small enough to work out by hand: demand is certain, and 10 MW make just the 1,000 t a year needed."""
+    values = {"currency": "€", "demand_unit": "t/year", "capacity_unit": "MW", "hours_per_year": 5000}
+    values |= {"energy_content": 30, "efficiency": 0.6, "dependence": "none", "tolerance": 0}
+    values |= {"support_low": 1, "support_high": 1, "setup_cost": 1e6, "capacity_cost": 1e6}
+    values |= {
+        "capacity_limit": 100,
+        "production_cost": 2,
+        "import_cost": 6,
+        "transport_cost": 0,
+        "revenue": 0,
+    }
+    values |= settings or {}
+    years = sorted({year for value in values.values() if isinstance(value, dict) for year in value})
+    rows = [
+        [name, "", *(value.get(year, "") for year in years)] if isinstance(value, dict) else [name, value]
+        for name, value in values.items()
+    ]
+    return {
+        "settings": [["setting", "value", *years], *rows],
+        "periods": [["name"], *([period] for period in periods)],
+        "sites": [["name", "x", "y", *(site or {})], ["A", 0, 0, *(site or {}).values()]],
+        "ports": [["name", "x", "y"], ["P", 10, 0]],
+        "customers": [["name", "x", "y", "demand"], ["C", 5, 5, 1000]],
+    }

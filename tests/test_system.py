@@ -21,7 +21,7 @@ DAY = [
     "report Łódź",
     "bench grid:2x1:2 tables --methods deterministic",
     "study dependence grid:2x1:2 --out study --json",
-    "sweep tables --scale revenue=0.9,1 --set discount_rate=4%,6% --one-at-a-time --gap 0.05 --out sweep",
+    "sweep Łódź.xlsx --scale revenue=0.9,1 --set discount_rate=4%,6% --one-at-a-time --gap 0.05 --out sweep",
     "report sweep",
     "doctor",
 ]

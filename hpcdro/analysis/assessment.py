@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcdro.analysis.power_bill import bills_by_age, unbilled
 from hpcdro.analysis.supply import supply
 from hpcdro.analysis.worst import Weighted, dispatches_of, worst_distribution
 from hpcdro.formulations.problem import Problem
@@ -33,11 +34,13 @@ class Assessment:
     shortage: Array
     salvage: Array  # positive, and all in the last period
     revenue: Array  # positive
+    unbilled: float  # the electricity that older plants take beyond what `production` holds
     absent: frozenset[str]  # the lines that the instance has no field for
     mean: Array  # T x J, the plan's mean demand, growth included (the paper's mu)
     worst_mean: Array  # T x J, served or not
     unserved: Array  # T x J
     price: Array  # T x J, the cost of one more unit
+    price_below: Array  # T x J, what one unit less would save
     site_flows: Array  # T x S x J
     production_bills: Array  # T x S x J, what making those cost
     port_flows: Array  # T x I x J
@@ -102,11 +105,18 @@ def assess(
         shortage=(unserved * np.where(unserved > 0, instance.filled("shortage_cost"), 0.0)).sum(axis=1),
         salvage=salvage,
         revenue=(served * instance.revenue).sum(axis=1),
+        unbilled=sum(
+            unbilled(instance, plan, t, worst.distribution[t][0], each.outputs)
+            for t, each in enumerate(periods)
+        )
+        if bills_by_age(instance, plan)
+        else 0.0,
         absent=_absent(instance),
         mean=worst.mean,
         worst_mean=served + unserved,
         unserved=unserved,
         price=np.array([each.price for each in periods]),
+        price_below=np.array([each.price_below for each in periods]),
         site_flows=site_flows,
         production_bills=bills,
         port_flows=port_flows,

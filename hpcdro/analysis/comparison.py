@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from hpcdro.analysis.evaluation import Evaluation, Evaluator, figures_of
 from hpcdro.analysis.risk import standard_error
 from hpcdro.analysis.simulation import Progress
-from hpcdro.analysis.table_files import Row
 from hpcdro.analysis.tables import plan_of
 from hpcdro.files.atomic import StrPath
 from hpcdro.model.errors import InputError
@@ -24,6 +23,7 @@ from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
+from hpcdro.storage.table_files import Row
 
 FORMAT = "hpcdro-comparison/1"
 _ALIKE = 1e-6  # of a site's largest capacity; a smaller difference is rounding

@@ -14,6 +14,7 @@ class Display:
     def __init__(self, instance: Instance) -> None:
         units, basis = instance.units, instance.basis
         self.discount = None if basis is None else np.array(basis.discount)
+        self.running = None if basis is None else np.array(basis.running)  # of revenue and running costs
         self.final_discount = None if basis is None else basis.final_discount or basis.discount[-1]
         self.quantity, self.quantity_scales = (
             units.quantity,
@@ -31,9 +32,13 @@ class Display:
             )
             self.price_scale = basis.price_scale
         # Money with a unit but no known discounting comes from a file, whose money is discounted by rule.
-        self.discounted = bool(units.money) if basis is None else set(basis.discount) != {1.0}
+        self.discounted = bool(units.money) if basis is None else {*basis.discount, *basis.running} != {1.0}
         self.money = ", ".join(filter(None, (units.money, "discounted" if self.discounted else "")))
 
     def as_paid(self, money: Array) -> Array | None:
-        """Discounted money (T, or T x N) in the money of its own period. None if that is not known."""
-        return None if self.discount is None else (money.T / self.discount).T
+        """Discounted running money (T, or T x N) in that of its own years. None if that is not known."""
+        return None if self.running is None else (money.T / self.running).T
+
+    def investment_as_paid(self, spending: Array) -> Array | None:
+        """The same for what is paid when each period starts (T)."""
+        return None if self.discount is None else spending / self.discount

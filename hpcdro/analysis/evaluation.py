@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcdro.analysis.assessment import assess
+from hpcdro.analysis.doubts import doubts, early_opening_warning, is_doubtful
 from hpcdro.analysis.draws import Sampling
 from hpcdro.analysis.risk import OutOfSample, summarise
 from hpcdro.analysis.simulation import Progress, Simulation
@@ -19,9 +21,11 @@ from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.demand_reader import read_demands
 from hpcdro.model.arrays import Array
+from hpcdro.model.discounting import discounting_warning
 from hpcdro.model.errors import InputError
 from hpcdro.model.growth import saturation_warning
-from hpcdro.model.instance import Instance
+from hpcdro.model.instance import Instance, axes_in
+from hpcdro.model.labelled import aligned, numbers_of
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan, idle_sites_warning
 from hpcdro.model.result import Result
@@ -101,13 +105,21 @@ class Evaluator:
         costs = (
             simulation.drawn(worst.mean, self._sampling, worst) if given is None else simulation.given(given)
         )
+        texts = [
+            discounting_warning(instance),
+            saturation_warning(instance),
+            idle_sites_warning(instance, plan),
+            early_opening_warning(instance, plan),
+        ]
+        if is_doubtful(instance, plan):
+            texts += doubts(instance, plan, assess(instance, plan, self._solver), Options().gap)
         return Evaluation(
             investment=plan.investment(instance),
             worst_case=worst.value,
             out_of_sample=summarise(costs),
             costs=costs,
             sampling=self._sampling if given is None else None,
-            warnings=tuple(filter(None, [saturation_warning(instance), idle_sites_warning(instance, plan)])),
+            warnings=tuple(filter(None, texts)),
             exact=worst.exact,
         )
 
@@ -117,10 +129,9 @@ def _demands(demands: StrPath | ArrayLike, instance: Instance) -> Array:
         return read_demands(demands, instance)
     periods, customers = instance.demand_mean.shape
     wanted = f"demands: expected numbers, as samples x {periods} periods x {customers} customers"
-    try:
-        array = np.asarray(demands, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(wanted) from None
+    array = numbers_of(demands, "demands")
+    if array.ndim:
+        array = aligned(array, "demands", axes_in(instance, "sample", "period", "customer"))
     if array.shape[1:] != (periods, customers) or not len(array):
         raise InputError(f"{wanted}; found {' x '.join(map(str, array.shape)) or 'a single number'}")
     for n, t, j in np.argwhere(~np.isfinite(array) | (array < 0))[:1]:

@@ -8,10 +8,11 @@ import numpy as np
 
 from hpcdro.analysis.display import Display
 from hpcdro.analysis.limits import RULES
-from hpcdro.analysis.table_files import COLUMNS, Row
 from hpcdro.analysis.tables import Tables
 from hpcdro.model.arrays import Array
+from hpcdro.model.basis import BUDGETS
 from hpcdro.model.instance import Instance
+from hpcdro.storage.table_files import COLUMNS, Row
 
 Unit = tuple[str, Array]  # its label, and what a value is divided by in each period
 
@@ -27,8 +28,11 @@ def units_of(instance: Instance) -> dict[str, Unit]:
     price = display.price, ones / display.price_scale
     discounted = ", ".join(filter(None, (display.price, "discounted" * display.discounted))), price[1]
     found = {rule: kinds[kind] for rule, (kind, _) in RULES.items()}
-    if display.discounted and display.discount is not None:  # a planner gave it as it is paid
-        found["budget"] = f"{units.money}, as paid".lstrip(", "), display.discount * units.money_scale
+    if display.discounted and (basis := instance.basis) is not None:  # in the money that the planner typed
+        for rule, words in (("budget", "as paid"), ("cumulative_budget", "of that period")):
+            words = "of the first year" if basis.states(BUDGETS) else words
+            label = f"{units.money}, {words}" if words == "as paid" else f"{units.money or 'money'} {words}"
+            found[rule] = label.lstrip(", "), np.array(basis.budget_discount) * units.money_scale
     for unit, columns in (
         (kinds["quantity"], ("amount", "can_make", "output", "demand")),
         (
@@ -36,8 +40,8 @@ def units_of(instance: Instance) -> dict[str, Unit]:
             ("capacity_existing", "capacity_added", "capacity_retired", "capacity_installed"),
         ),
         ((units.money, kinds["money"][1]), ("discounted", "as_paid")),
-        (price, ("delivered_cost_as_paid", "marginal_price_as_paid")),
-        (discounted, ("running_cost", "delivered_cost", "marginal_price")),
+        (price, ("delivered_cost_as_paid", "marginal_price_as_paid", "marginal_price_below_as_paid")),
+        (discounted, ("running_cost", "delivered_cost", "marginal_price", "marginal_price_below")),
         (discounted if display.discount is None else price, ("levelised_cost",)),
     ):
         found |= dict.fromkeys(columns, unit)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hpcdro.analysis.assessment import Assessment, assess
-from hpcdro.analysis.table_files import remove_tables
+from hpcdro.analysis.doubts import doubts, is_doubtful
 from hpcdro.analysis.tables import tables_of
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
@@ -21,6 +21,7 @@ from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.run import Run
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers import stopping
+from hpcdro.storage.table_files import write_tables
 
 # Seconds that the tables may take after a stop. Whoever pressed Ctrl-C is waiting for the end.
 _AFTER_TIME_LIMIT, _AFTER_OTHER_STOP = 30.0, 2.0
@@ -51,15 +52,16 @@ def solve(
         if out is None:
             if resume:
                 raise InputError("resume needs out, the folder of the run to go on with")
-            return run.solve()
+            result = run.solve()
+            doubtful = result.plan is not None and is_doubtful(run.instance, result.plan)
+            return with_warnings(run, result, assess_result(run, result)) if doubtful else result
         with run.recorded(out, resume=resume, overwrite=overwrite) as recorder:
-            remove_tables(recorder.folder)
             if on_iteration is not None:  # it may look at the checkpoint
                 recorder.write_eagerly(0.5)
             result = run.solve()
             run.save(result)
             if parts := assess_result(run, result):
-                save_tables(run, result, parts, recorder.folder)
+                save_tables(run, with_warnings(run, result, parts), parts, recorder.folder)
         return replace(result, warnings=tuple(run.warnings))
 
     return with_executor(job)
@@ -88,11 +90,26 @@ def assess_result(run: Run, result: Result) -> Assessment | None:
         return None
 
 
+def with_warnings(run: Run, result: Result, parts: Assessment | None) -> Result:
+    """With what only the plan's flows can tell. A result that was saved is saved again."""
+    if parts is None or result.plan is None:
+        return result
+    if not (texts := doubts(run.instance, result.plan, parts, run.options.gap)):
+        return result
+    for text in texts:
+        run.warning(text)
+    result = replace(result, warnings=tuple(run.warnings))
+    if run.recorder is not None:
+        with suppress(OSError):
+            run.save(result)
+    return result
+
+
 def save_tables(run: Run, result: Result, parts: Assessment, folder: Path) -> Path | None:
     """The folder that they went to. The plan is safe by now, so a failure here is only a warning."""
     assert result.plan is not None
     try:
-        return tables_of(solved_instance(run), result.plan, parts).write(folder)
+        return write_tables(folder, vars(tables_of(solved_instance(run), result.plan, parts)))
     except (OSError, InputError) as error:
         run.warning(f"not all tables were written ({error}); {_REMEDY}")
         return None

@@ -17,7 +17,8 @@ from hpcdro.solvers import stopping
 from hpcdro.solvers.flow import Network
 
 # Good plans often have just the capacity that some demand needs, and there one unit more and one unit less
-# have different prices. With capacity this much smaller, every price is that of one unit more.
+# have different prices. With capacity this much smaller, every price is that of one unit more, and with
+# this much more of it, that of one unit less.
 _SHAVED = 1e-7
 
 
@@ -27,9 +28,11 @@ class Supply:
 
     from_sites: Array  # S x J
     from_existing: Array  # S x J, the part of that from existing plants with a production cost of their own
+    outputs: Array  # N x S, of the rest at each of the demands
     from_ports: Array  # I x J
     unserved: Array  # J
     price: Array  # J, the cost of one more unit, before its revenue
+    price_below: Array  # J, what one unit less would save
     at_limit: Array  # I, the chance that a port supplies all that it may
 
 
@@ -37,8 +40,10 @@ def supply(instance: Instance, problem: Problem, t: int, dispatch: Dispatch, wei
     weights, demands = weighted[0], weighted[1] / problem.quantity
     sites, ports, customers = len(instance.sites), problem.limited_ports, np.arange(len(instance.customers))
     carried = np.zeros((len(customers), len(dispatch.sites) + 1))
+    outputs = np.zeros((len(weights), len(dispatch.usable)))
     for n, network in _networks(dispatch, demands):
         carried += weights[n] * network.flow
+        outputs[n, dispatch.sites] = network.flow[:, :-1].sum(axis=0) * problem.quantity
     flows = np.zeros(dispatch.period.delivered.shape)
     flows[dispatch.sites] = carried[:, :-1].T * problem.quantity
 
@@ -52,8 +57,10 @@ def supply(instance: Instance, problem: Problem, t: int, dispatch: Dispatch, wei
     marginal, full = _prices(Dispatch(dispatch.period, dispatch.usable * (1 - _SHAVED)), weights, demands)
     at_limit = np.zeros(len(instance.ports))
     at_limit[ports] = full[sites : sites + len(ports)]
-    price = (marginal + dispatch.period.revenue) * problem.money / problem.quantity
-    return Supply(flows[:sites] + existing, existing, others[:-1], others[-1], price, at_limit)
+    below = _prices(Dispatch(dispatch.period, dispatch.usable * (1 + _SHAVED)), weights, demands)[0]
+    price, below = (np.array([marginal, below]) + dispatch.period.revenue) * problem.money / problem.quantity
+    made = flows[:sites] + existing
+    return Supply(made, existing, outputs[:, :sites], others[:-1], others[-1], price, below, at_limit)
 
 
 def _fallback_costs(instance: Instance, t: int) -> Array:

@@ -14,7 +14,6 @@ from hpcdro.analysis import unit_costs
 from hpcdro.analysis.assessment import END_VALUE, Assessment, assess
 from hpcdro.analysis.display import Display
 from hpcdro.analysis.limits import limits_of
-from hpcdro.analysis.table_files import COLUMNS, Row, write_tables
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.plan_reader import read_plan
@@ -27,8 +26,11 @@ from hpcdro.model.result import Result
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers.backends import choose
+from hpcdro.storage.run_folder import require_same_plan
+from hpcdro.storage.table_files import COLUMNS, Row, write_tables
 
 _DUST = 1e-12  # of a customer's demand; a smaller flow is left over from rounding
+_KINK = 1e-3  # of a price; one unit less must save this much less for the two to count as different
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,9 +44,17 @@ class Tables:
     limits: list[Row] = field(repr=False)
     worst_case: float
     exact: bool  # False if `worst_case` is only an upper bound
+    _source: tuple[str, Plan] | None = field(
+        default=None, repr=False
+    )  # the instance's fingerprint, and the plan
 
     def write(self, folder: StrPath) -> Path:
-        """Write the CSV files, and return their folder: a subfolder, if this one holds a user's tables."""
+        """Write the CSV files, and return their folder: a subfolder, if this one holds a user's tables.
+
+        The folder of another plan's run is refused.
+        """
+        if self._source is not None:
+            require_same_plan(Path(folder), *self._source)
         return write_tables(Path(folder), {name: getattr(self, name) for name in COLUMNS})
 
 
@@ -83,7 +93,7 @@ def plan_of(plan: Plan | Result | StrPath, instance: Instance) -> Plan:
     if found is None:
         raise InputError(f"the result holds no plan; its status is {getattr(plan, 'status', '')}")
     found.check(instance)
-    return found
+    return found.aligned_to(instance)
 
 
 def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
@@ -91,10 +101,11 @@ def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
         flows=list(_flows(instance, parts)),
         sites=_sites(instance, plan, parts),
         customers=_customers(instance, plan, parts),
-        costs=_costs(instance, parts),
+        costs=_costs(instance, plan, parts),
         limits=[asdict(limit) for limit in limits_of(instance, plan, parts)],
         worst_case=parts.worst_case,
         exact=parts.exact,
+        _source=(instance.fingerprint, plan),
     )
 
 
@@ -155,22 +166,26 @@ def _customers(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
         marginal_price=parts.price,
         delivered_cost_as_paid=display.as_paid(delivered),
         marginal_price_as_paid=display.as_paid(parts.price),
+        at_kink=(parts.price - parts.price_below > _KINK * parts.price).astype(int),
+        marginal_price_below=parts.price_below,
+        marginal_price_below_as_paid=display.as_paid(parts.price_below),
     )
 
 
-def lines_as_paid(instance: Instance, parts: Assessment) -> dict[str, Array] | None:
+def lines_as_paid(instance: Instance, plan: Plan, parts: Assessment) -> dict[str, Array] | None:
     """The cost lines without their discounting, if that is known."""
     display = Display(instance)
-    if display.discount is None:
+    if display.running is None:
         return None
-    return {
-        name: line / (display.final_discount if name == END_VALUE else display.discount)
-        for name, line in parts.lines().items()
-    }
+    once = {"set-up": display.discount, "capacity": display.discount, END_VALUE: display.final_discount}
+    lines = parts.lines()
+    if "upkeep" in lines:  # a plant that stands for part of a period pays in those years alone
+        lines["upkeep"] = (instance.filled("upkeep_cost") * plan.installed_in(instance)).sum(axis=1)
+    return {name: line / once.get(name, display.running) for name, line in lines.items()}
 
 
-def _costs(instance: Instance, parts: Assessment) -> list[Row]:
-    lines, paid = parts.lines(), lines_as_paid(instance, parts)
+def _costs(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
+    lines, paid = parts.lines(), lines_as_paid(instance, plan, parts)
     return _rows(
         instance,
         "item",

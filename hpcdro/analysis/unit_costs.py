@@ -18,11 +18,11 @@ def per(amounts: Array, units: Array) -> Array:
 
 
 def _discount(instance: Instance) -> Array:
-    """T x 1. Where the discounting is not known, money is taken as it stands."""
-    return np.array(instance.basis.discount if instance.basis else [1.0] * len(instance.periods))[:, None]
+    """T x 1, of running money. Where the discounting is not known, money is taken as it stands."""
+    return np.array(instance.basis.running if instance.basis else [1.0] * len(instance.periods))[:, None]
 
 
-def _fixed_costs(instance: Instance, plan: Plan) -> Array:
+def fixed_costs(instance: Instance, plan: Plan) -> Array:
     """S, over the horizon. What existing capacity once cost is not known, and does not count."""
     building = plan.setup_costs(instance) + plan.capacity_costs(instance) - plan.salvage_values(instance)
     return (building + plan.upkeep_costs(instance)).sum(axis=0)
@@ -31,7 +31,7 @@ def _fixed_costs(instance: Instance, plan: Plan) -> Array:
 def levelised_costs(instance: Instance, plan: Plan, parts: Assessment) -> Array:
     """S, at the site's gate."""
     output = parts.site_flows.sum(axis=2)
-    costs = _fixed_costs(instance, plan) + parts.production_bills.sum(axis=(0, 2))
+    costs = fixed_costs(instance, plan) + parts.production_bills.sum(axis=(0, 2))
     return per(costs, (output * _discount(instance)).sum(axis=0))
 
 
@@ -45,7 +45,7 @@ def running_bills(instance: Instance, parts: Assessment) -> Array:
 def delivered_bills(instance: Instance, plan: Plan, parts: Assessment) -> Array:
     """The same, with each site's fixed costs levelised over its output."""
     discount = _discount(instance)
-    charge = per(_fixed_costs(instance, plan), (parts.site_flows.sum(axis=2) * discount).sum(axis=0))
+    charge = per(fixed_costs(instance, plan), (parts.site_flows.sum(axis=2) * discount).sum(axis=0))
     return running_bills(instance, parts) + discount * (np.nan_to_num(charge) @ parts.site_flows)
 
 
@@ -55,5 +55,5 @@ def cost_per_unit(instance: Instance, plan: Plan, parts: Assessment) -> tuple[Ar
     Only the second holds the fixed costs of sites that make nothing. Neither holds revenue or shortage.
     """
     served = (parts.worst_mean - parts.unserved).sum(axis=1) * _discount(instance)[:, 0]
-    total = _fixed_costs(instance, plan).sum() + running_bills(instance, parts).sum()
+    total = fixed_costs(instance, plan).sum() + running_bills(instance, parts).sum()
     return per(delivered_bills(instance, plan, parts).sum(axis=1), served), float(per(total, served.sum()))

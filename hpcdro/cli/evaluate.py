@@ -55,13 +55,18 @@ def command(
     INSTANCE is a path, heavenn (the default) or grid:SITESxPERIODS:SEED.
     """
     from hpcdro.analysis.evaluation import evaluate, evaluation_document
-    from hpcdro.analysis.table_files import FILES
     from hpcdro.analysis.tables import tables
+    from hpcdro.inputs.messages import silenced
     from hpcdro.inputs.plan_reader import read_plan
     from hpcdro.reports.risk_tables import evaluation_notes, evaluation_table
+    from hpcdro.storage.run_folder import require_same_plan
+    from hpcdro.storage.table_files import FILES
 
     network = instance.without_dependence() if no_dependence else instance
     decision = read_plan(plan, network)
+    if out is not None:
+        with silenced():  # writing warns
+            require_same_plan(out, network.fingerprint, decision)
     with sample_progress() as progress:
         found = evaluate(network, decision, on_progress=progress, **demand, **options)
     for text in found.warnings:

@@ -41,7 +41,6 @@ def command(
 
     INSTANCE is a path, heavenn (the default) or grid:SITESxPERIODS:SEED.
     """
-    from hpcdro.analysis.table_files import remove_tables
     from hpcdro.cli import solve_progress
     from hpcdro.runtime import run as running
     from hpcdro.runtime import session, world
@@ -52,8 +51,7 @@ def command(
 
     def job(pool: Pool) -> int:
         run = running.Run(instance, Options(**options), pool)
-        with run.recorded(out or new_folder(instance.name), resume=resume, overwrite=overwrite) as recorder:
-            remove_tables(recorder.folder)
+        with run.recorded(out or new_folder(instance.name), resume=resume, overwrite=overwrite):
             with solve_progress.shown(run) as progress:
 
                 def give_up(result: Result) -> None:
@@ -70,19 +68,24 @@ def command(
 
 def _finish(run: Run, result: Result, as_json: bool, *, breakdown: bool) -> int:
     """Save, then show. If the disk is full, what is shown is all that the user gets."""
-    from hpcdro.analysis.solving import assess_result, save_tables
+    from hpcdro.analysis.solving import assess_result, save_tables, with_warnings
     from hpcdro.cli import solve_summary
     from hpcdro.files.documents import document_text
 
     assert run.recorder is not None
     with suppress(OSError):
         run.save(result)
-    if as_json:
+    # After any other stop a kill may follow, so the JSON does not wait for the warnings about its plan.
+    waits = breakdown and result.status in ("optimal", "time_limit")
+    if as_json and not waits:
         print(document_text(run.recorder.document(result)), end="", flush=True)
     run.on_warning = console.warn
     with doing("working out the plan's flows and prices"):
         parts = assess_result(run, result) if breakdown else None
+        result = with_warnings(run, result, parts)
         tables = save_tables(run, result, parts, run.recorder.folder) if parts and not run.fault else None
+    if as_json and waits:
+        print(document_text(run.recorder.document(result)), end="", flush=True)
     if not as_json:
         solve_summary.show_plan(run.instance, result, parts)
     solve_summary.show_outcome(run, result, tables, console.note if as_json else console.say)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from hpcdro.analysis import table_files
 from hpcdro.analysis.assessment import Assessment
 from hpcdro.analysis.display import Display
 from hpcdro.analysis.unit_costs import cost_per_unit
@@ -15,8 +14,10 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 from hpcdro.reports import solve_tables
+from hpcdro.reports.idle_words import idle_lines
 from hpcdro.reports.tables import Table, amount, listed, period_name
 from hpcdro.runtime.run import Run
+from hpcdro.storage import table_files
 from hpcdro.storage.run_folder import FILES
 
 _MOST_NAMED = 12
@@ -41,6 +42,8 @@ def show_plan(instance: Instance, result: Result, parts: Assessment | None) -> N
     _print(solve_tables.cost_table(instance, parts, certain))
     if remarks := [*_on_money(instance, plan, parts), *_on_bounds(instance, result, parts)]:
         console.say("\n".join(["", *remarks]))
+    if idle := idle_lines(instance, plan, parts):
+        console.say("\n" + "\n  ".join(idle))
 
 
 def _print(table: Table | None) -> None:
@@ -54,7 +57,7 @@ def _money(instance: Instance, value: float, significant: int = 5) -> str:
 
 def _on_money(instance: Instance, plan: Plan, parts: Assessment) -> Iterator[str]:
     display = Display(instance)
-    paid = display.as_paid(plan.spending(instance))
+    paid = display.investment_as_paid(plan.spending(instance))
     if paid is not None and display.discounted and parts.investment:
         yield (
             f"The investment is {_money(instance, paid.sum())} as paid, or "
@@ -89,10 +92,13 @@ def show_outcome(run: Run, result: Result, tables: Path | None, tell: Callable[[
     tell(_bounds(run.instance, result))
     folder = run.recorder.folder
     if not run.fault:
-        names = [name for name in FILES if (folder / name).exists()]
-        tell(f"Files in {folder}: {', '.join([*names, *(table_files.FILES if tables == folder else ())])}")
+        files = [name for name in FILES if (folder / name).exists()]
+        tell(f"Files in {folder}: {', '.join([*files, *(table_files.FILES if tables == folder else ())])}")
     if tables not in (None, folder):
         tell(f"Tables in {tables}, so as to leave yours alone: {', '.join(table_files.FILES)}")
+    names = (*run.instance.periods, *run.instance.sites, *run.instance.ports, *run.instance.customers)
+    if tables is not None and not "".join(names).isascii():
+        tell("CSV files with letters beyond ASCII start with a byte-order mark: read them as utf-8-sig.")
     if result.status not in ("optimal", "failed"):
         tell(f"To go on, run the same command with --resume --out {console.quoted(folder)}")
 

@@ -65,6 +65,13 @@ def write_bytes(path: StrPath, data: bytes | memoryview, *, durable: bool = True
                 _wait_for_disk(aside)
 
 
+def move(path: Path, target: Path) -> None:
+    with explained(path):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if not _patiently(lambda: os.replace(path, target)):
+            raise InUse(f"cannot replace {path}: {_IN_USE}")
+
+
 def remove(path: Path) -> None:
     with explained(path):
         if not _patiently(lambda: path.unlink(missing_ok=True)):

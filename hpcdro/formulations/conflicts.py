@@ -13,6 +13,7 @@ from hpcdro.formulations.links import link_name
 from hpcdro.formulations.problem import Problem
 from hpcdro.model import planning
 from hpcdro.model.axes import PLANNING
+from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.formats import count
 from hpcdro.model.instance import Instance
@@ -37,7 +38,7 @@ def conflict(instance: Instance, solver: Solver) -> InputError:
     """The error for an instance that has no plan. If time runs out, it names more rules than are needed."""
     with stopping.time_limit(_MOST_SECONDS), stopping.grace(_LEAST_SECONDS):
         rules = _conflicting(instance, solver)
-        lines = list(_described(instance, solver, rules))
+        lines = [*_described(instance, solver, rules), *_retirements(instance, solver, rules)]
     if not lines:
         return InputError(
             f"{instance.name}: no plan meets all the rules, though one misses them by a rounding only; "
@@ -47,17 +48,43 @@ def conflict(instance: Instance, solver: Solver) -> InputError:
     return InputError("\n  ".join([head, *lines]))
 
 
+def _has_plan(instance: Instance, solver: Solver) -> bool | None:
+    """None if there is no time to find out."""
+    if stopping.reason():
+        return None
+    model = Model(solver)
+    Investment(model, Problem.of(instance))
+    model.set_costs(np.arange(model.column_count, dtype=np.int32), 0.0)
+    try:
+        return model.attempt(Effort()).outcome != "infeasible"
+    except stopping.Stopped:
+        return None
+
+
+def _retirements(instance: Instance, solver: Solver, rules: list[_Rule]) -> Iterator[str]:
+    """That plants retire is no rule, yet it is part of a conflict that would end if they lasted."""
+    if not any(rule.key == "capacity_target" for rule in rules):
+        return
+    named, lives = _with_only(instance, rules), instance.filled("lifetime")
+    if np.isfinite(lives).any() and _has_plan(replace(named, lifetime=None), solver):
+        ends = dict.fromkeys(f"{life:g}" for life in (lives.min(), lives[np.isfinite(lives)].max()))
+        in_periods = f"{' to '.join(ends)} period{'s' * (list(ends) != ['1'])}"
+        said = dict(instance.basis.assumptions if instance.basis else ()).get("Lifetime", in_periods)
+        yield f"lifetime: new plants retire after {said}; if they lasted, these rules could be met"
+    kept = np.minimum(np.maximum.accumulate(planning.existing_size(instance)), named.filled("capacity_max"))
+    closing = (np.diff(instance.filled("existing_capacity"), axis=0) < 0).any(axis=0)
+    closing |= (instance.filled("existing_end") < 1).any(axis=0)
+    if closing.any():
+        lasting = replace(named, existing_capacity=kept, existing_start=None, existing_end=None)
+        if _has_plan(lasting, solver):
+            sites = ", ".join(instance.sites[i] for i in np.flatnonzero(closing)[:_SITES_SHOWN])
+            yield f"existing_capacity: retires at {sites}; if it lasted, these rules could be met"
+
+
 def _conflicting(instance: Instance, solver: Solver) -> list[_Rule]:
     def clash(rules: Sequence[_Rule]) -> bool:
-        if stopping.reason():
-            return False
-        model = Model(solver)
-        Investment(model, Problem.of(_with_only(instance, rules)))
-        model.set_costs(np.arange(model.column_count, dtype=np.int32), 0.0)
-        try:
-            return model.attempt(Effort()).outcome == "infeasible"
-        except stopping.Stopped:
-            return False  # the rule stays, so the set is still a conflict
+        # If time runs out, the rule stays, so the set is still a conflict.
+        return _has_plan(_with_only(instance, rules), solver) is False
 
     rules = _rules(instance)
     if not clash(rules) and stopping.reason() is None:
@@ -119,8 +146,8 @@ def _irreducible(
 def _in_period(instance: Instance, key: str, t: int) -> str:
     value, period = instance.filled(key)[t], instance.periods[t]
     if key == "capacity_target":
-        return f"at least {instance.units.show('capacity', value)} in {period}"
-    return f"at most {instance.units.show('money', value)} {'in' if key == 'budget' else 'up to'} {period}"
+        return f"at least {instance.units.show('capacity', value)} in {planning.target_year(instance, t)}"
+    return f"at most {budget_money(instance, key, t, value)} {'in' if key == 'budget' else 'up to'} {period}"
 
 
 def _at_best(instance: Instance, solver: Solver, rules: list[_Rule], key: str, t: int) -> str:
@@ -151,7 +178,7 @@ def _at_best(instance: Instance, solver: Solver, rules: list[_Rule], key: str, t
         return ""
     if target:
         return f", where the other rules allow {instance.units.show('capacity', -best * problem.capacity)}"
-    return f", where the other rules need {instance.units.show('money', best * problem.money)}"
+    return f", where the other rules need {budget_money(instance, key, t, best * problem.money)}"
 
 
 def _at_site(instance: Instance, key: str, i: int) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -16,8 +16,8 @@ from hpcdro.inputs.names import Index
 from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.inputs.tables.numbers import ANSWERS
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, LABELS, PLANNING
-from hpcdro.model.basis import Basis
+from hpcdro.model.axes import AXES, DEFAULTED, LABELS
+from hpcdro.model.basis import END_VALUE, UPKEEP, Basis
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
@@ -27,16 +27,31 @@ _TRANSPORT = ("site_transport_cost", "port_transport_cost")
 _MONEY = re.compile("cost|salvage|revenue|^(cumulative_)?budget")
 _ASSUMED = {
     "Lifetime": ("lifetime", "lifetime_periods"),
-    "Upkeep": ("upkeep_cost", "capacity_cost"),
-    "Value left at the end": ("capacity_salvage", "setup_salvage"),
+    UPKEEP: ("upkeep_cost",),
+    END_VALUE: ("capacity_salvage", "setup_salvage"),
     "Efficiency": ("capacity_yield",),
     "Electricity price": ("production_cost",),
 }
+# What the tables worked out as a share of a cost, and the assumption which says that they did.
+FOLLOWERS = {
+    "capacity_cost": (("upkeep_cost", UPKEEP), ("capacity_salvage", END_VALUE)),
+    "setup_cost": (("setup_salvage", END_VALUE),),
+    "production_cost": (("existing_production_cost", "Electricity price"),),
+}
+_LEFT_BEHIND = (
+    (END_VALUE, "lifetime", "the end value stays that of the old lifetime"),
+    ("Electricity price", "production_cost", "that holds the electricity here, which changes with it"),
+)
+_NEVER_ABSENT = ("output_factor", "existing_yield", "existing_production_cost")
 _OF_DEPENDENCE = ("effect", "dependence_level", "growth_limit", "thresholds")
 
 
 def _typed(value: Value) -> float:
     return ANSWERS[word] if (word := str(value).lower()) in ANSWERS else number_of(value)
+
+
+def worked_out(field: str, name: str) -> str:
+    return f"{field} is a field of tables; {name} holds only the numbers worked out from it"
 
 
 def changed_basis(instance: Instance, changes: Sequence[Change]) -> Basis | None:
@@ -46,11 +61,14 @@ def changed_basis(instance: Instance, changes: Sequence[Change]) -> Basis | None
     stale = {title for title, fields in _ASSUMED.items() for change in changes if change.field in fields}
     kept = [pair for pair in instance.basis.assumptions if pair[0] not in stale]
     for change in changes:
-        if not change.scales and _MONEY.search(change.field) and min(instance.basis.discount) < 1:
+        if not change.scales and _MONEY.search(change.field) and min(instance.basis.running) < 1:
             warn(
                 f"{change.place}: is taken as discounted, and in the solver's units; "
                 "to give money as paid, change the original tables"
             )
+        for title, field, what in _LEFT_BEHIND:
+            if change.field.startswith(field) and instance.basis.states(title):
+                warn(f"{change.place}: {what}; to avoid that, change the original tables")
     return replace(instance.basis, assumptions=(*kept, *(("Changed", str(change)) for change in changes)))
 
 
@@ -61,6 +79,7 @@ def with_changes(instance: Instance, changes: Sequence[Change]) -> Instance:
     for change in changes:
         with np.errstate(all="ignore"):  # an overflow is refused by validation
             draft.apply(change)
+    draft.follow({change.field for change in changes if not change.scales})
     own = {key: array for key, array in draft.arrays.items() if "." not in key}
     inner = {key.partition(".")[2]: array for key, array in draft.arrays.items() if "." in key}
     basis = changed_basis(instance, changes)
@@ -110,17 +129,25 @@ class _Draft:
             if name == "capacity_limit":
                 arrays[name] = np.minimum(arrays[name], NO_LIMIT)
         elif name in FIELDS:
-            raise change.refusal(
-                f"{name} is a field of tables; {self.instance.name} holds only the numbers worked out from it"
-            )
+            raise change.refusal(worked_out(name, self.instance.name))
         else:
             raise change.unknown_field([*AXES, "demand", *_SHARES, "transport_cost", *_OF_DEPENDENCE])
+
+    def follow(self, fixed: Collection[str]) -> None:
+        """Upkeep and end values keep their share of a changed cost, unless they were set themselves."""
+        basis = self.instance.basis
+        for cost, followers in FOLLOWERS.items():
+            old = getattr(self.instance, cost)
+            ratio = np.divide(self.arrays[cost], old, out=np.ones_like(old), where=old > 0)
+            for key, title in followers:
+                if key in self.arrays and key not in fixed and basis is not None and basis.states(title):
+                    self.arrays[key] = ratio * self.arrays[key]
 
     def present(self, change: Change) -> Array:
         name = change.field
         if name in self.arrays:
             return self.arrays[name]
-        if name in PLANNING and (not change.scales or name in ("output_factor", "existing_yield")):
+        if name in DEFAULTED and (not change.scales or name in _NEVER_ABSENT):
             return self.instance.filled(name)
         if name == "deviation_budget" and not change.scales:
             return np.array(np.nan)

@@ -21,8 +21,13 @@ from hpcdro.model.basis import Basis
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
-FORMAT = "hpcdro-basis/1"
+_FORMATS = ("hpcdro-basis/1", "hpcdro-basis/2")
+_SECOND_KEYS = ("running_discount", "efficiency", "power_cost")
 _KEYS = [field.name for field in fields(Basis)]
+
+
+def basis_version(basis: Basis) -> int:
+    return 2 if any(getattr(basis, key) is not None for key in _SECOND_KEYS) else 1
 
 
 def basis_document(basis: Basis) -> dict[str, Any]:
@@ -36,8 +41,10 @@ def basis_from(value: Any, place: str, periods: Sequence[str]) -> Basis:
     problems, members = Problems(), {}
     for key, member in value.items():
         where = f"{place}.{key}"
-        if key in ("discount", "years"):
+        if key in ("discount", "years", "running_discount"):
             members[key] = array_of(member, where, [("period", periods)], problems)
+        elif key in ("efficiency", "power_cost"):
+            members[key] = array_of(member, where, [("period", periods), ("site", None)], problems)
         elif key in ("final_discount", "price_scale", "demand_scale"):
             scale = array_of(member, where, [], problems)
             members[key] = None if scale is None else float(scale)  # type: ignore[assignment]
@@ -75,7 +82,11 @@ def write_companion(instance: Instance, path: Path, *, needed: bool = True) -> N
     """Call once `path` is written. A companion left by an earlier export goes in any case."""
     file = companion_of(path)
     if needed and instance.basis is not None and (path.is_file() or path.is_dir()):
-        owner = {"format": FORMAT, "name": instance.name, "periods": instance.periods}
+        owner = {
+            "format": _FORMATS[basis_version(instance.basis) - 1],
+            "name": instance.name,
+            "periods": instance.periods,
+        }
         write_document(file, owner | {"basis": basis_document(instance.basis)})
     elif os.path.isfile(file):
         with explained(file):
@@ -88,7 +99,8 @@ def with_companion(instance: Instance, path: Path) -> Instance:
     if instance.basis is not None or not os.path.isfile(file):
         return instance
     document = parse_json(read_text(file), str(file))
-    require_format(file, document.get("format") if isinstance(document, dict) else None, FORMAT)
+    if (found := document.get("format") if isinstance(document, dict) else None) not in _FORMATS:
+        require_format(file, found, _FORMATS[-1])
     if (document.get("name"), document.get("periods")) != (instance.name, list(instance.periods)):
         warn(f"{file}: is ignored, as it was written for another name or other periods")
         return instance

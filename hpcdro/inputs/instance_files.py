@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from hpcdro.files.atomic import explained, make_folder, write_bytes, write_text
 from hpcdro.files.csv_out import write_csv
-from hpcdro.inputs.array_changes import changed_basis, with_changes
-from hpcdro.inputs.basis_files import with_companion, write_companion
+from hpcdro.inputs.array_changes import FOLLOWERS, changed_basis, with_changes, worked_out
+from hpcdro.inputs.basis_files import companion_of, with_companion, write_companion
 from hpcdro.inputs.changes import Change
-from hpcdro.inputs.instance_json import instance_from_text, instance_to_text
+from hpcdro.inputs.instance_json import holds_basis, instance_from_text, instance_to_text
 from hpcdro.inputs.limits import MOST_BYTES, MOST_CELLS
+from hpcdro.inputs.messages import silenced
 from hpcdro.inputs.sheets.opening import is_workbook, sheets_of
 from hpcdro.inputs.tables.collection import table_named
+from hpcdro.inputs.tables.horizon import DISCOUNTS
 from hpcdro.inputs.tables.reader import read_tables
-from hpcdro.inputs.tables.writer import Content, has_newer_fields, tables_of
+from hpcdro.inputs.tables.writer import Content, tables_of
 from hpcdro.inputs.text_files import read_text
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
+_WORKED_IN = ("demand_unit", "period_length", "budget_money", "end_value")
+_DISCOUNTING = (*DISCOUNTS, "discounting", "upkeep")
 _NOT_FOLDERS = (
     ".json",
     ".csv",
@@ -42,11 +47,33 @@ def read_instance(path: Path, changes: Sequence[Change] = ()) -> Instance:
     if path.is_file() and path.suffix.lower() in (".csv", ".tsv"):
         raise InputError(f"{path}: is a single table; give the folder that holds all the tables")
     if path.is_dir() or is_workbook(path):
-        tables = read_tables(path, changes)
-        exported = with_companion(tables, path)
-        return tables if exported is tables else replace(exported, basis=changed_basis(exported, changes))
+        return _from_tables(path, changes)
     instance = instance_from_text(read_text(path), str(path), by_hand=True)
     return with_changes(with_companion(instance, path), changes)
+
+
+def _from_tables(path: Path, changes: Sequence[Change]) -> Instance:
+    """An export holds the solver's numbers, so a change must not work them out a second time."""
+    export = _as_exported(path) if changes else None
+    if export is None or export.basis is None:
+        return with_companion(read_tables(path, changes), path)
+    for change in changes:
+        if change.field in _WORKED_IN or (change.field in _DISCOUNTING and min(export.basis.running) < 1):
+            raise change.refusal(worked_out(change.field, export.name))
+    if any(change.field in DISCOUNTS for change in changes):
+        return read_tables(path, changes)  # its money is as paid, like that of any tables
+    leading = [change for change in changes if change.field in FOLLOWERS]
+    others = [change for change in changes if change not in leading]
+    return with_changes(replace(read_tables(path, others), basis=changed_basis(export, others)), leading)
+
+
+def _as_exported(path: Path) -> Instance | None:
+    """The unchanged tables with the basis beside them; None unless they are an export that has one."""
+    if os.path.isfile(companion_of(path)):
+        with silenced(), suppress(InputError):
+            tables = read_tables(path)
+            return with_companion(tables, path) if tables.basis is None else None
+    return None
 
 
 def _prepare(path: Path, overwrite: bool) -> None:
@@ -96,4 +123,4 @@ def export(instance: Instance, path: str | os.PathLike[str], *, overwrite: bool 
         raise InputError(f"{target}: would be too large to read back; the limit is {MOST_BYTES >> 20} MB")
     _prepare(target, overwrite)
     write_text(target, text)
-    write_companion(instance, target, needed=not has_newer_fields(instance))
+    write_companion(instance, target, needed=not holds_basis(instance))

@@ -1,4 +1,4 @@
-"""The instance file: JSON in the format hpcdro-instance/1, or /2 if it uses a key that came with that."""
+"""The instance file: JSON in the format hpcdro-instance/1, or the later one that its keys need."""
 
 from __future__ import annotations
 
@@ -10,28 +10,32 @@ from typing import Any
 import numpy as np
 
 from hpcdro.files.documents import document_text
-from hpcdro.inputs.basis_files import basis_document, basis_from
+from hpcdro.inputs.basis_files import basis_document, basis_from, basis_version
 from hpcdro.inputs.json_in import array_of, parse_json
 from hpcdro.inputs.last_checks import assemble
 from hpcdro.inputs.limits import check_size
 from hpcdro.inputs.messages import Problems, quoted, suggestion
 from hpcdro.inputs.names import keyword
+from hpcdro.inputs.tables.writer import version_of
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, LABELS, NO_LIMIT, ONE_NUMBER_WILL_DO, OPTIONAL, PLANNING, axes_of
+from hpcdro.model.axes import AXES, FLAGS, KEYS_SINCE, LABELS, NO_LIMIT, OPTIONAL, axes_of
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Coordinates, Dependence, Instance, Units
 
-_FIRST_FORMAT, _SECOND_FORMAT = "hpcdro-instance/1", "hpcdro-instance/2"
-_SECOND_KEYS = (*PLANNING, "deviation_budget")
+_FORMATS = ("hpcdro-instance/1", "hpcdro-instance/2", "hpcdro-instance/3")
 _KEYS = ("format", "name", *LABELS.values(), *AXES, "dependence", "coordinates", "units", "basis")
 _KINDS = ("none", "location", "capacity")
 _ROLES = {"site": "sites", "port": "ports", "customer": "customers"}
 
 
+def holds_basis(instance: Instance) -> bool:
+    """Whether its file has room for its basis: each version of that came one version of the file later."""
+    return instance.basis is not None and version_of(instance) > basis_version(instance.basis)
+
+
 def instance_to_text(instance: Instance) -> str:
     """JSON with one key on each line. It reads back to the very same numbers."""
-    second = any(getattr(instance, key) is not None for key in _SECOND_KEYS)
-    document: dict[str, Any] = {"format": _SECOND_FORMAT if second else _FIRST_FORMAT, "name": instance.name}
+    document: dict[str, Any] = {"format": _FORMATS[version_of(instance) - 1], "name": instance.name}
     document |= {key: getattr(instance, key) for key in LABELS.values()}
     dependence: dict[str, Any] = {"kind": instance.dependence.kind}
     for key, array in instance.arrays():
@@ -43,7 +47,7 @@ def instance_to_text(instance: Instance) -> str:
         document["coordinates"] = points | {"geographic": instance.coordinates.geographic}
     if instance.units != Units():
         document["units"] = asdict(instance.units)
-    if second and instance.basis is not None:
+    if instance.basis is not None and holds_basis(instance):
         document["basis"] = basis_document(instance.basis)
     return document_text(document)
 
@@ -55,6 +59,11 @@ def instance_from_text(text: str, source: str = "instance", *, by_hand: bool = F
 
 def _replaced(value: Any, plain: Callable[[Any], Any]) -> Any:
     return [_replaced(each, plain) for each in value] if isinstance(value, list) else plain(value)
+
+
+def _unless_one(value: Any, axes: tuple[str, ...]) -> tuple[str, ...]:
+    """One number stands for a whole array."""
+    return () if type(value) in (float, str) else axes
 
 
 class _Reader:
@@ -97,23 +106,23 @@ class _Reader:
     def field(self, value: Any, key: str) -> Array | None:
         if key in NO_LIMIT:
             value = _replaced(value, lambda cell: NO_LIMIT[key] if cell is None else cell)
-        if key in ("must_open", "may_open"):
+        if key in FLAGS:
             value = _replaced(value, lambda cell: float(cell) if type(cell) is bool else cell)
-        return self.array(
-            value, key, () if key in ONE_NUMBER_WILL_DO and type(value) in (float, str) else AXES[key]
-        )
+        return self.array(value, key, _unless_one(value, AXES[key]))
 
     def top_level(self, document: Any) -> dict[str, Any]:
         stated = {keyword(key): value for key, value in document.items()} if type(document) is dict else {}
-        version = keyword(str(stated.get("format")))
-        if version not in (keyword(_FIRST_FORMAT), keyword(_SECOND_FORMAT)):
+        versions = {keyword(name): n + 1 for n, name in enumerate(_FORMATS)}
+        if not (version := versions.get(keyword(str(stated.get("format"))))):
             found = f"the format {quoted(stated['format'])}" if "format" in stated else 'no "format"'
             raise InputError(
-                f'{self.source}: has {found}; this release reads "{_FIRST_FORMAT}" and "{_SECOND_FORMAT}"'
+                f'{self.source}: has {found}; this release reads "{_FORMATS[0]}" to "{_FORMATS[-1]}"'
             )
         top = self.members(document, "top level", _KEYS)
-        if version == keyword(_FIRST_FORMAT) and (newer := [key for key in _SECOND_KEYS if key in top]):
-            self.fault("format", f'must be "{_SECOND_FORMAT}" in a file with {", ".join(newer)}')
+        for since, keys in reversed(KEYS_SINCE.items()):
+            if version < since and (newer := [key for key in keys if key in top]):
+                self.fault("format", f'must be "{_FORMATS[since - 1]}" in a file with {", ".join(newer)}')
+                break
         return top
 
     def read(self, document: Any) -> Instance:
@@ -169,7 +178,10 @@ class _Reader:
             self.fault("dependence.kind", f"{quoted(kind)} is not one of {', '.join(_KINDS)}")
             return "none", {}
         named = {f"dependence.{name}": member for name, member in members.items()}
-        return kind, {key: self.array(member, key, axes_of(key, kind)) for key, member in named.items()}
+        return kind, {
+            key: self.array(member, key, _unless_one(member, axes_of(key, kind)))
+            for key, member in named.items()
+        }
 
     def coordinates(self, value: Any) -> Coordinates | None:
         members = self.members(value, "coordinates", (*_ROLES.values(), "geographic"))

@@ -35,7 +35,7 @@ def assemble(
     scenarios = given["scenarios"]
     for key, extreme in (("demand_low", np.min), ("demand_high", np.max)):
         if key not in arrays and scenarios is not None:
-            given[key] = extreme(scenarios, axis=0) if len(scenarios) else None
+            given[key] = extreme(scenarios, axis=0) if scenarios.ndim and len(scenarios) else None
     unread = {key for key, array in arrays.items() if array is None}
     if problems:
         unread |= {key for key, array in given.items() if array is None}

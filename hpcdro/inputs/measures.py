@@ -8,7 +8,15 @@ from typing import NamedTuple
 
 from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.names import folded
-from hpcdro.inputs.unit_text import LOWER_HEATING_VALUE, Term, Unit, mentions_unit, same_currency, unit_of
+from hpcdro.inputs.unit_text import (
+    LOWER_HEATING_VALUE,
+    Term,
+    Unit,
+    looks_like_money,
+    mentions_unit,
+    same_currency,
+    unit_of,
+)
 
 _PARTS = re.compile(r"[,;](?![0-9]{3})")
 _YEARLY = re.compile(r"(/ ?|per |a )(year|yr|y|a|annum|jaar)\b|p\.? ?a\b\.?")
@@ -36,6 +44,11 @@ def _hydrogen_as_one(unit: Unit) -> dict[str, int]:
     return powers
 
 
+def in_hours(stated: str) -> bool:
+    units = filter(None, map(unit_of, _PARTS.split(stated)))
+    return any(Term("time", 8760.0) in unit.terms for unit in units)
+
+
 class Measures:
     """`units` has the text of currency, demand_unit, capacity_unit and price_unit, where they are known.
 
@@ -44,7 +57,7 @@ class Measures:
 
     def __init__(self, units: Mapping[str, str], energy_content: float = LOWER_HEATING_VALUE) -> None:
         self.units, self.energy_content = dict(units), energy_content
-        self.used_energy = False
+        self.used_energy, self.hours_per_year = False, 8760.0
         self._currency = self._money().currency  # without the setting, the first that is stated
         self._known: dict[tuple[str, str], Reading] = {}
 
@@ -75,6 +88,12 @@ class Measures:
             self._known[stated, wanted] = found._replace(factor=float(f"{found.factor:.15g}"))
         return self._known[stated, wanted]
 
+    def of_field(self, stated: str, name: str, wanted: str) -> Reading:
+        """As `reading`. A lifetime in hours is running time, of which a year has `hours_per_year`."""
+        found = self.reading(stated, wanted)
+        running = name == "lifetime" and in_hours(stated)
+        return found._replace(factor=found.factor * 8760 / self.hours_per_year) if running else found
+
     def _read(self, stated: str, wanted: str) -> Reading:
         text = stated
         if wanted in ("share", "hours"):
@@ -103,13 +122,24 @@ class Measures:
             return unit.only("multiple").size()
         if not wanted.startswith("currency"):
             raise self._misfit(stated, wanted)
-        own = self._currency = self._currency or (self.units.get("currency") or unit.currency)
-        if unit.currency and not same_currency(unit.currency, own):
+        self.require_own_currency(stated, unit)
+        return unit.only("money", "multiple").size() / self._money().size()
+
+    def require_own_currency(self, stated: str, unit: Unit | None = None) -> None:
+        """Raises ValueError if the text names another currency. One that is not known is told by its sign."""
+        named, unit = self.units.get("currency", ""), unit or unit_of(stated)
+        if unit is not None:
+            currency = unit.currency
+        elif looks_like_money(stated) and not (named and (named in stated or stated.strip(".") in named)):
+            currency = (unit_of(stated.strip(".")) or Unit(currency=stated)).currency
+        else:
+            return
+        own = self._currency = self._currency or named or currency
+        if currency and not same_currency(currency, own):
             raise ValueError(
-                f"is in {quoted(stated)}, but other money is in {self.units.get('currency') or own}; "
+                f"is in {quoted(stated)}, but other money is in {named or own}; "
                 "no exchange rate is known, so use one currency"
             )
-        return unit.only("money", "multiple").size() / self._money().size()
 
     def _misfit(self, stated: str, wanted: str, why: str = "") -> ValueError:
         return ValueError(f"is in {quoted(stated)}, which cannot be converted to {self.words(wanted)}{why}")

@@ -9,6 +9,7 @@ import numpy as np
 from hpcdro.inputs.messages import some_of
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
+from hpcdro.model.basis import BUDGETS
 from hpcdro.model.formats import count, decimals, number
 from hpcdro.model.instance import Instance
 
@@ -52,7 +53,7 @@ def _amounts(instance: Instance) -> Iterator[tuple[str, str]]:
     capacity = (instance.sites, units.capacity, units.capacity_scale)
     price: tuple[str, Array | float] = ("a unit", 1.0)
     if basis and basis.price_unit:
-        price = f"{basis.currency}/{basis.price_unit}", np.c_[list(basis.discount)] / basis.price_scale
+        price = f"{basis.currency}/{basis.price_unit}", np.c_[list(basis.running)] / basis.price_scale
     for key, title, (names, unit, scale) in (
         ("existing_capacity", "Existing capacity", capacity),
         ("capacity_min", "Smallest plant", capacity),
@@ -60,7 +61,7 @@ def _amounts(instance: Instance) -> Iterator[tuple[str, str]]:
         ("import_limit", "Import limit", (instance.ports, *quantity_shown(instance))),
         ("shortage_cost", "Cost of unserved demand", (instance.customers, *price)),
     ):
-        values = instance.filled(key)
+        values = planning.existing_size(instance) if key == "existing_capacity" else instance.filled(key)
         given = values > 0 if key in ("existing_capacity", "capacity_min") else np.isfinite(values)
         yield title, _where(values / scale, given, names, unit)
 
@@ -101,12 +102,13 @@ def _rest(instance: Instance) -> Iterator[tuple[str, str]]:
 
 def _totals(instance: Instance) -> Iterator[tuple[str, str]]:
     units, basis = instance.units, instance.basis
-    discount = np.array(basis.discount) if basis else np.ones(len(instance.periods))
+    discount = np.array(basis.budget_discount) if basis else np.ones(len(instance.periods))
+    money = units.money + (" (money of the first year)" if basis and basis.states(BUDGETS) else "")
     for key, title, word in (("budget", "Budget", "in"), ("cumulative_budget", "Budget in all", "up to")):
         limits, parts = instance.filled(key) / units.money_scale, []
         for t in np.flatnonzero(np.isfinite(limits)):
             if key == "budget" or (limits[t] < limits[t + 1 :]).all():  # a later one may hold it in
-                parts.append(f"{_span(limits[t] / discount[t], units.money)} {word} {instance.periods[t]}")
+                parts.append(f"{_span(limits[t] / discount[t], money)} {word} {instance.periods[t]}")
                 if key != "budget" and discount[t] != discount[0]:
                     early = _span(limits[t] / discount[0], units.money)
                     parts[-1] += f" (spending bears interest, so {early} if all is spent at the start)"
@@ -115,6 +117,9 @@ def _totals(instance: Instance) -> Iterator[tuple[str, str]]:
     yield (
         "Target",
         some_of(
-            [f"{_span(target[t], units.capacity)} in {instance.periods[t]}" for t in np.flatnonzero(target)]
+            [
+                f"{_span(target[t], units.capacity)} in {planning.target_year(instance, t)}"
+                for t in np.flatnonzero(target).tolist()
+            ]
         ),
     )

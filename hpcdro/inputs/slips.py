@@ -9,6 +9,7 @@ from typing import SupportsIndex
 import numpy as np
 
 from hpcdro.inputs.place_slips import odd_places
+from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import AXES, LABELS
 from hpcdro.model.errors import Finding
@@ -22,6 +23,7 @@ _ADVICE = "check its unit"
 def likely_slips(instance: Instance) -> Iterator[Finding]:
     with np.errstate(all="ignore"):
         yield from odd_places(instance)
+        yield from _shut_out(instance)
         if not instance.demand_mean.any():
             yield Finding("demand_mean", "is zero for every customer and period, so there is nothing to plan")
             return
@@ -59,6 +61,27 @@ def _odd_ones_out(instance: Instance, key: str) -> Iterator[Finding]:
             least = instance.periods[np.nanargmin(series)]
             message = f"is {span:.0f} times what it is in period {least}; {_ADVICE}"
             yield Finding(key, message, _at(instance, key, int(np.nanargmax(series)), node))
+
+
+def _shut_out(instance: Instance) -> Iterator[Finding]:
+    """Sites that may open, but whose smallest plant never fits their other rules."""
+    least, filled = planning.for_new_sites(instance, "capacity_min"), instance.filled
+    cost = instance.setup_cost + least * instance.capacity_cost
+    stock = planning.under_cap(instance)[0]
+    spare = np.maximum(filled("capacity_max") - stock.existing, 0.0)
+    room = np.where(stock.counted > 0, spare / stock.counted, np.inf).min(axis=1)
+    funds = np.minimum.accumulate(filled("cumulative_budget")[::-1])[::-1]
+    bars = {
+        "is above capacity_limit": least > instance.capacity_limit * (1 + 1e-9),
+        "is above capacity_max": least > room * (1 + 1e-9),
+        "costs more than the budget allows": (least > 0)
+        & (cost > np.minimum(filled("budget"), funds)[:, None] * (1 + 1e-9)),
+    }
+    may, barred = planning.may_be_open(instance), np.any(list(bars.values()), axis=0)
+    for i in np.flatnonzero(may[-1] & (barred | ~may).all(axis=0))[:20]:
+        why = " or ".join(words for words, bar in bars.items() if (bar & may)[:, i].any())
+        message = f"{why} in every period, so {instance.sites[i]} can never open"
+        yield Finding("capacity_min", message, _at(instance, "capacity_min", may[:, i].argmax(), i))
 
 
 def _slight_rules(instance: Instance) -> Iterator[Finding]:

@@ -60,10 +60,11 @@ _SPELLED_OUT = {
     "tpa": "(t/a)", "tpy": "(t/a)", "ktpa": "(kt/a)", "kta": "(kt/a)", "ktpy": "(kt/a)", "tpd": "(t/d)",
     "tph": "(t/h)", "kgpd": "(kg/d)", "tkm": "(t km)", "kgkm": "(kg km)", "pa": "/a", "per": "/",
     "annual": "/a", "yearly": "/a", "daily": "/d", "eurocent": "eur ct", "eurct": "eur ct",
+    "flh": "h", "kh": "k h",
 }
 _CURRENCIES = {
     **dict.fromkeys(("€", "euro", "euros"), "EUR"), **dict.fromkeys(("$", "dollar", "dollars"), "$"),
-    "£": "GBP", "¥": "¥", "kr": "kr",
+    "£": "GBP", "¥": "¥", "kr": "kr", "sfr": "CHF", "zł": "PLN", "kč": "CZK", "₹": "INR", "₩": "KRW",
     **{code: code.upper() for code in (
         "eur", "usd", "gbp", "chf", "jpy", "cny", "cad", "aud", "nzd", "nok", "sek", "dkk", "pln", "czk",
         "huf", "inr", "krw", "brl", "clp", "mxn", "zar", "sar", "aed", "sgd",
@@ -71,12 +72,17 @@ _CURRENCIES = {
 }
 _SIGNS = {
     "$": ("USD", "CAD", "AUD", "NZD", "SGD", "CLP", "MXN"), "¥": ("JPY", "CNY"), "kr": ("NOK", "SEK", "DKK"),
+    "Fr": ("CHF",), "Fr.": ("CHF",),
 }
 _MARKS = {
     **dict.fromkeys(("e", "el", "elec", "electric", "electrical", "electricity", "input"), "electric"),
     **dict.fromkeys(("h2", "hydrogen", "th", "out", "output"), "hydrogen"), "lhv": "lhv", "hhv": "hhv",
 }
-_FILLERS = {"of", "in", "x", "real", "nominal", "metric", "share", "fraction", "ratio", "factor", "pu"}
+_FILLERS = {
+    "of", "in", "x", "real", "nominal", "metric", "share", "fraction", "ratio", "factor", "pu",
+    "operating", "operation", "running", "full", "load",
+}
+_OTHER_MONEY = re.compile(r"[A-Z]{3}|S?Fr\.?|kr\.?|zł|Kč|Ft|lei|Rs?\.?|Rp|RM|лв\.?|元|円")
 # fmt: on
 _TOKEN = re.compile(r"[0-9][0-9.,]*(?:(?:\^|e)[0-9])?|[^\W\d]\w*|\S")
 _SUFFIX = re.compile(r"(.+?)(h2|el|e|th|lhv|hhv|(?:19|20)[0-9]{2})")
@@ -222,6 +228,12 @@ def is_unit(text: str) -> bool:
 
 def is_currency(text: str) -> bool:
     return text.casefold().replace("us$", "usd") in _CURRENCIES
+
+
+def looks_like_money(text: str) -> bool:
+    """Whether it starts with the sign or code of a currency, be that a known one or not."""
+    words = text.partition("/")[0].split()
+    return any(_OTHER_MONEY.fullmatch(word) or "Sc" in map(unicodedata.category, word) for word in words)
 
 
 def mentions_unit(text: str) -> bool:

@@ -38,6 +38,8 @@ WITHIN_PERIODS: dict[str, tuple[tuple[str, ...], float]] = {
     "year_discount": (("period",), 1),
 }
 DEFAULTED = PLANNING | WITHIN_PERIODS
+# The keys that came with each later version of the instance file and of exported tables.
+KEYS_SINCE = {2: (*PLANNING, "deviation_budget"), 3: tuple(WITHIN_PERIODS)}
 FLAGS = ("must_open", "may_open", "strict_limits")
 # What None in Python, or null in JSON, stands for inside these arrays.
 NO_LIMIT: dict[str, float] = {key: inf for key, (_, neutral) in PLANNING.items() if neutral == inf} | {
@@ -64,7 +66,6 @@ AXES: dict[str, tuple[str, ...]] = {
     "deviation_budget": (),
 }
 OPTIONAL = ("scenarios", *DEFAULTED, "deviation_budget")
-ONE_NUMBER_WILL_DO = ("capacity_yield", *DEFAULTED)
 
 
 def axes_of(key: str, kind: str) -> tuple[str, ...]:

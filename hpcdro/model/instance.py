@@ -13,23 +13,22 @@ from functools import cached_property
 import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
-from hpcdro.model.axes import AXES, DEFAULTED, LABELS, NO_LIMIT, ONE_NUMBER_WILL_DO
+from hpcdro.model.axes import AXES, DEFAULTED, LABELS, NO_LIMIT, axes_of
 from hpcdro.model.basis import Basis
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.formats import decimals, number
+from hpcdro.model.labelled import Axis, aligned, numbers_of
 from hpcdro.model.validation import Draft, validate
+
+_PLACES = ("site", "port", "customer")
+_ACROSS = dict.fromkeys(("x", "lon", "long", "lng", "longitude"), 0) | dict.fromkeys(
+    ("y", "lat", "latitude"), 1
+)
 
 
 def _freeze(owner: object, key: str, shown: str) -> None:
-    value = getattr(owner, key)
-    if value is not None:
-        try:
-            if shown in NO_LIMIT:
-                cells = np.array(value, dtype=object)
-                value = np.where(cells == None, NO_LIMIT[shown], cells)  # noqa: E711
-            object.__setattr__(owner, key, frozen(value))
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{shown}: expected a rectangular array of numbers") from None
+    if (value := getattr(owner, key)) is not None:
+        object.__setattr__(owner, key, numbers_of(value, shown, NO_LIMIT.get(shown)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,10 @@ class Coordinates:
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """A validated, read-only problem. `dataclasses.replace` makes a changed copy."""
+    """A validated, read-only problem. `dataclasses.replace` makes a changed copy.
+
+    Any array may be one number for all places, or an object of pandas or xarray, which is read by its labels.
+    """
 
     name: str
     periods: tuple[str, ...]
@@ -101,12 +103,12 @@ class Instance:
     demand_low: Array  # T x J
     demand_high: Array  # T x J
     mean_tolerance: Array  # T x J (the paper's epsilon), absolute
-    capacity_yield: Array = field(default_factory=lambda: np.ones(()))  # T x S, or one number
+    capacity_yield: Array = field(default_factory=lambda: np.ones(()))  # T x S
     scenarios: Array | None = None  # K x T x J, a finite support in place of the box
     dependence: Dependence = Dependence()
     coordinates: Coordinates | None = None
     units: Units = Units()
-    # Each planning field may be one number for all places. In a limit, None or infinity is none.
+    # In a limit, None or infinity is none.
     existing_capacity: Array | None = None  # T x S, stands without being built or paid for
     existing_yield: Array | None = None  # T x S; by default the first period's capacity_yield
     must_open: Array | None = None  # T x S, 0 or 1
@@ -140,9 +142,9 @@ class Instance:
             object.__setattr__(self, key, tuple(str(label) for label in getattr(self, key)))
         for key in AXES:
             _freeze(self, key, key)
-        self._spread()
+        self._align()
         labels = {axis: getattr(self, key) for axis, key in LABELS.items()}
-        placed = () if self.coordinates is None else ("site", "port", "customer")
+        placed = () if self.coordinates is None else _PLACES
         points = {axis: getattr(self.coordinates, LABELS[axis]) for axis in placed}
         validate(Draft(labels, dict(self.arrays()), self.dependence.kind, points))
         if self.basis is not None and len(self.basis.discount) != len(self.periods):
@@ -154,14 +156,41 @@ class Instance:
     def _shape(self, key: str) -> tuple[int, ...]:
         return tuple(len(getattr(self, LABELS[axis])) for axis in AXES[key])
 
-    def _spread(self) -> None:
-        """Give their full shape to single numbers, and to the costs of ports where there are none."""
-        for key in ONE_NUMBER_WILL_DO:
-            if (value := getattr(self, key)) is not None and value.ndim == 0:
-                object.__setattr__(self, key, frozen(np.full(self._shape(key), value)))
-        for key in () if self.ports else ("import_cost", "port_transport_cost"):
-            if (value := getattr(self, key)) is None or not value.size:
-                object.__setattr__(self, key, frozen(np.empty(self._shape(key))))
+    def _align(self) -> None:
+        """Put labelled arrays in this instance's order, and give single numbers their full shape."""
+        for key, axes in AXES.items():
+            value = getattr(self, key)
+            if not self.ports and key in ("import_cost", "port_transport_cost"):
+                value = np.zeros(()) if value is None or not value.size else value
+            if value is not None:
+                object.__setattr__(self, key, aligned(value, key, axes_in(self, *axes)))
+        object.__setattr__(self, "dependence", self._aligned_dependence())
+        if (given := self.coordinates) is not None:
+            sites, ports, customers = (self._aligned_points(getattr(given, LABELS[a]), a) for a in _PLACES)
+            object.__setattr__(self, "coordinates", Coordinates(sites, ports, customers, given.geographic))
+
+    def _aligned_dependence(self) -> Dependence:
+        kind, parts, single = self.dependence.kind, {}, set()
+        for name in ("effect", "thresholds", "limit"):
+            if (value := getattr(self.dependence, name)) is not None:
+                key = f"dependence.{name}"
+                parts[name] = aligned(value, key, axes_in(self, *axes_of(key, kind)))
+                single |= set() if value.ndim else {name}
+        if kind == "capacity" and {"effect", "thresholds"} <= parts.keys():
+            # Either one tells how many ranges a single number in the other stands for.
+            if "effect" in single:
+                parts["effect"] = parts["effect"].repeat(parts["thresholds"].shape[-1] + 1, axis=2)
+            elif "thresholds" in single:
+                parts["thresholds"] = parts["thresholds"].repeat(parts["effect"].shape[-1] - 1, axis=2)
+        return Dependence(kind, **parts)
+
+    def _aligned_points(self, points: Array, axis: str) -> Array:
+        """Columns that are named, as latitude and longitude, may come in either order."""
+        names = [each.labels or () for each in getattr(points, "axes", ())]
+        across = (each for each in names if sorted(_ACROSS.get(str(n).lower(), -1) for n in each) == [0, 1])
+        pair = sorted(next(across, ()), key=lambda name: _ACROSS[str(name).lower()])
+        wanted = [*axes_in(self, axis), Axis("coordinate", pair or None)]
+        return aligned(points, f"coordinates.{LABELS[axis]}", wanted) if names else points
 
     def arrays(self) -> Iterator[tuple[str, Array]]:
         """Every array that defines the problem, by its key in the instance file."""
@@ -187,3 +216,7 @@ class Instance:
 
     def without_dependence(self) -> Instance:
         return replace(self, dependence=Dependence())
+
+
+def axes_in(instance: Instance, *names: str) -> list[Axis]:
+    return [Axis(name, getattr(instance, LABELS[name]) if name in LABELS else None) for name in names]

@@ -2,18 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array, frozen
+from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import InputError
-from hpcdro.model.instance import Instance
+from hpcdro.model.instance import Instance, axes_in
+from hpcdro.model.labelled import Labelled, aligned, numbers_of
 
 _SHOWN_PER_RULE = 20
 _LEEWAY = 1e-6  # relative; a plan that meets a rule exactly must still do so after rounding in a file
+
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _awaits_instance(values: Array) -> bool:
+    return not values.ndim or (isinstance(values, Labelled) and bool(values.axes))
+
+
+def _aligned(method: _Method) -> _Method:
+    """For a method that reads the plan's arrays by position."""
+
+    @wraps(method)
+    def call(plan: Plan, instance: Instance, *more: Any) -> Any:
+        return method(plan.aligned_to(instance), instance, *more)
+
+    return cast(_Method, call)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +45,17 @@ class Plan:
     capacity_added: Array  # T x S (the paper's y)
 
     def __post_init__(self) -> None:
-        try:
-            open_, added = frozen(self.open), frozen(self.capacity_added)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError("open and capacity_added must be rectangular arrays of numbers") from None
-        object.__setattr__(self, "open", frozen(open_, int) if np.isin(open_, (0, 1)).all() else open_)
+        open_, added = numbers_of(self.open, "open"), numbers_of(self.capacity_added, "capacity_added")
+        whole = np.isin(open_, (0, 1)).all() and not _awaits_instance(open_)
+        object.__setattr__(self, "open", frozen(open_, int) if whole else open_)
         object.__setattr__(self, "capacity_added", added)
+
+    def aligned_to(self, instance: Instance) -> Plan:
+        """With labelled arrays in the instance's order, and a single number in every place."""
+        if not (_awaits_instance(self.open) or _awaits_instance(self.capacity_added)):
+            return self
+        axes = axes_in(instance, "period", "site")
+        return Plan(aligned(self.open, "open", axes), aligned(self.capacity_added, "capacity_added", axes))
 
     @property
     def installed(self) -> Array:
@@ -41,15 +67,18 @@ class Plan:
         """1 in the period when a site opens (T x S)."""
         return np.diff(self.open, axis=0, prepend=0)
 
+    @_aligned
     def installed_in(self, instance: Instance) -> Array:
         """The capacity that stands in each period (T x S)."""
         built = planning.carried(planning.shares(instance), self.capacity_added)
         return instance.filled("existing_capacity") + built
 
+    @_aligned
     def against_cap(self, instance: Instance) -> Array:
         """What counts against capacity_max (T x S): under strict limits, the most that ever stands."""
         return np.maximum(*(tally.of(self.capacity_added) for tally in planning.under_cap(instance)))
 
+    @_aligned
     def toward_target(self, instance: Instance) -> Array:
         """What counts toward capacity_target (T): under strict limits, the least that stands in its time."""
         least = np.zeros(len(self.open))
@@ -59,27 +88,40 @@ class Plan:
             )
         return least
 
+    @_aligned
+    def moved(self, source: Instance, target: Instance) -> Plan:
+        """The same choices in another instance. To be open because a plant exists is no choice."""
+        building = np.logical_or.accumulate(self.capacity_added > 0)
+        chosen = np.logical_or.accumulate((self.open > 0) & ~planning.established(source)) | building
+        return Plan(chosen | planning.established(target), self.capacity_added)
+
+    @_aligned
     def retired(self, instance: Instance) -> Array:
         """The capacity, existing or built, that each period loses (T x S)."""
         age_out = -np.diff(planning.shares(instance), axis=1, prepend=0) + np.eye(len(self.open))[..., None]
         closed = -np.diff(instance.filled("existing_capacity"), axis=0, prepend=0)
         return planning.carried(age_out, self.capacity_added) + np.maximum(closed, 0.0)
 
+    @_aligned
     def usable(self, instance: Instance) -> Array:
         """What each site can make in each period (T x S)."""
         built = planning.carried(planning.outputs(instance), self.capacity_added)
         return planning.existing_output(instance) + built
 
+    @_aligned
     def setup_costs(self, instance: Instance) -> Array:
         return planning.for_new_sites(instance, "setup_cost") * self.opened
 
+    @_aligned
     def capacity_costs(self, instance: Instance) -> Array:
         return instance.capacity_cost * self.capacity_added
 
+    @_aligned
     def upkeep_costs(self, instance: Instance) -> Array:
         built = planning.carried(planning.weights(instance), self.capacity_added)
         return instance.filled("upkeep_cost") * (planning.existing_weighted(instance) + built)
 
+    @_aligned
     def salvage_values(self, instance: Instance) -> Array:
         """What is left at the end, under the period in which it was built (T x S). A credit."""
         sites = planning.for_new_sites(instance, "setup_salvage") * self.opened
@@ -98,6 +140,7 @@ class Plan:
         later = self.upkeep_costs(instance) - self.salvage_values(instance)
         return self.investment(instance) + float(later.sum())
 
+    @_aligned
     def check(self, instance: Instance) -> None:
         """Raise an InputError that names every broken rule, with its site and period."""
         shape = instance.setup_cost.shape
@@ -144,15 +187,20 @@ def _site_faults(plan: Plan, instance: Instance) -> Iterator[str]:
 
 def _total_faults(plan: Plan, instance: Instance) -> Iterator[str]:
     spent, installed = plan.spending(instance), plan.toward_target(instance)
-    for key, kind, totals, sign, words in (
-        ("budget", "money", spent, 1, "is spent, above"),
-        ("cumulative_budget", "money", spent.cumsum(), 1, "is spent by then, above"),
-        ("capacity_target", "capacity", installed, -1, "is installed, below"),
+    for key, totals, sign, words in (
+        ("budget", spent, 1, "is spent, above"),
+        ("cumulative_budget", spent.cumsum(), 1, "is spent by then, above"),
+        ("capacity_target", installed, -1, "is installed, below"),
     ):
         limits = instance.filled(key)
         for t in np.flatnonzero(sign * (totals - limits) > _LEEWAY * limits)[:_SHOWN_PER_RULE]:
-            total, limit = (instance.units.show(kind, each[t]) for each in (totals, limits))
-            yield f"period {instance.periods[t]}: {total} {words} the {key} of {limit}"
+            when = instance.periods[t]
+            if key == "capacity_target":
+                total, limit = (instance.units.show("capacity", each[t]) for each in (totals, limits))
+                limit += f" for {year}" if (year := planning.target_year(instance, t)) != when else ""
+            else:
+                total, limit = (budget_money(instance, key, t, each[t]) for each in (totals, limits))
+            yield f"period {when}: {total} {words} the {key} of {limit}"
 
 
 def idle_sites_warning(instance: Instance, plan: Plan) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -70,6 +71,24 @@ def existing_output(instance: Instance) -> Array:
     return instance.filled("output_factor") * instance.filled("existing_yield") * existing_weighted(instance)
 
 
+def stretches(instance: Instance, t: int) -> Array:
+    """The moments of a period, from 0 to 1, between which no plant starts or retires."""
+    existing = [instance.filled(f"existing_{key}")[t] for key in ("start", "end")]
+    return np.unique(np.concatenate([[0.0, 1.0], *existing, shares(instance)[:, t].ravel()]).round(9))
+
+
+def output_by_stretch(instance: Instance, added: Array, t: int) -> tuple[Array, Array]:
+    """The weight of each of a period's `stretches`, and what all sites could make in a period like it."""
+    filled, moments = instance.filled, stretches(instance, t)
+    middle = (moments[1:] + moments[:-1])[:, None] / 2
+    stands = (filled("existing_start")[t] < middle) & (middle < filled("existing_end")[t])
+    built = ((shares(instance)[:, t] > middle[..., None]) * instance.capacity_yield * added).sum(axis=1)
+    can_make = (built + stands * (existing_size(instance) * filled("existing_yield"))[t]) @ filled(
+        "output_factor"
+    )[t]
+    return np.diff(_weight_until(instance, moments)[t]), can_make
+
+
 def _tally(instance: Instance, moment: Array) -> Tally:
     """At that moment of each period (T x S) where limits are strict, and elsewhere the average."""
     filled, strict = instance.filled, instance.filled("strict_limits")[:, None] > 0
@@ -96,6 +115,14 @@ def toward_target(instance: Instance, t: int) -> Iterator[Tally]:
     inside = rises[(start + _NO_SHARE < rises) & (rises < end) & (filled("strict_limits")[t] > 0)]
     for moment in (end, *np.unique(inside)):
         yield _tally(instance, np.array(moment - _NO_SHARE))
+
+
+def target_year(instance: Instance, t: int) -> str:
+    """The year of a period's target, where that can be told, or else the period."""
+    period, start = instance.periods[t], instance.filled("target_start")[t]
+    if start and instance.basis is not None and (first := re.search("[0-9]{4}", period)):
+        return f"{int(first[0]) + start * instance.basis.years[t]:g}"
+    return period
 
 
 def carried(factors: Array, added: Array) -> Array:

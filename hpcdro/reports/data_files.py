@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from hpcdro.analysis.planner_units import in_planner_units, units_of
-from hpcdro.analysis.table_files import COLUMNS
 from hpcdro.analysis.tables import Tables
 from hpcdro.inputs.messages import printable
 from hpcdro.inputs.tables.workbook_out import workbook_bytes
 from hpcdro.inputs.tables.writer import Percent
 from hpcdro.model.instance import Coordinates, Instance
+from hpcdro.storage.report_files import GEOJSON, WORKBOOK
+from hpcdro.storage.table_files import COLUMNS
 
-WORKBOOK, GEOJSON = NAMES = ("report.xlsx", "report.geojson")
 WORKBOOK_FORMAT, GEOJSON_FORMAT = "hpcdro-workbook/1", "hpcdro-geojson/1"
 _SHARES = {"utilisation", "share_imported", "share_unserved", "chance"}
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from hpcdro.files.atomic import StrPath, make_folder
 from hpcdro.model.errors import InputError
 from hpcdro.runtime.session import with_executor
+from hpcdro.storage.report_files import FIGURES
 
 _KINDS = {
     "sweep.json": "sweep",
@@ -47,6 +48,8 @@ def _write(folder: Path, out: Path) -> dict[str, Path]:
             f"{folder}: not the folder of a solve, a bench, a study or a sweep; "
             f"it has none of {', '.join(_KINDS)}"
         )
+    if any((out / name).exists() for name in _KINDS) and not out.samefile(folder):
+        raise InputError(f"{out} holds another run, which this report does not show; use another folder")
     make_folder(out)
     with _no_collection():
         from hpcdro.reports.figures import style
@@ -55,7 +58,7 @@ def _write(folder: Path, out: Path) -> dict[str, Path]:
         with style.house():
             page = import_module(f"hpcdro.reports.pages.{kind}").page(folder)
             paths = {"report": rendering.write(page, out)}
-    paths |= {"figures": out / rendering.FIGURES} if page.charts() else {}
+    paths |= {"figures": out / FIGURES} if page.charts() else {}
     return paths | {_DATA[Path(name).suffix]: out / name for name, data in page.files.items() if data}
 
 

@@ -13,6 +13,7 @@ from hpcdro.files.atomic import StrPath
 from hpcdro.methods import loop
 from hpcdro.methods.catalogue import method_for
 from hpcdro.methods.snapshot import Checkpoint
+from hpcdro.model.discounting import discounting_warning
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
@@ -34,7 +35,7 @@ class Run:
         self.instance, self.pool = instance, pool
         self.options = replace(options, method=method_for(instance, options))
         self._asked = options
-        self.warnings: list[str] = []
+        self.warnings = [text] if (text := discounting_warning(instance)) else []
         automatic = options.solver == "auto"
         if solving:
             self._use(backends.choose(options.solver).name)

@@ -5,22 +5,32 @@ from __future__ import annotations
 import itertools
 import os
 import re
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hpcdro.files.atomic import StrPath, explained, make_folder, remove
+import numpy as np
+
+from hpcdro.files.atomic import InUse, StrPath, explained, make_folder, move, remove
+from hpcdro.files.documents import RESULT_FORMAT, read_document
 from hpcdro.files.lock import locked
+from hpcdro.inputs.messages import warn
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
+from hpcdro.model.plan import Plan
 from hpcdro.model.recognition import as_before
 from hpcdro.storage.checkpoints import CHECKPOINT, SPARE
-from hpcdro.storage.results import PLAN, RESULT
+from hpcdro.storage.report_files import FIGURES, report_in
+from hpcdro.storage.results import PLAN, RESULT, read_result
+from hpcdro.storage.table_files import tables_in
 from hpcdro.storage.trace import TRACE, read_trace
 
 EARLIER_RESULT = "result.earlier.json"  # of a run that had to start anew
 FILES = (RESULT, PLAN, TRACE, CHECKPOINT, SPARE, EARLIER_RESULT)
+_BATCHES = ("bench.json", "study.json", "sweep.json")
+_ASIDE = ".replaced"
 
 
 def slug(name: str) -> str:
@@ -56,7 +66,80 @@ def claimed(path: StrPath, *, resume: bool, overwrite: bool = False) -> Iterator
                 f"{folder} holds another run ({found[0]}); use --resume to go on with it, "
                 "--overwrite to replace it, or another folder"
             )
-        if overwrite:  # the plan first: if a spreadsheet holds it, nothing is lost
-            for name in sorted(found, key=lambda name: name != PLAN):
+        for name in () if found else _BATCHES:
+            if (folder / name).exists():
+                raise InputError(f"{folder} holds {name} of another run; use another folder")
+        with _replacing(folder, found if overwrite else [], resume):
+            yield folder
+
+
+@contextmanager
+def _replacing(folder: Path, run: list[str], resume: bool) -> Iterator[None]:
+    """Keep the files of `run`, and all tables and reports, aside. They return if the solve is refused.
+
+    Some bad input shows only once the search is under way.
+    """
+    aside, before = folder / _ASIDE, _outcome(folder) if resume else None
+    shutil.rmtree(aside, ignore_errors=True)  # left by a kill
+    moved: list[Path] = []
+    back = True
+
+    def put_aside(file: Path) -> None:
+        move(file, aside / file.relative_to(folder))
+        moved.append(file)
+
+    try:
+        for name in run:
+            put_aside(folder / name)
+        for file in (*tables_in(folder), *report_in(folder)):
+            try:
+                put_aside(file)
+            except InUse as error:
+                if file.suffix != ".csv":  # a table is reported when it is next written
+                    warn(f"{error}; it still shows the earlier plan")
+        try:
+            yield
+        except InputError:
+            for name in FILES if run else ():
                 remove(folder / name)
-        yield folder
+            raise
+        finally:
+            begun = any((folder / name).exists() for name in FILES)
+            back = not begun or (resume and _outcome(folder) == before)
+    finally:
+        for file in moved if back else ():
+            if not file.exists():
+                move(aside / file.relative_to(folder), file)
+        shutil.rmtree(aside, ignore_errors=True)
+        with suppress(OSError):
+            if any(file.parent.name == FIGURES for file in moved):
+                (folder / FIGURES).rmdir()
+
+
+def _outcome(folder: Path) -> object:
+    """What tables and a report rest on."""
+    with suppress(InputError):
+        document = read_document(folder / RESULT, RESULT_FORMAT)
+        return [document.get(key) for key in ("status", "lower_bound", "open", "capacity_added")]
+    return object()
+
+
+def require_same_plan(folder: Path, fingerprint: str, plan: Plan) -> None:
+    """Before a plan's tables go into a folder: a run there must be of that plan, on that instance."""
+    if not any(os.path.lexists(folder / name) for name in FILES):
+        if report_in(folder) and not any((folder / name).exists() for name in _BATCHES):
+            warn(f"{folder} holds a report, which may show another plan than these tables")
+        return
+    with suppress(InputError):
+        trace, own = read_trace(folder), read_result(folder).plan
+        solved = (
+            trace.instance if trace.options.get("dependence", True) else trace.instance.without_dependence()
+        )
+        same = own is not None and solved.fingerprint == fingerprint and np.array_equal(own.open, plan.open)
+        if (
+            own is not None
+            and same
+            and np.allclose(own.capacity_added, plan.capacity_added, rtol=1e-9, atol=0)
+        ):
+            return
+    raise InputError(f"{folder} holds a run of another plan or instance; use another folder for these tables")

@@ -10,11 +10,11 @@ from commands import csv_rows
 
 import hpcdro
 from hpcdro.analysis import solving
-from hpcdro.analysis.table_files import COLUMNS, FILES, remove_tables
 from hpcdro.cli.main import invoke
 from hpcdro.files.atomic import InUse
 from hpcdro.files.csv_out import write_csv
 from hpcdro.solvers import stopping
+from hpcdro.storage.table_files import COLUMNS, FILES, tables_in
 
 GRID = "grid:3x2:2"
 
@@ -121,8 +121,7 @@ def test_the_terminal_shows_the_planning_fields(tmp_path, capsys):
 def test_tables_that_an_earlier_release_wrote_are_known_for_its_own(tmp_path):
     shutil.copytree(Path(__file__).parent / "samples" / "tables-1", tmp_path, dirs_exist_ok=True)
     assert set(contents(tmp_path)) == set(FILES)
-    remove_tables(tmp_path)
-    assert not contents(tmp_path)
+    assert {file.name for file in tables_in(tmp_path)} == set(FILES)
 
 
 def test_a_table_that_is_open_in_a_spreadsheet_costs_only_a_warning(tmp_path, monkeypatch):
@@ -131,7 +130,7 @@ def test_a_table_that_is_open_in_a_spreadsheet_costs_only_a_warning(tmp_path, mo
             raise InUse(f"{path}: is open")
         write_csv(path, *content)
 
-    monkeypatch.setattr("hpcdro.analysis.table_files.write_csv", write)
+    monkeypatch.setattr("hpcdro.storage.table_files.write_csv", write)
     result = hpcdro.solve(GRID, out=tmp_path)
     assert result.status == "optimal" and "flows.csv: is open" in result.warnings[-1]
     assert set(FILES) - set(contents(tmp_path)) == {"flows.csv"}

@@ -11,10 +11,10 @@ import hpcdro
 from hpcdro import Dependence, InputError, Instance, Plan, Units
 from hpcdro.analysis.assessment import assess
 from hpcdro.analysis.planner_units import in_planner_units
-from hpcdro.analysis.table_files import COLUMNS
 from hpcdro.analysis.tables import tables
 from hpcdro.model.basis import Basis
 from hpcdro.solvers.backends import Solver
+from hpcdro.storage.table_files import COLUMNS
 
 
 def column(rows, name):
@@ -140,8 +140,9 @@ def test_a_case_worked_out_by_hand(by_hand):
     assert list(found.sites[1].values())[2:] == pytest.approx([1, 0, 100, 70, 130, 130, 130, 1, 753 / 165])
     first, second = found.customers
     assert first["marginal_price"] == pytest.approx(6)  # the plant is just full, so one more is imported
+    assert first["at_kink"] == 1 and first["marginal_price_below"] < 6
     delivered = (555 + 423 / 165 * 65) / 250
-    wanted = [300, 0.4, 1 / 6, 555 / 250, delivered, 5, 2 * delivered, 10]
+    wanted = [300, 0.4, 1 / 6, 555 / 250, delivered, 5, 2 * delivered, 10, 0, 5, 10]
     assert list(second.values())[2:] == pytest.approx(wanted)
     assert {
         row["item"]: (row["discounted"], row["as_paid"]) for row in found.costs if row["period"] == "2035"

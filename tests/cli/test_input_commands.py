@@ -54,7 +54,9 @@ def test_check_warns_of_saturation(run):
 def test_check_shows_the_rules_the_lengths_and_what_is_not_used(run, tmp_path):
     settings = {"budget": ("", 9e7), "capacity_target": ("", "", 5e4), "lifetime": 20, "import_limit": 4000}
     sites = with_columns("sites", {"existing_capacity (MW)": (8, ""), "may_open": ("", "no"), "owner": "AB"})
-    save_folder(tmp_path / "r", changed(settings | {"shortage_cost": 2}, sites=sites))
+    save_folder(
+        tmp_path / "r", changed(settings | {"shortage_cost": 2, "discounting": "period_start"}, sites=sites)
+    )
     status, out, err = run("check r")
     assert (status, err) == (0, "") and re.search(r"^2035 +5 +18,126", out, re.M)
     for line in (

@@ -109,6 +109,7 @@ def test_a_move_is_as_small_as_can_be_and_none_if_the_openings_cost_too_much():
             [
                 "capacity_target: at least 20 in T1, where the other rules allow 10",
                 "budget: at most 12 in T1, where the other rules need 32",
+                "lifetime: new plants retire after 1 period; if they lasted, these rules could be met",
             ],
         ),
         (

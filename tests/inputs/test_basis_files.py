@@ -77,7 +77,7 @@ def test_the_companion_of_another_instance_is_ignored(exported):
         ('"kg"', "5", "basis.price_unit: expected text"),
         ('"currency"', '"curency"', "did you mean 'currency'"),
         ('"Running time", ', "", "pairs of texts"),
-        ("basis/1", "basis/2", "upgrade hpcdro"),
+        ("basis/1", "basis/9", "upgrade hpcdro"),
     ],
 )
 def test_a_damaged_companion_is_named(exported, old, new, words):

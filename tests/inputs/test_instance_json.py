@@ -61,7 +61,7 @@ def test_a_list_of_scenarios_gives_the_range():
 @pytest.mark.parametrize(
     ("faulty", "message"),
     [
-        (text(format="hpcdro-instance/3"), "has the format 'hpcdro-instance/3'; this release reads"),
+        (text(format="hpcdro-instance/9"), "has the format 'hpcdro-instance/9'; this release reads"),
         ("[1]", 'has no "format"'),
         ('{"a": 1,\n}', "line 2, column 1: not valid JSON|line 1, column 8: not valid JSON"),
         (text()[:-1] + ', "name": "b"}', "the key 'name' appears 2 times"),
@@ -78,7 +78,7 @@ def test_a_list_of_scenarios_gives_the_range():
         (text(demand_low=None), "demand_low: is missing"),
         (text(sites="A"), "sites: expected a list"),
         (text(customers=["x", "x"]), "'x' appears 2 times"),
-        (text(revenue=8), "revenue: expected a list .* period x customer"),
+        (text(revenue={}), "revenue: expected a list .* period x customer"),
         (text(revenue=[[8]]), r"revenue \(period 2030\): .*each customer \(2\), found 1"),
         (text(revenue=[[8, None]]), r"revenue \(period 2030, customer y\): expected a number, found null"),
         (text(revenue=[[8, True]]), "expected a number, found true"),

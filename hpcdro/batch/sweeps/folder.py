@@ -7,6 +7,8 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpcdro.batch import summaries
 from hpcdro.batch.held_results import figures_of, sites_built
 from hpcdro.batch.sweeps.cases import Prepared
@@ -17,6 +19,7 @@ from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Units
 from hpcdro.model.options import Options
+from hpcdro.model.planning import established
 from hpcdro.storage.results import result_from
 from hpcdro.storage.run_folder import as_recorded
 
@@ -124,8 +127,11 @@ def take_up(folder: Path, prepared: Prepared) -> None:
             if method and method != method_for(instance, Options(**sweep.options), method):
                 raise InputError(f"{folder} holds a sweep by {method}; use that method, or another folder")
             vars(case).update({key: getattr(before, key) for key in _FOUND})
-    if sweep.base.run != earlier.base.run:
-        for case in sweep.cases:
+    standing = established(prepared.instances[sweep.base.label])
+    for case in sweep.cases:
+        # An earlier release took an existing plant's site for an opening of the base plan.
+        moved = not np.array_equal(established(prepared.instances[case.label]), standing)
+        if moved or sweep.base.run != earlier.base.run:
             case.forget_base_plan()
 
 

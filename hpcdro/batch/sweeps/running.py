@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hpcdro.analysis.assessment import assess
+from hpcdro.analysis.doubts import doubts, is_doubtful
 from hpcdro.analysis.worst import worst_distribution
 from hpcdro.batch.held_results import closer, same_plan
 from hpcdro.batch.jobs import Job, Outcome
@@ -18,6 +20,7 @@ from hpcdro.batch.sweeps.cases import Prepared, prepare
 from hpcdro.batch.sweeps.sweep import Sweep, SweepCase
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.lock import locked
+from hpcdro.inputs.messages import warn
 from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
@@ -71,6 +74,7 @@ def run_sweep(
         if not signals.received():
             with suppress(stopping.Stopped):
                 run.value_base_plan(pool)
+                run.doubt_base_plan()
             run.save()
     return prepared.sweep
 
@@ -119,22 +123,38 @@ class _Run:
 
     def value_base_plan(self, pool: Pool) -> None:
         base = self._sweep.base
-        plan, todo = base.plan, []
+        todo = []
         for case in filter(self._sweep.awaits_base_plan, self._sweep.cases):
             if case.periods == base.periods:
                 todo.append(case)
             else:
                 case.base_plan_fault = "the case has other periods"
-        tasks = [(self._instances[case.label], plan, self._options) for case in todo]
+        tasks = [
+            (self._instances[case.label], base.plan, self._instances[base.label], self._options)
+            for case in todo
+        ]
         for index, task in pool.each(_valued, tasks):
             case = todo[index]
             case.base_plan_cost, case.base_plan_exact, case.base_plan_fault = task.value
 
+    def doubt_base_plan(self) -> None:
+        """What the model misses for the base, it misses in much the same way for the other cases."""
+        base, options = self._sweep.base, self._options
+        instance = self._instances[base.label]
+        if base.plan is not None and is_doubtful(instance, base.plan):
+            model = instance if options.dependence else instance.without_dependence()
+            parts = assess(model, base.plan, choose("highs"), certain=options.method == "deterministic")
+            for text in doubts(model, base.plan, parts, options.gap):
+                warn(f"{base.label}: {text}")
 
-def _valued(instance: Instance, plan: Plan, options: Options) -> tuple[float | None, bool, str]:
+
+def _valued(
+    instance: Instance, base_plan: Plan, base: Instance, options: Options
+) -> tuple[float | None, bool, str]:
     """The plan's cost in the model that the case was solved with and whether that is exact, or its fault."""
     stopping.check()
     model = instance if options.dependence else instance.without_dependence()
+    plan = base_plan.moved(base, model)
     try:
         plan.check(model)
         # HiGHS needs no licence, of which the children may hold the last.

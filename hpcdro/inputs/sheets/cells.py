@@ -15,6 +15,7 @@ Cell = str | float  # empty is ""
 Row = tuple[int, list[Cell]]  # with the number that a spreadsheet shows
 
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|([%€$£¥])')
+_CURRENCY = re.compile(r"[€$£¥]|(?:EUR|USD|GBP|CHF|[DNS][KOE]K|PLN|CZK|JPY|CNY|[AC][UA]D)\b")
 _SCALED = re.compile(r"[0#],+(?![0#,])")
 
 
@@ -50,9 +51,10 @@ def formatted(value: float, unit: str) -> float:
 def unit_in_format(code: str) -> str:
     """The text that a number format such as 0 "MW" shows beside the number."""
     positive = code.split(";")[0]
-    if _SCALED.search(_LITERAL.sub("", positive)):  # shown in thousands, so the text is not the value's unit
-        return ""
-    return "".join(part for found in _LITERAL.findall(positive) for part in found).strip()
+    text = "".join(part for found in _LITERAL.findall(positive) for part in found).strip()
+    if _SCALED.search(_LITERAL.sub("", positive)):  # shown in thousands, so only a currency still holds
+        return currency[0] if (currency := _CURRENCY.search(text)) else ""
+    return text
 
 
 class Block(NamedTuple):

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from hpcdro.inputs.messages import warn
 from hpcdro.inputs.tables.horizon import DISCOUNTS
 from hpcdro.inputs.tables.units import Conversion
 from hpcdro.inputs.tables.values import Values
 from hpcdro.model.arrays import Array
-from hpcdro.model.basis import Basis
+from hpcdro.model.basis import BUDGETS, DISCOUNTING, END_VALUE, UPKEEP, Basis
+
+_DISCOUNTING = {
+    "yearly": "running money counts at the start of its own year, and investment at that of its period",
+    "period_start": "all of a period's money counts at its start",
+}
 
 
 def _span(values: Array, form: str, scale: float = 1) -> str:
@@ -29,12 +35,16 @@ def _assumptions(values: Values, convert: Conversion, distances: str) -> list[tu
         ("electricity_price", "Electricity price", "{}", 1, f" {settings.text('currency')}/MWh"),
         ("decay_distance", "Reach of a site's pull on demand", "{} km", 1, ""),
         ("lifetime", "Lifetime", "{} years", 1, ""),
-        ("upkeep", "Upkeep", "{}%", 100, " of the capacity cost a year"),
+        ("upkeep", UPKEEP, "{}%", 100, " of the capacity cost a year"),
     ):
         if name in values.last:
             pairs.append((title, _span(values.last[name], form, scale) + unit))
     if settings.text("end_value") == "linear":
-        pairs.append(("Value left at the end", "straight-line over the lifetime"))
+        pairs.append((END_VALUE, "straight-line over the lifetime"))
+    if settings.has("discounting"):
+        pairs.append((DISCOUNTING, _DISCOUNTING[settings.text("discounting")]))
+    if values.last.keys() & {"budget", "cumulative_budget"} and settings.text("budget_money") == "first_year":
+        pairs.append((BUDGETS, "in money of the first year"))
     return pairs + [("Changed", str(change)) for change in settings.changes]
 
 
@@ -46,6 +56,7 @@ def basis_of(values: Values, convert: Conversion, distances: str) -> Basis | Non
     return Basis(
         discount=tuple(horizon.worth[:, 0]),
         years=tuple(horizon.lengths),
+        running_discount=tuple(horizon.running[:, 0]) if (horizon.running != horizon.worth).any() else None,
         final_discount=horizon.final_worth,
         currency=settings.text("currency"),
         price_unit=settings.text("price_unit") if convert.demand_unit else "",
@@ -54,3 +65,16 @@ def basis_of(values: Values, convert: Conversion, distances: str) -> Basis | Non
         demand_scale=convert.rate,
         assumptions=tuple(_assumptions(values, convert, distances)),
     )
+
+
+def tell_of_export(values: Values) -> None:
+    """An export that has lost its basis, or was edited, is still known by its labels without units."""
+    settings = values.settings
+    labelled = any(settings.written(f"{what}_label") for what in ("money", "capacity", "quantity"))
+    if not (labelled and values.written("route_cost")) or settings.has("demand_unit"):
+        return
+    for name in filter(settings.has, DISCOUNTS if values.horizon.factor < 1 else ()):
+        warn(f"{settings.place(name)}: these tables look like an export, whose money is discounted already")
+    for change in settings.changes_to("capacity_cost"):
+        if values.written("upkeep_cost") or values.written("capacity_salvage"):
+            warn(f"{change.place}: upkeep_cost and capacity_salvage are amounts here, and stay as they are")

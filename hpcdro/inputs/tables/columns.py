@@ -57,7 +57,10 @@ class Columns:
         return plain | {moment: (row, column) for moment, column in self.dated.items()}
 
     def filled(self, row: int) -> bool:
-        return any(self.table.filled(*cell) for cell in self.cells(row).values())
+        return bool(self.filled_moments(row))
+
+    def filled_moments(self, row: int) -> list[float | None]:
+        return [moment for moment, cell in self.cells(row).items() if self.table.filled(*cell)]
 
     def set_aside(self, row: int, reason: str, *, harmless: bool = False) -> None:
         for cell in self.cells(row).values():

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from hpcdro.inputs.limits import MOST_RANGES
 from hpcdro.inputs.messages import nearest
 
-FIRST_FORMAT, FORMAT = "hpcdro-tables/1", "hpcdro-tables/2"  # the second brought the fields of PLANNING
+# The second brought the fields of PLANNING; the third, `discounting` and what happens inside a period.
+FORMATS = ("hpcdro-tables/1", "hpcdro-tables/2", "hpcdro-tables/3")
 TABLES = (
     "settings",
     "sites",
@@ -66,7 +67,7 @@ _SITE, _PORT, _CUSTOMER, _ROUTE = ("site",), ("port",), ("customer",), ("route",
 
 # fmt: off
 LISTED = (
-    Field("format", TEXT, "The version of these tables", FORMAT),
+    Field("format", TEXT, "The version of these tables", FORMATS[-1]),
     Field("name", TEXT, "What reports call the instance", otherwise="the file's name"),
     Field("first_year", YEAR, "Start of the first period", otherwise="required without `periods`"),
     Field("last_year", YEAR, "Start of the last period", otherwise="`first_year`"),
@@ -78,6 +79,8 @@ LISTED = (
           most=0.99, usual=0.05),
     Field("discount_factor", SHARE, "In place of the rate: money counts for factor^n", 1,
           least=_TINY, most=1, usual=1),
+    Field("discounting", TEXT, "Whether running money is discounted year by year, or from its period's start",
+          "period_start", choices=("yearly", "period_start")),
     Field("currency", TEXT, "The sign of all money, such as €", otherwise="none"),
     Field("demand_unit", TEXT, "An amount of hydrogen per time, such as t/year, kg/day or GWh/a",
           otherwise="none: no conversion"),
@@ -134,6 +137,8 @@ PLANNING = (
           roles=_SITE, dated=True, blank=0),
     Field("existing_efficiency", SHARE, "Of the existing capacity", otherwise="the first `efficiency`",
           roles=_SITE, dated=True, least=_TINY, most=1, usual=0.7),
+    Field("existing_production_cost", PRICE, "In place of production_cost, for the existing capacity",
+          otherwise="`production_cost`", roles=_SITE, dated=True),
     Field("existing_from", YEAR, "The first year in which the existing capacity stands",
           otherwise="the start", roles=_SITE, blank=0, most=9999),
     Field("existing_until", YEAR, "The first year in which it is gone", otherwise="never", roles=_SITE,
@@ -146,7 +151,7 @@ PLANNING = (
           dated=True, blank=1, interpolated=False, most=9999),
     Field("capacity_min", CAPACITY, "The smallest plant with which a site can open", otherwise="none",
           roles=_SITE, dated=True, blank=0),
-    Field("capacity_max", CAPACITY, "The most that stands at a site, existing capacity included",
+    Field("capacity_max", CAPACITY, "The most that stands at a site in any year, existing capacity included",
           otherwise="none", roles=_SITE, dated=True, blank=_NONE, endless=True),
     Field("lifetime", "years", "How long new capacity serves", otherwise="for ever", roles=_SITE, dated=True,
           least=_TINY, blank=_NONE, endless=True),
@@ -154,7 +159,7 @@ PLANNING = (
           otherwise="none", roles=_SITE, dated=True, blank=0, most=1, usual=0.02),
     Field("end_value", TEXT, "What plants are worth at the end: linear writes them off over their lifetime",
           "none", choices=("none", "linear")),
-    Field("electricity_price", "currency / MWh_el", "Adds to production_cost, at that period's efficiency",
+    Field("electricity_price", "currency / MWh_el", "Adds to production_cost, at the plant's efficiency",
           otherwise="none", roles=_SITE, dated=True),
     Field("output_factor", SHARE, "Multiplies all that a site can make in a period", 1, roles=_SITE,
           dated=True, blank=1, usual=1),
@@ -182,6 +187,19 @@ PLANNING = (
           otherwise="from `end_value`", roles=_SITE, dated=True, blank=0),
     Field("setup_salvage", MONEY, "The same for opening a site", otherwise="from `end_value`", roles=_SITE,
           dated=True, blank=0),
+    Field("existing_start", "", "The share of a period that passes before the existing capacity stands", 0,
+          roles=_SITE, dated=True, blank=0, most=1),
+    Field("existing_end", "", "The share that has passed when it is gone", 1, roles=_SITE, dated=True,
+          blank=1, most=1),
+    Field("target_start", "", "The share of a period that passes before its target holds", 0, dated=True,
+          blank=0, most=1),
+    Field("target_end", "", "The share that has passed when it holds no longer", 1, dated=True, blank=1,
+          most=1),
+    Field("strict_limits", "", "1 if caps and targets hold at every moment, and 0 if on average", 0,
+          dated=True, blank=0, most=1),
+    Field("period_years", "", "A period's length, for `year_discount`", 1, dated=True, blank=1),
+    Field("year_discount", "", "What each year of a period counts for against the one before", 1, dated=True,
+          blank=1, most=1),
 )
 # These take a number: threshold_1, threshold_2 and so on.
 NUMBERED = (

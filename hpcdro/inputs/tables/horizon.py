@@ -15,6 +15,7 @@ from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.timeline import Timeline
 from hpcdro.inputs.years import range_in
 from hpcdro.model.arrays import Array
+from hpcdro.model.discounting import annuity
 
 _LENGTH = ("length", "period_length", "years", "duration")
 DISCOUNTS = ("discount_rate", "discount_factor")
@@ -31,8 +32,12 @@ class Horizon(Timeline):
         self.even = bool((self.lengths == self.lengths[0]).all())
         even_steps = self.lengths[0] * np.arange(len(self) + 1)
         self.offsets = even_steps if self.even else np.append(0, self.lengths.cumsum())
-        worth = self._yearly_factor() ** self.offsets
+        self.factor, self.yearly = self._yearly_factor(), settings.text("discounting") == "yearly"
+        worth = self.factor**self.offsets
         self.worth, self.final_worth = worth[:-1, None], float(worth[-1])  # T x 1
+        # What is paid year by year counts for the mean discount of the period's years.
+        spread = annuity(self.factor, self.lengths) / self.lengths if self.yearly else np.ones(len(self))
+        self.running = self.worth * spread[:, None]
         self.end = self.years[-1] + self.lengths[-1] if self.years else len(self)
 
     def _yearly_factor(self) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from datetime import date, timedelta
 
 from hpcdro.inputs.changes import Value, number_of
 from hpcdro.inputs.measures import Measures, Reading
@@ -17,11 +18,12 @@ from hpcdro.inputs.tables.headers import text_of
 from hpcdro.inputs.tables.stated_units import StatedUnits
 from hpcdro.inputs.tables.table import Table
 from hpcdro.inputs.unit_text import is_unit
-from hpcdro.inputs.years import year_in
+from hpcdro.inputs.years import may_be_month_first, moment_in, year_in
 
 ANSWERS = dict.fromkeys(("yes", "y", "true", "ja", "waar"), 1.0) | dict.fromkeys(
     ("no", "n", "false", "nee", "nein", "onwaar", "never"), 0.0
 )
+_MOMENTS = ("existing_from", "existing_until", "may_open")
 _ENDLESS = ("inf", "+inf", "infinity", "infinite", "∞", "unlimited", "no limit")
 _UNMISTAKABLE = re.compile(r"[0-9]{1,20}(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")  # spares most cells the full parse
 _WITH_UNIT = re.compile(r"([€$£¥]?) ?([0-9][0-9.,' ]*?) ?([^0-9.,' ].*)")
@@ -35,7 +37,12 @@ def _worded(text: str, kind: Field) -> float | None:
         return math.inf
     if kind.unit == CHOICE and word in ANSWERS:
         return ANSWERS[word]
-    return year_in(text) if kind.unit in (YEAR, CHOICE) else None
+    if kind.unit not in (YEAR, CHOICE) or (year := year_in(text)) is None:
+        return None
+    if year in (1905, 1906) and not text.isdigit():  # days 1,828 to 2,557 of a spreadsheet's calendar
+        raise ValueError(f"is the date {text[:10]}; was a year turned into one? Format it as a number")
+    # Other fields name the year that holds the date.
+    return moment_in(text, kind.name == "existing_until") or year if kind.name in _MOMENTS else year
 
 
 def _split_unit(text: str) -> tuple[str, str]:
@@ -50,6 +57,9 @@ def check_range(value: float, kind: Field, shown: str) -> float:
         raise ValueError("is not a finite number")
     if value < 0 <= kind.least:
         raise ValueError(f"{shown} is negative; use zero or more")
+    if kind.unit in (YEAR, CHOICE) and 9999 < value < 99999:  # people write more nines for never
+        day = date(1899, 12, 30) + timedelta(days=value)
+        raise ValueError(f"{shown} is no year; if it is a spreadsheet's number for {day}, write that date")
     if not kind.least <= value <= kind.most:
         least = "above 0" if 0 < kind.least < 1e-6 else f"{kind.least:g} or more"
         wanted = least if kind.most == math.inf else f"{least}, and at most {kind.most:g}"
@@ -65,7 +75,7 @@ def typed(value: Value, kind: Field, measures: Measures) -> float:
     if (worded := _worded(value, kind)) is not None:
         return worded
     digits, unit = _split_unit(value.strip())
-    reading = measures.reading(unit, kind.unit) if unit else Reading()
+    reading = measures.of_field(unit, kind.name, kind.unit) if unit else Reading()
     if reading.doubt:
         warn(reading.doubt)
     return reading.of(number_of(digits))
@@ -93,7 +103,7 @@ class Numbers:
                 value = self.units.converted(value, own, row, column, kind)
             elif own and not isinstance(cell, Formatted):
                 raise ValueError(f"{quoted(cell)} has a unit; leave it out")
-            if kind.least <= value <= kind.most and value < math.inf:
+            if kind.least <= value <= kind.most and value < (9999 if kind.unit == YEAR else math.inf):
                 return value
             return check_range(value, kind, text_of(cell))
         except ValueError as error:
@@ -107,6 +117,9 @@ class Numbers:
         if not isinstance(cell, str) or _UNMISTAKABLE.fullmatch(cell):
             return float(cell), ""
         if (worded := _worded(cell, kind)) is not None:
+            if kind.name in _MOMENTS and may_be_month_first(cell):
+                message = f"{quoted(cell)} is read with the day first; write YYYY-MM-DD to leave no doubt"
+                self.table.warn_once((column, cell), row, column, message)
             return worded, ""
         if isinstance(cell, Date):
             raise ValueError(f"is the date {cell[:10]}; was a number turned into one? Format it as a number")

@@ -20,19 +20,20 @@ class Planning:
     """Each array is there only if the tables say something of it."""
 
     def __init__(self, values: Values, convert: Conversion, get: Callable[[str], Array]) -> None:
-        """`get` gives the fields that every instance has."""
+        """`get` gives the fields that others read too."""
         self.values, self.convert, self.get = values, convert, get
         self.horizon, self.settings, self.stated = values.horizon, values.settings, values.stated
         self.shape = (len(self.horizon), values.groups["site"].size)
         self.at_start = np.zeros(self.shape[1])  # the capacity that stands when the first period starts
+        self.span = np.zeros(self.shape), np.ones(self.shape)  # of each period, in which that stands
 
     def arrays(self) -> Arrays:
-        worth, convert = self.horizon.worth, self.convert
+        convert = self.convert
         factors = {
             "capacity_min": 1,
             "capacity_max": 1,
             "import_limit": convert.demand,
-            "shortage_cost": worth * convert.price,
+            "shortage_cost": self.horizon.running * convert.price,
         }
         arrays: Arrays = {
             name: by * self.values.get(name) for name, by in factors.items() if self.stated(name)
@@ -85,17 +86,12 @@ class Planning:
             arrays["existing_capacity"] = capacity * self._standing(capacity) if dated else capacity
         with_efficiency = bool(self.convert.kilowatts and arrays)
         if stated("existing_yield") or (with_efficiency and stated("existing_efficiency")):
-            arrays["existing_yield"] = self.convert.output * self._as_first(
-                "existing_yield", "capacity_yield"
-            )
+            arrays["existing_yield"] = self.convert.output * self.get("existing_yield")
             if self.convert.kilowatts:
-                arrays["existing_yield"] *= self._as_first("existing_efficiency", "efficiency")  # type: ignore[operator]
+                arrays["existing_yield"] *= self.get("existing_efficiency")  # type: ignore[operator]
         for name in _OF_EXISTING:
             values.set_aside(name, ~capacity.any(axis=0), "has no effect at a site without existing_capacity")
         return arrays
-
-    def _as_first(self, name: str, default: str) -> Array:
-        return self.values.get(name, lambda: np.broadcast_to(self.get(default)[0], self.shape))
 
     def _standing(self, capacity: Array) -> Array:
         """The share of each period's years in which the existing capacity stands."""
@@ -103,8 +99,13 @@ class Planning:
         starts = self._starts("existing_from" if self.stated("existing_from") else "existing_until", 0)
         for site in np.flatnonzero(gone <= first).tolist():
             self._fault("existing_until", site, f"must be a year after existing_from, not {gone[site]:g}")
+        for site in np.flatnonzero((first > 0) & (first < starts[0] - 200)).tolist():
+            self._fault("existing_from", site, f"cannot be {first[site]:g}; write a year")
         lengths = self.horizon.lengths[:, None]
         share = np.clip((np.minimum(gone, starts + lengths) - np.maximum(first, starts)) / lengths, 0, 1)
+        start, end = (np.clip((year - starts) / lengths, 0, 1) for year in (first, gone))
+        stands = capacity * share > 0
+        self.span = np.where(stands, start, 0.0), np.where(stands, end, 1.0)
         self.at_start = capacity[0] * ((first <= starts[0]) & (starts[0] < gone))
         never = capacity.any(axis=0) & ~share.any(axis=0) & (gone > first)
         self.values.set_aside(
@@ -135,7 +136,7 @@ class Planning:
             return years * self.values.get("upkeep") * self.get("capacity_cost")
 
         return {
-            "upkeep_cost": self.horizon.worth
+            "upkeep_cost": self.horizon.running
             * self.convert.years
             * self.values.get("upkeep_cost", from_share)
         }

@@ -15,7 +15,7 @@ from hpcdro.inputs.limits import NO_LIMIT, check_size
 from hpcdro.inputs.messages import Problems
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.sheets.cells import Sheet
-from hpcdro.inputs.tables.assumptions import basis_of
+from hpcdro.inputs.tables.assumptions import basis_of, tell_of_export
 from hpcdro.inputs.tables.collection import find_tables, missing
 from hpcdro.inputs.tables.demand import demand_arrays, find_demand
 from hpcdro.inputs.tables.dependence import OF_DEPENDENCE, Pull, threshold_count
@@ -27,16 +27,19 @@ from hpcdro.inputs.tables.nodes import Nodes
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.planning import Planning
 from hpcdro.inputs.tables.positions import Position, position_of
+from hpcdro.inputs.tables.production import Production
 from hpcdro.inputs.tables.routes import Network, route_rows, route_table
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.units import Conversion
 from hpcdro.inputs.tables.unused import tell_of_extras, tell_of_idle_cells
 from hpcdro.inputs.tables.values import VARYING, WHOLE, Group, Values, roles_of
+from hpcdro.inputs.tables.within_periods import within_periods
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 
 _ROLES = ("site", "port", "customer")
 _PRICED = "has no effect, as routes gives the cost of every route from here"
+_AS_FIRST = {"existing_efficiency": "efficiency", "existing_yield": "capacity_yield"}
 _IN_YEARS = ("demand_unit", *DISCOUNTS, "lifetime", "upkeep", "existing_from", "existing_until")
 
 
@@ -96,7 +99,7 @@ class _Reader:
             [nodes[r] for r in placed], [positions[r] for r in placed], network, sheets, settings
         )
         self.values = Values(settings, horizon, _groups(network))
-        self.get = cache(self.values.get)
+        self.get = cache(self._get)
         self.tables = [settings.numbers, *(each.numbers for each in nodes.values())]
         self._find_columns()
         self.convert = Conversion(settings, horizon)
@@ -139,12 +142,21 @@ class _Reader:
             self.problems.add("", f"{what}; at least one is needed, or a shortage_cost for unserved demand")
             self.problems.raise_any()
 
+    def _get(self, name: str) -> Array:
+        """Read once, so that a doubt is told once. Existing plants are like the first new ones by default."""
+        if name not in _AS_FIRST:
+            return self.values.get(name)
+        return self.values.get(name, lambda: self.get(_AS_FIRST[name])[[0] * len(self.horizon)])
+
     def read(self) -> Instance:
         values, sites = self.values, len(self.network.sites)
         self.horizon.check(timed=any(map(values.stated, _IN_YEARS)))
         planning = Planning(values, self.convert, self.get)
         arrays = self._costs() | planning.arrays()
+        production = Production(values, self.convert, self.get)
+        arrays |= production.arrays(arrays.get("existing_capacity"))
         arrays |= demand_arrays(values, self.convert, self.nodes["customer"], self.sheets.get("scenarios"))
+        arrays |= within_periods(values, arrays, planning.span)
         pull = Pull(values, lambda: self.geography.distances[:sites], planning.at_start)
         arrays |= pull.arrays()
         name, units = self.settings.text("name") or self.path.resolve().stem, self.convert.shown()
@@ -164,11 +176,12 @@ class _Reader:
             describe=Locator(str(self.path), values, self.nodes),
             slips=True,
         )
-        return replace(instance, basis=basis_of(values, self.convert, self.geography.in_words))
+        basis = basis_of(values, self.convert, self.geography.in_words)
+        return replace(instance, basis=basis and replace(basis, **production.by_age()))
 
     def _costs(self) -> dict[str, Array | None]:
         convert, get, worth = self.convert, self.get, self.horizon.worth
-        price, sites = worth * convert.price, len(self.network.sites)
+        price, sites = self.horizon.running * convert.price, len(self.network.sites)
         efficiency = get("efficiency") if convert.kilowatts else 1
         transport = price[..., None] * self._transport()
         return {
@@ -176,23 +189,11 @@ class _Reader:
             "capacity_cost": worth * get("capacity_cost"),
             "capacity_limit": np.where(np.isinf(limit := get("capacity_limit")), NO_LIMIT, limit),
             "capacity_yield": convert.output * efficiency * get("capacity_yield"),
-            "production_cost": self._production(price),
             "import_cost": price * get("import_cost") if self.network.ports else np.empty((len(worth), 0)),
             "site_transport_cost": transport[:, :sites],
             "port_transport_cost": transport[:, sites:],
             "revenue": price * get("revenue"),
         }
-
-    def _production(self, price: Array) -> Array:
-        values, convert = self.values, self.convert
-        if not values.stated("electricity_price"):
-            return price * self.get("production_cost")
-        if not convert.demand_unit:
-            self.settings.fault("electricity_price", "needs demand_unit too; add it, such as t/year")
-        convert.uses_energy = True
-        megawatt_hours = convert.energy / 1e3 / self.get("efficiency")  # for a kilogram
-        besides = values.get("production_cost", lambda: np.zeros(()))
-        return price * besides + self.horizon.worth * megawatt_hours * values.get("electricity_price")
 
     def _transport(self) -> Array:
         values = self.values
@@ -206,6 +207,7 @@ class _Reader:
 
     def _tell_of_unused(self, pull: Pull) -> None:
         sites = len(self.network.sites)
+        tell_of_export(self.values)
         for change in self.settings.changes:
             if not change.applied:
                 raise change.refusal(f"{change.field} has no effect with the other settings")

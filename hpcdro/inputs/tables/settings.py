@@ -17,8 +17,7 @@ from hpcdro.inputs.sheets.cells import Sheet, Unusable
 from hpcdro.inputs.tables.columns import Columns, find_columns
 from hpcdro.inputs.tables.fields import (
     FIELDS,
-    FIRST_FORMAT,
-    FORMAT,
+    FORMATS,
     TEXT,
     TOO_MANY_RANGES,
     beyond_ranges,
@@ -33,7 +32,7 @@ from hpcdro.model.errors import InputError
 
 _NAME = ("setting", "parameter", "field", "key", "name")
 _UNITS = ("currency", "demand_unit", "capacity_unit", "price_unit")
-_SAME_AS = {"straight_line": "linear", "true": "yes", "false": "no"}
+_SAME_AS = {"straight_line": "linear", "true": "yes", "false": "no", "annual": "yearly"}
 
 
 class Settings:
@@ -49,10 +48,10 @@ class Settings:
         self.rows: dict[str, int] = {}
         self._columns: Columns | None = None
         unknown = [row for row in range(len(table)) if not self._take(row)]
-        if keyword(self.text("format")) not in (keyword(FIRST_FORMAT), keyword(FORMAT)):
+        if keyword(self.text("format")) not in map(keyword, FORMATS):
             raise InputError(
                 f"{self.place('format')}: the format is {quoted(self.text('format'))}; "
-                f"this release reads {FIRST_FORMAT} and {FORMAT}"
+                f"this release reads {FORMATS[0]} to {FORMATS[-1]}"
             )
         for row in unknown:
             self._refuse(row)
@@ -65,6 +64,7 @@ class Settings:
         if unit := split_note(table.header[self.value_column])[1]:
             self.numbers.units.of_column[self.value_column] = unit
         self.measures.energy_content = self.number("energy_content")
+        self.measures.hours_per_year = self.number("hours_per_year")
 
     def _take(self, row: int) -> bool:
         table, units = self.table, self.table.find("unit", "units")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hpcdro.inputs.measures import Measures, Reading
+from hpcdro.inputs.measures import Measures, Reading, in_hours
 from hpcdro.inputs.messages import note, quoted
 from hpcdro.inputs.names import folded
 from hpcdro.inputs.tables.fields import FIELDS, SHARE, Field
@@ -48,7 +48,12 @@ class StatedUnits:
                     table.fault(row, column, f"{quoted(text)} is not the unit in settings; use one for all")
 
     def shown(self, unit: str, row: int, column: int, kind: Field) -> str:
-        """A number format is often left over from elsewhere, so one that does not fit stops nothing."""
+        """A number format is often left over from elsewhere, so one that does not fit stops nothing.
+
+        Another currency does: it raises ValueError.
+        """
+        if kind.unit.startswith("currency"):
+            self.measures.require_own_currency(unit)
         if not is_unit(unit) or (unit == "%" and kind.unit == SHARE):
             return unit if unit == "%" else ""
         try:
@@ -82,7 +87,7 @@ class StatedUnits:
             own not in ("", "%")
         ):
             try:
-                reading = readings[unit] = self.measures.reading(unit, kind.unit)
+                reading = readings[unit] = self.measures.of_field(unit, kind.name, kind.unit)
             except ValueError as error:
                 self.table.fault(at_row, at, str(error))
                 return kind.least  # any valid value, lest the fault be told twice
@@ -99,7 +104,9 @@ class StatedUnits:
             return self._percentage(value, row, column, kind)
         if reading.factor != 1 and (kind.name, unit) not in self._noted:
             self._noted.add((kind.name, unit))
-            note("Converted", f"{kind.name} from {unit} to {self.measures.words(kind.unit)}")
+            running = kind.name == "lifetime" and in_hours(unit)
+            at_pace = f", at {self.measures.hours_per_year:,g} running hours a year" if running else ""
+            note("Converted", f"{kind.name} from {unit} to {self.measures.words(kind.unit)}{at_pace}")
         return reading.of(value)
 
     def _percentage(self, value: float, row: int, column: int, kind: Field) -> float:

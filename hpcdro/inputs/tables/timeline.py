@@ -8,8 +8,11 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.years import start_in, year_in
+from hpcdro.model.arrays import Array
 
 _NUMBER = re.compile(r"[0-9]{1,4}")
 
@@ -92,3 +95,17 @@ class Timeline:
                 "cannot run geometrically from or to zero; give each year, or interpolate linearly"
             )
         return float(first * (last / first) ** part)
+
+
+class Years(Index):
+    """The periods, which any of their years names too."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__("period", timeline.periods.labels)
+        self._timeline = timeline
+
+    def matches(self, name: str) -> Array:
+        year = self._timeline.when(name)
+        if year is None or year >= self._timeline.end:
+            return super().matches(name)
+        return np.arange(len(self)) == self._timeline.period_holding(year)

@@ -15,6 +15,7 @@ from hpcdro.inputs.tables.fields import FIELDS, TOO_MANY_RANGES, Field, beyond_r
 from hpcdro.inputs.tables.horizon import Horizon
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.settings import Settings
+from hpcdro.inputs.tables.timeline import Years
 from hpcdro.model.arrays import Array
 
 WHOLE = "period"  # the role of a field that is one number a period for the whole region, such as a budget
@@ -100,7 +101,8 @@ class Values:
             raise changes[0].refusal(f"the tables give no {name} to scale; set it")
         values = self.unchanged(name, group, computed, times)
         for change in changes:
-            masks = change.chosen([*group.axes, *[self.horizon.periods] * kind.dated])
+            periods = self.horizon.periods if kind.interpolated or kind.roles else Years(self.horizon)
+            masks = change.chosen([*group.axes, *[periods] * kind.dated])
             when = masks.pop() if kind.dated else np.ones(len(self.horizon), bool)
             places = reduce(np.logical_and.outer, masks, np.ones(1, bool)).ravel()
             if not places[group.part].any() and len(kind.roles) == 1:

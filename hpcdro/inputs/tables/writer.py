@@ -10,9 +10,9 @@ import numpy as np
 
 from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.names import folded
-from hpcdro.inputs.tables.fields import FIELDS, FIRST_FORMAT, FORMAT
+from hpcdro.inputs.tables.fields import FIELDS, FORMATS
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import LABELS, PLANNING
+from hpcdro.model.axes import DEFAULTED, KEYS_SINCE, LABELS
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance, Units
 
@@ -28,9 +28,10 @@ class _Column(NamedTuple):
     cells: Sequence[object]
 
 
-def has_newer_fields(instance: Instance) -> bool:
-    """Whether it needs the second version of a format."""
-    return any(getattr(instance, key) is not None for key in (*PLANNING, "deviation_budget"))
+def version_of(instance: Instance) -> int:
+    """The first version of the formats that can hold it."""
+    needed = (n for n, keys in KEYS_SINCE.items() if any(getattr(instance, key) is not None for key in keys))
+    return max(needed, default=1)
 
 
 def _cells(values: Array) -> list[object]:
@@ -71,7 +72,7 @@ def _node_fields(instance: Instance) -> dict[str, Array]:
     fields = {name: getattr(instance, name) for name in (*names, "revenue")}
     fields["demand"] = instance.demand_mean
     fields |= {name: getattr(instance, name) for name in ("demand_low", "demand_high", "mean_tolerance")}
-    for key in PLANNING:
+    for key in DEFAULTED:
         if getattr(instance, key) is not None:
             fields["lifetime_periods" if key == "lifetime" else key] = getattr(instance, key)
     thresholds, limit = instance.dependence.thresholds, instance.dependence.limit
@@ -117,7 +118,7 @@ def tables_of(instance: Instance) -> dict[str, Content]:
     """The numbers stay as the solver sees them: per period and discounted, with nothing to convert."""
     _check_labels(instance)
     settings: dict[str, object] = {
-        "format": FORMAT if has_newer_fields(instance) else FIRST_FORMAT,
+        "format": FORMATS[version_of(instance) - 1],
         "name": instance.name,
         "dependence": instance.dependence.kind,
     }

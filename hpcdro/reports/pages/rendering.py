@@ -14,17 +14,17 @@ import jinja2
 from markupsafe import Markup
 
 from hpcdro import __version__
-from hpcdro.files.atomic import explained, make_folder, write_bytes, write_text
+from hpcdro.files.atomic import make_folder, remove, write_bytes, write_text
 from hpcdro.inputs.messages import printable
 from hpcdro.reports.figures import saving
 from hpcdro.reports.pages.page import Page
+from hpcdro.storage.report_files import FIGURES, REPORT, report_in
 
-REPORT, FIGURES = "report.html", "figures"
 _NEEDLESS_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
 
 
 def write(page: Page, folder: Path) -> Path:
-    inline, charts = {}, page.charts()
+    inline, charts, earlier = {}, page.charts(), report_in(folder)
     for chart, saved in zip(charts, saving.saved([chart.figure for chart in charts]), strict=True):
         for kind, data in saved.items():
             write_bytes(make_folder(folder / FIGURES) / f"{chart.name}.{kind}", data, durable=False)
@@ -44,10 +44,12 @@ def write(page: Page, folder: Path) -> Path:
     write_text(folder / REPORT, template.render(page=page, svg=inline, script=script, version=__version__))
     for name, content in page.files.items():
         if content is None:
-            with explained(folder / name):
-                (folder / name).unlink(missing_ok=True)
+            remove(folder / name)
         else:
             write_bytes(folder / name, content)
+    for file in earlier:  # they may be of another plan
+        if file.name != REPORT and file.name not in page.files and file.stem not in inline:
+            remove(file)
     return folder / REPORT
 
 

@@ -74,8 +74,8 @@ FAULTS = [
         "row 3, column 'value': last_year must be 2030 plus a whole number of periods",
     ),
     (
-        changed({"format": "hpcdro-tables/3"}),
-        "the format is 'hpcdro-tables/3'; this release reads hpcdro-tables/1",
+        changed({"format": "hpcdro-tables/9"}),
+        "the format is 'hpcdro-tables/9'; this release reads hpcdro-tables/1",
     ),
     (
         changed(distances=[*MATRIX, ["Havn", 1, 1]]),

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from hpcdro.analysis.doubts import doubts
 from hpcdro.model.errors import InputError
 from hpcdro.reports import data_files
+from hpcdro.reports.idle_words import idle_lines
 from hpcdro.reports.pages.page import Page
 from hpcdro.reports.pages.solve import assumptions, building, decision, flows, limits, money, risk, run
 from hpcdro.reports.pages.solve.solved import Solved
+from hpcdro.storage.report_files import DATA_FILES
 from hpcdro.storage.results import RESULT, read_result
 from hpcdro.storage.trace import read_trace
 
@@ -27,7 +30,7 @@ def page(folder: Path) -> Page:
             lead = "This run ended before it found a plan."
         lead += " To go on with it, run the same solve with --resume."
         sections = [assumptions.section(instance), run.section(trace, result)]
-        no_files = dict.fromkeys(data_files.NAMES)
+        no_files = dict.fromkeys(DATA_FILES)
         return Page(KIND, instance.name, lead, run.notices(trace, result), [], sections, no_files)
 
     try:
@@ -36,6 +39,10 @@ def page(folder: Path) -> Page:
         raise InputError(f"{folder / RESULT} does not fit the instance in the trace: {error}") from None
     solved = Solved(instance, result.plan, result, run.bound_is_proven(trace))
     lead, notices = decision.lead(solved), run.notices(trace, result)
+    # A run of an earlier release, or of a batch, has not raised these.
+    found = doubts(instance, result.plan, solved.parts, trace.options["gap"])
+    notices += [f"Warning: {text}." for text in found if text not in result.warnings]
+    notices += filter(None, [" ".join(idle_lines(instance, result.plan, solved.parts))])
     sections = [
         *filter(None, [building.section(solved)]),
         money.section(solved),

@@ -10,6 +10,7 @@ from hpcdro.analysis.display import Display
 from hpcdro.analysis.worst import deviation_share
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
+from hpcdro.model.basis import DISCOUNTING
 from hpcdro.model.formats import count
 from hpcdro.model.growth import Growth
 from hpcdro.model.instance import Instance
@@ -63,14 +64,15 @@ def _money(instance: Instance) -> str:
         return "Costs and revenues were given already discounted." if display.discounted else ""
     if not display.discounted:
         return "Not discounted."
-    factors = np.array(basis.discount)
+    factors, years = np.array(basis.discount), np.array(basis.years)
+    if basis.final_discount is not None:
+        factors = np.append(factors, basis.final_discount)
     if len(factors) == 1 or factors[0] != 1:
         return f"Discounted by factors of {listed([f'{factor:.3g}' for factor in factors], 12)}."
-    rates = (factors[:-1] / factors[1:]) ** (1 / np.array(basis.years[:-1])) - 1
-    return (
-        f"Discounted to {period_name(instance.periods[0])} at {span(100 * rates.round(9), '%')} a year. "
-        "All of a period's money counts at its start."
-    )
+    rates = (factors[:-1] / factors[1:]) ** (1 / years[: len(factors) - 1]) - 1
+    text = f"Discounted to {period_name(instance.periods[0])} at {span(100 * rates.round(9), '%')} a year."
+    said = basis.states(DISCOUNTING) or basis.running_discount
+    return text if said else f"{text} All of a period's money counts at its start."
 
 
 def _demand(instance: Instance) -> str:
@@ -140,7 +142,8 @@ def _by_period(instance: Instance) -> Table:
     display, units = Display(instance), instance.units
     worth = np.ones(len(instance.periods)) if display.discount is None else display.discount
     money = worth * units.money_scale
-    price = display.price, worth / display.price_scale
+    running = worth if display.running is None else display.running
+    price = display.price, running / display.price_scale
     size = units.capacity, np.full(len(worth), units.capacity_scale)
     per_size = f"{units.money} per {units.capacity or 'unit'}".lstrip(), money / units.capacity_scale
     lines: dict[str, tuple[Array | None, tuple[str, Array]]] = {
@@ -151,11 +154,12 @@ def _by_period(instance: Instance) -> Table:
         "revenue": (instance.revenue, price),
         "import price": (instance.import_cost, price),
         "production cost": (instance.production_cost, price),
+        "the same, in existing plants": (_of_existing_plants(instance), price),
         "transport from a site": (instance.site_transport_cost, price),
         "cost of unserved demand": (instance.shortage_cost, price),
         "set-up of a site": (instance.setup_cost, (units.money, money)),
         "capacity cost": (instance.capacity_cost, per_size),
-        "upkeep for the period": (instance.upkeep_cost, per_size),
+        "upkeep for the period": (instance.upkeep_cost, (per_size[0], per_size[1] * running / worth)),
         "most added at a site": (instance.capacity_limit, size),
         "smallest plant": (instance.capacity_min, size),
         "most at a site": (instance.capacity_max, size),
@@ -168,6 +172,11 @@ def _by_period(instance: Instance) -> Table:
     ]
     kind = "" if not display.discounted else ", discounted" if display.discount is None else ", as paid"
     return Table(f"Inputs by period{kind}; a range is over the places", ["", *instance.periods], rows)
+
+
+def _of_existing_plants(instance: Instance) -> Array | None:
+    cost = instance.existing_production_cost
+    return None if cost is None else np.where(instance.filled("existing_capacity") > 0, cost, np.nan)
 
 
 def _cell(values: Array, scale: float) -> str:

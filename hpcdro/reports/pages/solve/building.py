@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdro.analysis.table_files import Row
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.formats import count
@@ -18,6 +17,7 @@ from hpcdro.reports.pages.page import Chart, Facts, Section
 from hpcdro.reports.pages.solve.solved import Solved
 from hpcdro.reports.tables import Table, formatter, listed, period_name
 from hpcdro.reports.wording import not_zero, share
+from hpcdro.storage.table_files import Row
 
 
 def section(solved: Solved) -> Section | None:

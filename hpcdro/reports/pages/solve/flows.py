@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hpcdro.analysis.table_files import Row
 from hpcdro.reports import solve_tables
 from hpcdro.reports.maps import outlines, sheets
 from hpcdro.reports.maps.explorer import explorer
@@ -13,6 +12,7 @@ from hpcdro.reports.pages.page import Chart, Item, Section
 from hpcdro.reports.pages.solve.solved import Solved
 from hpcdro.reports.tables import Table, formatter, listed, period_name, titled
 from hpcdro.reports.wording import share
+from hpcdro.storage.table_files import Row
 
 _MAPS_IN_A_FIGURE, _MOST_CUSTOMERS = 6, 15
 
@@ -62,6 +62,16 @@ def _customers(solved: Solved) -> list[Item]:
             f" The cost is for each {solved.price_unit} delivered, as paid, with its share of the investment."
             " The marginal cost is that of one more, with the plants as built."
         )
+        if any(row["at_kink"] for row in shown):
+            below = numbers("marginal_price_below_as_paid", 1 / display.price_scale, 3)
+            marginal = columns[titled("marginal", display.price)]
+            for n, row in enumerate(shown):
+                marginal[n] = (
+                    f"{below[n]} to {marginal[n]}"
+                    if row["at_kink"] and below[n] != marginal[n]
+                    else marginal[n]
+                )
+            note += " A range marks a kink, where plants are just full: one less saves the first figure."
     who = "The customers" if len(shown) == len(rows) else f"The {len(shown)} largest customers"
     table = Table(
         f"{who} in {solved.period(-1)}", list(columns), list(zip(*columns.values(), strict=True)), labels=2

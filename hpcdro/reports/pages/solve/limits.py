@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 from hpcdro.analysis.limits import RULES, SITE_RULES
-from hpcdro.analysis.table_files import Row
 from hpcdro.model.formats import count
 from hpcdro.reports import solve_tables
 from hpcdro.reports.pages.page import Facts, Section
 from hpcdro.reports.pages.solve.solved import Solved
 from hpcdro.reports.tables import listed, period_name
 from hpcdro.reports.wording import capitalised
+from hpcdro.storage.table_files import Row
 
 
 def section(solved: Solved) -> Section | None:

@@ -28,7 +28,7 @@ def section(solved: Solved) -> Section:
 
 
 def _as_paid(solved: Solved) -> list[Table]:
-    instance, lines = solved.instance, lines_as_paid(solved.instance, solved.parts)
+    instance, lines = solved.instance, lines_as_paid(solved.instance, solved.plan, solved.parts)
     if lines is None or not solved.display.discounted:
         return []
     lines["net cost"] = sum(lines.values(), np.zeros(1))
@@ -58,9 +58,9 @@ def _notes(solved: Solved) -> str:
 
 def _unit_costs(solved: Solved) -> list[Item]:
     instance, parts, display = solved.instance, solved.parts, solved.display
-    if display.discount is None or solved.unit_cost(solved.plan, parts) is None:
+    if display.running is None or solved.unit_cost(solved.plan, parts) is None:
         return []
-    served = (parts.worst_mean - parts.unserved).sum(axis=1) * display.discount
+    served = (parts.worst_mean - parts.unserved).sum(axis=1) * display.running
     lines = {"cost, delivered": cost_per_unit(instance, solved.plan, parts)}
     if not solved.does_nothing and (nothing := solved.without_building):
         lines["the same, building nothing"] = cost_per_unit(instance, solved.nothing, nothing)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from hpcdro.model.discounting import discounting_warning
 from hpcdro.model.formats import count, duration, percent, size
 from hpcdro.model.plan import idle_sites_warning
 from hpcdro.model.result import Result
@@ -25,7 +26,9 @@ def notices(trace: Trace, result: Result | None) -> list[str]:
         found.append("This run ignored the effect of supply on demand, and so does every figure below.")
     if result is not None:
         below = result.plan and idle_sites_warning(trace.instance, result.plan)  # "What to build" says that
-        found += [f"Warning: {text}." for text in result.warnings if text != below]
+        # A run of an earlier release did not warn of its discounting.
+        warnings = dict.fromkeys((discounting_warning(trace.instance), *result.warnings))
+        found += [f"Warning: {text}." for text in warnings if text and text != below]
     return list(filter(None, found))
 
 

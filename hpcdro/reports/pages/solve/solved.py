@@ -98,7 +98,8 @@ class Solved:
     @property
     def spending_as_paid(self) -> Array | None:
         """By period. None where the discounting is not known, or there is none."""
-        return self.display.as_paid(self.plan.spending(self.instance)) if self.display.discounted else None
+        paid = self.display.investment_as_paid(self.plan.spending(self.instance))
+        return paid if self.display.discounted else None
 
     def money(self, value: float) -> str:
         return amount(value, self.instance.units.money_scale, self.instance.units.money, 5)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from hpcdro.inputs.tables.collection import table_named
 
 Row = dict[str, Any]
 
+_ADDED_LATER = ("at_kink", "marginal_price_below", "marginal_price_below_as_paid")
 COLUMNS = {
     "flows": ("period", "from", "to", "amount", "role"),
     "sites": (
@@ -26,6 +26,7 @@ COLUMNS = {
         *("period", "customer", "demand", "share_imported", "share_unserved"),
         *("running_cost", "delivered_cost", "marginal_price"),
         *("delivered_cost_as_paid", "marginal_price_as_paid"),
+        *_ADDED_LATER,
     ),
     "costs": ("period", "item", "discounted", "as_paid"),
     "limits": ("rule", "period", "place", "limit", "used", "binds", "chance"),
@@ -48,12 +49,10 @@ def write_tables(folder: Path, tables: Mapping[str, Sequence[Row]]) -> Path:
     return target
 
 
-def remove_tables(folder: Path) -> None:
-    """Those of an earlier plan would be taken for the next one's. Only hpcdro's own are touched."""
-    for place in itertools.takewhile(os.path.isdir, _places(folder)):
-        for file in filter(_is_ours, (place / name for name in FILES)):
-            with suppress(OSError):  # one that a spreadsheet holds is reported when it is next written
-                file.unlink()
+def tables_in(folder: Path) -> list[Path]:
+    """Only hpcdro's own, wherever in the folder it put them."""
+    places = itertools.takewhile(os.path.isdir, _places(folder))
+    return [place / name for place in places for name in FILES if _is_ours(place / name)]
 
 
 def place_in(folder: Path) -> Path:
@@ -84,4 +83,6 @@ def _is_ours(file: Path) -> bool:
             header = stream.readline(1000).removeprefix(b"\xef\xbb\xbf").rstrip()
     except OSError:
         return False
-    return header == ",".join(COLUMNS[file.stem]).encode()
+    columns = COLUMNS[file.stem]
+    earlier = [column for column in columns if column not in _ADDED_LATER]
+    return header in (",".join(columns).encode(), ",".join(earlier).encode())

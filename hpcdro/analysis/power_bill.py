@@ -1,0 +1,40 @@
+"""The model bills all of a site's new plants at the period's efficiency. This works out what that misses."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcdro.formulations.scaling import plants_apart
+from hpcdro.model import planning
+from hpcdro.model.arrays import Array
+from hpcdro.model.instance import Instance
+from hpcdro.model.plan import Plan
+
+
+def _surcharges(instance: Instance) -> Array:
+    """For a unit made, over its production_cost (T x T x S, by period built, period and site)."""
+    basis, shape = instance.basis, instance.production_cost.shape
+    if basis is None or not np.shape(basis.efficiency or ()) == np.shape(basis.power_cost or ()) == shape:
+        return np.zeros((shape[0], *shape))
+    efficiency = np.array(basis.efficiency)
+    return np.array(basis.power_cost) * (efficiency / efficiency[:, None] - 1)
+
+
+def bills_by_age(instance: Instance, plan: Plan) -> bool:
+    """Whether some plant of the plan can run at another efficiency than it is billed at."""
+    return bool(
+        planning.carried(abs(_surcharges(instance)) * planning.outputs(instance), plan.capacity_added).any()
+    )
+
+
+def unbilled(instance: Instance, plan: Plan, t: int, chances: Array, outputs: Array) -> float:
+    """Expected, in a period whose sites make `outputs` (N x S). Each runs its most efficient plant first."""
+    # An existing plant counts among them only where it is billed rightly at the site's own cost.
+    existing = planning.existing_output(instance)[t]
+    existing[plants_apart(instance)] = 0.0
+    can_make = np.vstack([planning.outputs(instance)[:, t] * plan.capacity_added, existing])
+    surcharge = np.vstack([_surcharges(instance)[:, t], np.zeros(len(existing))])
+    order = np.argsort(surcharge, axis=0)
+    can_make, surcharge = (np.take_along_axis(each, order, axis=0) for each in (can_make, surcharge))
+    made = np.clip(outputs[:, None] - (can_make.cumsum(axis=0) - can_make), 0.0, can_make)
+    return float(chances @ (made * surcharge).sum(axis=(1, 2)))

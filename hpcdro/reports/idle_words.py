@@ -1,0 +1,44 @@
+"""Telling a reader of the plants that are hardly used."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcdro.analysis.assessment import Assessment
+from hpcdro.analysis.display import Display
+from hpcdro.analysis.idle_plants import HARDLY_USED, IdlePlant, idle_plants
+from hpcdro.model.formats import count
+from hpcdro.model.instance import Instance
+from hpcdro.model.plan import Plan
+from hpcdro.reports.tables import amount, period_name
+from hpcdro.reports.wording import share
+
+
+def idle_lines(instance: Instance, plan: Plan, parts: Assessment) -> list[str]:
+    """A sentence on all of them, and then one on each. Empty if there are none."""
+    plants, units = idle_plants(instance, plan, parts), instance.units
+    if not plants:
+        return []
+    cost = amount(sum(plant.cost for plant in plants), units.money_scale, units.money)
+    cost += " (discounted)" * Display(instance).discounted
+    are, they = ("is", "It costs") if len(plants) == 1 else ("are", "Together they cost")
+    text = f"{count(len(plants), 'plant')} {are} hardly used, at under {HARDLY_USED:.0%} of capacity."
+    text += f" {they} {cost}."
+    if credited := sum(plant.credited.sum() for plant in plants):
+        text += (
+            " In the model a site attracts demand whether or not it runs, and "
+            f"{share(credited / parts.mean.sum())} of all demand comes from that. "
+            "If you doubt it, bar such sites with may_open."
+        )
+    return [text, *(_line(instance, plant) for plant in plants)]
+
+
+def _line(instance: Instance, plant: IdlePlant) -> str:
+    units, display = instance.units, Display(instance)
+    size = amount(plant.capacity, units.capacity_scale, units.capacity or "units", 3)
+    use = f"{size}, used {share(plant.use)}" if plant.capacity else "no capacity"
+    rates = plant.credited / display.quantity_scales
+    t = len(rates) - 1 - int(np.argmax(rates[::-1]))
+    demand = f"{amount(rates[t], 1.0, display.quantity)} of demand in {period_name(instance.periods[t])}"
+    cost = amount(plant.cost, units.money_scale, units.money)
+    return f"{plant.site} ({use}) costs {cost} and is credited with {demand if rates[t] else 'no demand'}."
