@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdro.model.axes import AXES
+from hpcdro.model.axes import AXES, WITHIN_PERIODS
 from hpcdro.model.instance import Instance
 
 _ROUNDING = 1e-10  # relative; wide enough for the distance between nearby coordinates
@@ -30,3 +30,19 @@ def as_before(instance: Instance, earlier: Instance) -> Instance:
     if not alike:
         return instance
     return replace(instance, dependence=earlier.dependence, **{key: getattr(earlier, key) for key in AXES})
+
+
+def as_first_read(instance: Instance, earlier: Instance) -> tuple[Instance, str]:
+    """As `as_before`, also for work that began before tables told what happens inside a period.
+
+    That goes on as it began, with the warning that is returned.
+    """
+    new = [key for key in WITHIN_PERIODS if getattr(instance, key) is not None]
+    if new and all(getattr(earlier, key) is None for key in WITHIN_PERIODS):
+        plain = as_before(replace(instance, **dict.fromkeys(new)), earlier)  # type: ignore[arg-type]
+        if plain.fingerprint == earlier.fingerprint:
+            missed = "billed existing plants like new ones" * ("existing_production_cost" in new)
+            averaged = "held each period to its average" * (new != ["existing_production_cost"])
+            how = " and ".join(filter(None, (missed, averaged)))
+            return plain, f"this run {how} when it began, and goes on so; start anew for the right figures"
+    return as_before(instance, earlier), ""

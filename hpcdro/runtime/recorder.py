@@ -115,7 +115,7 @@ class Recorder:
             return solved.fingerprint == fingerprint
 
         if not same():
-            self.instance = as_recorded(self.instance, self.folder)
+            self.instance = as_recorded(self.instance, self.folder, self._warn)
             if not same():
                 raise InputError(
                     f"{self.folder} holds a run of another instance than {self.instance.name}; resume with "

@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from hpcdro.inputs.messages import warn
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
-from hpcdro.model.recognition import as_before
+from hpcdro.model.recognition import as_first_read
 from hpcdro.storage.checkpoints import CHECKPOINT, SPARE
 from hpcdro.storage.report_files import FIGURES, report_in
 from hpcdro.storage.results import PLAN, RESULT, read_result
@@ -49,9 +49,14 @@ def new_folder(name: str) -> Path:
     return folder
 
 
-def as_recorded(instance: Instance, folder: Path) -> Instance:
-    """The instance as the run in this folder had it, if the two differ by rounding alone."""
-    return as_before(instance, read_trace(folder).instance) if (folder / TRACE).exists() else instance
+def as_recorded(instance: Instance, folder: Path, tell: Callable[[str], None] = warn) -> Instance:
+    """The instance as the run in this folder had it, if the two differ only in how they were worked out."""
+    if not (folder / TRACE).exists():
+        return instance
+    recorded, warning = as_first_read(instance, read_trace(folder).instance)
+    if warning:
+        tell(warning)
+    return recorded
 
 
 @contextmanager

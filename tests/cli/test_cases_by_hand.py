@@ -67,8 +67,11 @@ def test_an_existing_plant_above_the_cap_for_some_years_is_refused(tmp_path):
 
 def test_an_instance_file_is_told_that_its_cap_holds_on_average(tmp_path):
     tables = one_site({"capacity_max": 10, "lifetime": 15, "capacity_cost": 5e5}, periods=(2030, 2040, 2050))
-    result = hpcdro.solve(replace(read(tmp_path, tables), strict_limits=None))
+    result = hpcdro.solve(replace(read(tmp_path, tables), strict_limits=None), out=tmp_path / "out")
     assert re.search("strict_limits is not set.* 15 MW is installed", " ".join(result.warnings))
+    # An earlier release read the tables so, and its run must still resume.
+    again = hpcdro.solve(tmp_path / "region", out=tmp_path / "out", resume=True)
+    assert again.objective == result.objective and "to its average when it began" in again.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -149,6 +149,7 @@ def _same_problem(before: SweepCase, prepared: Prepared, folder: Path) -> list[S
                     f"{folder} holds a sweep of another instance, or from before it changed (case {label}); "
                     "use another folder"
                 )
+            prepared.instances[case.label] = recorded
             return [each for each in cases if each.run == case.run]
     raise InputError(
         f"{folder} holds a case that this sweep lacks ({label}); keep it in, or use another folder"
