@@ -22,6 +22,7 @@ _PARTS = re.compile(r"[,;](?![0-9]{3})")
 _YEARLY = re.compile(r"(/ ?|per |a )(year|yr|y|a|annum|jaar)\b|p\.? ?a\b\.?")
 _PERCENT_OF = re.compile(r"(%|per ?cent) (of|van) [a-z _-]+")
 _LOOKS_LIKE_UNIT = re.compile(r"/|\bper\b")
+_WELL_KNOWN = ("EUR", "USD", "$", "GBP", "CHF")
 _MONEY = Unit((Term("money", 1.0),))
 
 
@@ -126,14 +127,12 @@ class Measures:
         return unit.only("money", "multiple").size() / self._money().size()
 
     def require_own_currency(self, stated: str, unit: Unit | None = None) -> None:
-        """Raises ValueError if the text names another currency. One that is not known is told by its sign."""
-        named, unit = self.units.get("currency", ""), unit or unit_of(stated)
-        if unit is not None:
-            currency = unit.currency
-        elif looks_like_money(stated) and not (named and (named in stated or stated.strip(".") in named)):
-            currency = (unit_of(stated.strip(".")) or Unit(currency=stated)).currency
-        else:
-            return
+        """Raises ValueError if the text names another currency."""
+        named, unit = self.units.get("currency", ""), unit or unit_of(stated.strip("."))
+        currency = "" if unit is None else unit.currency
+        # A sign that is not known may be the region's own, unless all signs of that are known.
+        if unit is None and self._currency in _WELL_KNOWN and looks_like_money(stated):
+            currency = "" if named and named in stated else stated
         own = self._currency = self._currency or named or currency
         if currency and not same_currency(currency, own):
             raise ValueError(

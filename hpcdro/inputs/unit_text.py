@@ -231,7 +231,7 @@ def is_currency(text: str) -> bool:
 
 
 def looks_like_money(text: str) -> bool:
-    """Whether it starts with the sign or code of a currency, be that a known one or not."""
+    """Whether it holds the sign or code of a currency, be that a known one or not."""
     words = text.partition("/")[0].split()
     return any(_OTHER_MONEY.fullmatch(word) or "Sc" in map(unicodedata.category, word) for word in words)
 

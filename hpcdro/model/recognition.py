@@ -6,6 +6,7 @@ tables give other last digits there, and another fingerprint.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,10 +33,10 @@ def as_before(instance: Instance, earlier: Instance) -> Instance:
     return replace(instance, dependence=earlier.dependence, **{key: getattr(earlier, key) for key in AXES})
 
 
-def as_first_read(instance: Instance, earlier: Instance) -> tuple[Instance, str]:
+def as_first_read(instance: Instance, earlier: Instance, warn: Callable[[str], None]) -> Instance:
     """As `as_before`, also for work that began before tables told what happens inside a period.
 
-    That goes on as it began, with the warning that is returned.
+    That goes on as it began, with a warning.
     """
     new = [key for key in WITHIN_PERIODS if getattr(instance, key) is not None]
     if new and all(getattr(earlier, key) is None for key in WITHIN_PERIODS):
@@ -44,5 +45,6 @@ def as_first_read(instance: Instance, earlier: Instance) -> tuple[Instance, str]
             missed = "billed existing plants like new ones" * ("existing_production_cost" in new)
             averaged = "held each period to its average" * (new != ["existing_production_cost"])
             how = " and ".join(filter(None, (missed, averaged)))
-            return plain, f"this run {how} when it began, and goes on so; start anew for the right figures"
-    return as_before(instance, earlier), ""
+            warn(f"this run {how} when it began, and goes on so; start anew for the right figures")
+            return plain
+    return as_before(instance, earlier)

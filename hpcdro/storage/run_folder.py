@@ -51,12 +51,9 @@ def new_folder(name: str) -> Path:
 
 def as_recorded(instance: Instance, folder: Path, tell: Callable[[str], None] = warn) -> Instance:
     """The instance as the run in this folder had it, if the two differ only in how they were worked out."""
-    if not (folder / TRACE).exists():
-        return instance
-    recorded, warning = as_first_read(instance, read_trace(folder).instance)
-    if warning:
-        tell(warning)
-    return recorded
+    return (
+        as_first_read(instance, read_trace(folder).instance, tell) if (folder / TRACE).exists() else instance
+    )
 
 
 @contextmanager

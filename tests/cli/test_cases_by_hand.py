@@ -60,6 +60,11 @@ def test_a_cap_counts_a_plant_in_its_last_years(run, tmp_path):
         hpcdro.evaluate("in", hpcdro.Plan(1, [[10], [5], [0]]))
 
 
+def test_a_cap_for_a_year_inside_a_period_holds(tmp_path):
+    instance = read(tmp_path, one_site({"capacity_max": {2030: 20, 2037: 6, 2040: 20}}))
+    assert instance.capacity_max[:, 0].tolist() == [20, 6, 20]
+
+
 def test_an_existing_plant_above_the_cap_for_some_years_is_refused(tmp_path):
     site = {"existing_capacity": 25, "existing_until": 2032}
     assert "above capacity_max" in refusal(tmp_path, one_site({"capacity_max": 20}, site))

@@ -1,4 +1,4 @@
-"""The two versions of the instance file. The frozen samples must always read as they do here."""
+"""The versions of the instance file. The frozen samples must always read as they do here."""
 
 import json
 from dataclasses import replace
@@ -12,8 +12,8 @@ import hpcdro
 from hpcdro.inputs.instance_json import instance_from_text, instance_to_text
 from hpcdro.model.instance import Coordinates
 
-FIRST, SECOND = (
-    Path(__file__).parent / name / "instance.json" for name in ("frozen_instance", "frozen_instance_2")
+FIRST, SECOND, THIRD = (
+    Path(__file__).parent / f"frozen_instance{n}" / "instance.json" for n in ("", "_2", "_3")
 )
 
 
@@ -35,6 +35,19 @@ def test_the_second_version():
     assert instance.upkeep_cost.tolist() == [[0.25, 0.25]] * 2 and instance.deviation_budget == 0.5
     written = json.loads(instance_to_text(instance))
     assert (written["format"], written["budget"]) == ("hpcdro-instance/2", [20, None])
+
+
+def test_the_third_version_with_its_tables_and_the_second_of_the_basis():
+    instance = hpcdro.load(THIRD)
+    assert instance.fingerprint == "ddeb9f28fb0e18cabba45ce3441cf7c23f5cc8386f1791930cffffc32536bca0"
+    assert json.loads(instance_to_text(instance))["format"] == "hpcdro-instance/3"
+    exported = hpcdro.load(THIRD.with_name("tables"))
+    assert (exported.fingerprint, exported.basis) == (instance.fingerprint, instance.basis)
+    typed = hpcdro.load(THIRD.parent.with_name("frozen_tables_3"))
+    for (key, array), (_, stored) in zip(typed.arrays(), instance.arrays(), strict=True):
+        assert array == pytest.approx(stored), key
+    assert (instance.target_start[1], instance.existing_end[1, 0]) == (0.6, 0.4)
+    assert instance.basis.running_discount[0] == pytest.approx(sum(1.05**-year for year in range(5)) / 5)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -59,6 +72,8 @@ def test_with_a_shortage_cost_the_ports_may_be_left_out(nothing):
             {"format": "hpcdro-instance/1"},
             'format: must be "hpcdro-instance/2" in a file with existing_capacity',
         ),
+        ({"strict_limits": 1}, 'format: must be "hpcdro-instance/3" in a file with strict_limits'),
+        ({"format": "hpcdro-instance/3", "existing_start": 1}, "must be below existing_end"),
         ({"budgets": [1, 2]}, "did you mean 'budget'"),
         ({"budget": [1]}, r"budget: expected a list with one entry for each period \(2\), found 1"),
         ({"budget": [1, True]}, "expected a number, found true"),

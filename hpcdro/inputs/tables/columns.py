@@ -105,6 +105,11 @@ class Columns:
             self.table.fault(*(empty * kind.interpolated + filled)[0], f"{name} {error}")
             return [math.nan] * count
         needed = {end for moment in self.timeline.moments for end in self.timeline.around(dated, moment)}
+        for moment in dated if kind.name == "capacity_max" else ():  # a cap holds in its own year too
+            if self.timeline.moment(0) <= moment < self.timeline.end:
+                period = self.timeline.period_holding(moment)
+                values[period] = min(values[period], dated[moment])
+                needed.add(moment)
         for moment in dated.keys() - needed:
             self.table.set_aside(*cells[moment], "is ignored; no period takes its value from this year")
         return values
