@@ -1,5 +1,6 @@
 """Running the bounding loop in this process, and the checks that every answer must pass."""
 
+from dataclasses import replace
 from functools import cache
 
 import enumeration
@@ -8,8 +9,8 @@ from irregular import irregular, with_list
 
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.loop import run
-from hpcdro.methods.quantile import steering
-from hpcdro.methods.quantile.horizon import Horizon
+from hpcdro.methods.quantile import parameters
+from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.options import Options
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
@@ -37,10 +38,14 @@ def solve_until(enough, instance, observer=None, **options):
         return solve(instance, observer=log, **options)
 
 
-def prices_first(monkeypatch, seconds):
-    """Search by prices however small the problem is, as if branch and cut needed so many seconds."""
-    monkeypatch.setattr(steering, "QUICK_BY_LP", 0)
-    monkeypatch.setattr(Horizon, "seconds_by_lp", seconds)
+def steer(monkeypatch, **numbers):
+    monkeypatch.setattr(parameters, "DEFAULT", replace(parameters.DEFAULT, **numbers))
+
+
+def prices_first(monkeypatch, work):
+    """Search by prices however small the problem is, as if branch and cut needed so much work."""
+    steer(monkeypatch, quick_by_lp=0)
+    monkeypatch.setattr(Prepared, "work_by_lp", work)
 
 
 @cache

@@ -4,7 +4,10 @@ from pathlib import Path
 
 import hpcdro
 
-ORDER = "model files solvers formulations methods inputs storage runtime analysis batch reports cli".split()  # noqa: SIM905
+ORDER = [
+    *("model", "files", "solvers", "formulations", "proof", "search", "methods"),
+    *("inputs", "storage", "runtime", "analysis", "batch", "reports", "cli"),
+]
 PACKAGE = Path(hpcdro.__file__).parent
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 from hpcdro.formulations.problem import Decision
 from hpcdro.model.errors import SolverError
+
+if TYPE_CHECKING:
+    from hpcdro.proof.evidence import Evidence
 
 
 class Bounds:
@@ -15,15 +19,28 @@ class Bounds:
         self.target, self.resolution = target, resolution
         self.lower, self.upper = -math.inf, math.inf
         self.decision: Decision | None = None
+        self.evidence: Evidence | None = None  # of the lower bound, if a certificate is wanted
 
-    def prove(self, lower: float) -> None:
-        self.lower = max(self.lower, float(lower))
+    def copy(self) -> Bounds:
+        """For a task, which needs no evidence."""
+        other = Bounds(self.target, self.resolution)
+        other.lower, other.upper, other.decision = self.lower, self.upper, self.decision
+        return other
+
+    def prove(self, lower: float, evidence: Evidence | None = None) -> None:
+        if lower > self.lower:
+            self.lower, self.evidence = float(lower), evidence
         self._compare()
 
     def offer(self, decision: Decision, upper: float) -> None:
         if upper < self.upper:
             self.decision, self.upper = decision, float(upper)
             self._compare()
+
+    def take(self, other: Bounds) -> None:
+        """The plan that a task has found."""
+        if other.decision is not None:
+            self.offer(other.decision, other.upper)
 
     def check(self, lower: float) -> None:
         """Refuse a bound that is meant to cover the best plan, yet lies above its value."""

@@ -9,7 +9,6 @@ from typing import Any, Generic, Protocol, TypeVar
 
 T = TypeVar("T")
 Arguments = Sequence[tuple[Any, ...]]
-Meanwhile = Callable[[], None] | None
 
 
 @dataclass(frozen=True)
@@ -34,13 +33,11 @@ class Executor(Protocol):
     def workers(self) -> int:
         """How many tasks run at once."""
 
-    def map(
-        self, function: Callable[..., T], arguments: Arguments, meanwhile: Meanwhile = None
-    ) -> list[Done[T]]:
-        """`function(*each)` for each tuple, started in order and returned in order.
+    def map(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
+        """`function(*each)` for each tuple, started in order and returned in order."""
 
-        The caller runs `meanwhile` once the first tasks are under way. That may `map` on the other workers.
-        """
+    def share(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
+        """As `map`, for tasks that spend their time in kernels, so a rank's threads can take them too."""
 
 
 def timed(function: Callable[..., T], arguments: tuple[Any, ...], rank: int = 0) -> Done[T]:
@@ -53,9 +50,7 @@ class InProcess:
 
     workers = 1
 
-    def map(
-        self, function: Callable[..., T], arguments: Arguments, meanwhile: Meanwhile = None
-    ) -> list[Done[T]]:
-        if meanwhile:
-            meanwhile()
+    def map(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
         return [timed(function, each) for each in arguments]
+
+    share = map

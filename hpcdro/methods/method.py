@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 
 from hpcdro.formulations.problem import Problem
 from hpcdro.methods.bounds import Bounds
-from hpcdro.methods.executor import Arguments, Executor, Meanwhile
+from hpcdro.methods.executor import Arguments, Done, Executor
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
 from hpcdro.model.instance import Instance
@@ -53,15 +53,15 @@ class Workspace:
     work: Work = field(default_factory=Work)
     caution: float = 1.0
 
-    def map(
-        self,
-        function: Callable[..., T],
-        arguments: Arguments,
-        periods: Sequence[int],
-        meanwhile: Meanwhile = None,
-    ) -> list[T]:
+    def map(self, function: Callable[..., T], arguments: Arguments, periods: Sequence[int]) -> list[T]:
         """Run tasks on the executor and note each one's time under its period (-1 for all)."""
-        done = self.executor.map(function, arguments, meanwhile)
+        return self._noted(self.executor.map(function, arguments), periods)
+
+    def share(self, function: Callable[..., T], arguments: Arguments, periods: Sequence[int]) -> list[T]:
+        """As `map`, on threads too."""
+        return self._noted(self.executor.share(function, arguments), periods)
+
+    def _noted(self, done: list[Done[T]], periods: Sequence[int]) -> list[T]:
         self.work.tasks += [
             TaskTime(t, each.seconds, each.rank) for t, each in zip(periods, done, strict=True)
         ]

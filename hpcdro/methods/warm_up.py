@@ -6,6 +6,7 @@ Under a launcher rank 0 does this first, and the workers then find the machine c
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -14,10 +15,15 @@ from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.scaling import fixed_sources
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods import loop
+from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
-from hpcdro.methods.quantile import slicing, steering
-from hpcdro.methods.quantile.ascent import Ascent
-from hpcdro.methods.quantile.horizon import Horizon
+from hpcdro.methods.quantile import parameters
+from hpcdro.methods.quantile.heuristics.moves import screened
+from hpcdro.methods.quantile.heuristics.policies import newsvendor
+from hpcdro.methods.quantile.heuristics.sizing import estimated, size
+from hpcdro.methods.quantile.lagrangian.ascent import Ascent
+from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
+from hpcdro.methods.quantile.prepared import Prepared, begins_with_prices, work_by_lp
 from hpcdro.model.errors import SolverError
 from hpcdro.model.instance import Dependence, Instance
 from hpcdro.model.options import Options
@@ -40,8 +46,8 @@ def _may_need_prices(instance: Instance) -> bool:
     triggers = (len(instance.sites) + fixed_sources(instance)) * max(
         1 if thresholds is None else thresholds.shape[2], 1
     )
-    by_lp = steering.seconds_by_lp(triggers * instance.revenue.size)
-    return steering.begins_with_prices(by_lp, len(instance.sites))
+    by_lp = work_by_lp(triggers * instance.revenue.size)
+    return begins_with_prices(by_lp, len(instance.sites), parameters.DEFAULT)
 
 
 def _toy(**fields: object) -> Instance:
@@ -78,8 +84,16 @@ def _flows() -> None:
 
 @cache
 def _prices() -> None:
-    horizon = Horizon.of(Problem.of(_toy(budget=np.full(2, 20.0))))
-    Ascent(horizon, horizon.states.widest, slicing.newsvendor(horizon).footing(horizon)).step(1.0)
+    prepared = Prepared(
+        Problem.of(_toy(budget=np.full(2, 20.0))),
+        replace(parameters.DEFAULT, polish_work=0.0, descent_steps=2),
+    )
+    layout, widest = prepared.layout(), prepared.states.widest
+    start = WarmStart.cold(layout, *newsvendor(prepared))
+    Ascent(layout, widest, start).proof()
+    candidate, _ = estimated(prepared, widest[1], start, layout.sales)
+    screened(prepared, widest[1], start, 0.0)
+    list(size(prepared, Solver(), Bounds(0.0, 0.0), candidate, 0))
 
 
 @cache

@@ -23,6 +23,7 @@ class Options:
     memory_limit: int | None = None  # bytes
     threads: int | None = None
     dependence: bool = True  # False plans as if supply did not raise demand
+    certificate: bool = False  # count only the bounds that a certificate can prove, and keep their evidence
     # The rest is for the paper's algorithms. The three accelerations are on for ccg+ alone.
     subproblem: str = "corner"
     split_periods: bool | None = None

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from hpcdro.methods.executor import Arguments, Done, Meanwhile, timed
+from hpcdro.methods.executor import Arguments, Done, timed
 from hpcdro.model.result import Status
 from hpcdro.runtime import signals, worker
 from hpcdro.runtime.line import HEAD_TAG, STOP_TAG, Line, wait_for
@@ -34,18 +34,14 @@ class Pool:
         """Whether a task that was told to stop is still running."""
         return False
 
-    def map(
-        self, function: Callable[..., T], arguments: Arguments, meanwhile: Meanwhile = None
-    ) -> list[Done[T]]:
-        finished = dict(self.each(function, arguments, meanwhile))
+    def map(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
+        finished = dict(self.each(function, arguments))
         return [finished[index] for index in range(len(arguments))]
 
-    def each(
-        self, function: Callable[..., T], arguments: Arguments, meanwhile: Meanwhile = None
-    ) -> Iterator[tuple[int, Done[T]]]:
+    share = map
+
+    def each(self, function: Callable[..., T], arguments: Arguments) -> Iterator[tuple[int, Done[T]]]:
         """Like `map`, but yields each task's index and outcome as soon as it ends."""
-        if meanwhile:
-            meanwhile()
         for index, each in enumerate(arguments):
             yield index, timed(function, each)
 
@@ -97,16 +93,12 @@ class MPIPool(Pool):
         finally:
             self._memory = (False, None)
 
-    def each(
-        self, function: Callable[..., T], arguments: Arguments, meanwhile: Meanwhile = None
-    ) -> Iterator[tuple[int, Done[T]]]:
+    def each(self, function: Callable[..., T], arguments: Arguments) -> Iterator[tuple[int, Done[T]]]:
         deadline = self._world.clock() + stopping.seconds_left()
         terms = worker.Terms(next(_batches), deadline, _request(), *self._memory)
         batch, told = _Batch(function, terms, deque(enumerate(arguments))), terms.requested
         try:
             self._deal(batch)
-            if meanwhile:
-                meanwhile()
             while batch.waiting or batch.running or batch.ended:
                 if not told and (told := _request()):
                     self._tell(terms.batch, told)

@@ -1,17 +1,20 @@
 """Compiling inner loops with Numba, once for each installation and kind of processor.
 
 The machine code is kept beside the source or, where that is read-only, in the user's cache folder
-(NUMBA_CACHE_DIR overrides both). It is renewed only when the kernel's own file changes, so a kernel
-should call no kernel of another file. Each mix of argument types is compiled anew: pass writable,
-C-ordered arrays.
+(NUMBA_CACHE_DIR overrides both). It is renewed when the kernel's own file changes, or one from which
+that file imports. Each mix of argument types is compiled anew: pass writable, C-ordered
+arrays.
 """
 
 from __future__ import annotations
 
+import hashlib
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -40,8 +43,20 @@ def _compiled(function: F, liberties: set[str]) -> F:
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", fastmath=liberties)(function)
     with suppress(RuntimeError):  # no folder can be written, so every process compiles for itself
         dispatcher.enable_caching()
+        dispatcher._cache._cache_file._source_stamp = _digest(function.__module__)
         _forgive(dispatcher._cache)
     return cast(F, dispatcher)
+
+
+@cache
+def _digest(name: str) -> bytes:
+    """Of all the source that a module's kernels can hold. Numba itself heeds only their own file."""
+    source = Path(sys.modules[name].__file__ or "").read_text(encoding="utf-8")
+    digest = hashlib.sha256(source.encode())
+    if f"from {__name__} import" in source:
+        for imported in re.findall(r"^from (hpcdro\S*) import", source, re.MULTILINE):
+            digest.update(_digest(imported))
+    return digest.digest()
 
 
 def _forgive(store: Any) -> None:

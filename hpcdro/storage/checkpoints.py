@@ -17,8 +17,9 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.plan import Plan
 from hpcdro.storage.history import History
 
-FORMAT = "hpcdro-checkpoint/2"
-_FIRST_FORMAT = "hpcdro-checkpoint/1"  # laid out alike; each method knows the state that it kept then
+FORMAT = "hpcdro-checkpoint/3"
+# Laid out alike; each method knows the state that it kept then.
+_EARLIER_FORMATS = ("hpcdro-checkpoint/1", "hpcdro-checkpoint/2")
 CHECKPOINT = "checkpoint.npz"
 SPARE = "checkpoint.spare.npz"  # a copy, some seconds of work behind
 _HEADER = ("fingerprint", "method", "iterations", "seconds", "lower_bound", "upper_bound")
@@ -43,7 +44,7 @@ def read_checkpoint(path: Path) -> tuple[Checkpoint, History]:
         if name := file.zip.testzip():
             raise ValueError(f"{name} fails its checksum")
         header = json.loads(str(file["header"]))
-        if header.get("format") != _FIRST_FORMAT:
+        if header.get("format") not in _EARLIER_FORMATS:
             require_format(path, header.get("format"), FORMAT)
 
         def part(name: str) -> dict[str, Array]:

@@ -5,9 +5,9 @@ import enumeration
 import numpy as np
 import pytest
 from irregular import DEPENDENCES, irregular, rescaled
-from solving import assert_solved, prices_first, solve, tiny
+from solving import assert_solved, prices_first, solve, steer, tiny
 
-from hpcdro.methods.quantile import lp_tree, steering
+from hpcdro.methods.quantile.lp import tree as lp_tree
 from hpcdro.model.errors import InputError
 
 GAP = 1e-6
@@ -34,7 +34,7 @@ def test_prices_first(seed, dependence, monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_lp_tree_dealt_out_a_node_at_a_time(seed, dependence, monkeypatch):
     monkeypatch.setattr(lp_tree, "_COLD_STARTS", 0)
-    monkeypatch.setattr(steering, "LP_SECONDS", 0)
+    steer(monkeypatch, lp_round=0)
     instance, optimum = tiny(seed, dependence)
     assert_solved(solve(instance, workers=3, gap=0), instance, optimum, 0)
 

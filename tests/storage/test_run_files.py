@@ -61,7 +61,7 @@ def test_a_newer_or_damaged_file_is_refused_by_name(bench, name):
         with h5py.File(path, "r+") as file:
             file.attrs["format"] = "hpcdro-trace/2"
     elif path.suffix == ".npz":
-        np.savez(path, header='{"format": "hpcdro-checkpoint/3"}')
+        np.savez(path, header='{"format": "hpcdro-checkpoint/99"}')
     else:
         path.write_bytes(whole.replace(b'/1"', b'/2"', 1))
     with pytest.raises(InputError, match=f"{path.name}.*upgrade hpcdro"):

@@ -9,20 +9,25 @@ from hpcdro.formulations.passes import Passes, sweep
 from hpcdro.formulations.problem import Decision
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods.method import Context
-from hpcdro.methods.quantile import slicing, steering
-from hpcdro.methods.quantile.agenda import Agenda
-from hpcdro.methods.quantile.flows import Flows
-from hpcdro.methods.quantile.horizon import Horizon
-from hpcdro.methods.quantile.lp_search import LPSearch
-from hpcdro.methods.quantile.price_search import PriceSearch
-from hpcdro.methods.quantile.search_state import pack, unpack
+from hpcdro.methods.quantile import parameters, stored
+from hpcdro.methods.quantile.heuristics.flows import Flows
+from hpcdro.methods.quantile.lp.search import LPSearch
+from hpcdro.methods.quantile.prepared import Prepared, begins_with_prices
+from hpcdro.methods.quantile.search import PriceSearch
 from hpcdro.model.arrays import Array
 from hpcdro.solvers import stopping
+
+_LAST_ROUNDS = 400  # for the exact value of the final plan
+_LAST_PASSES = 60  # which take about as long
+_LAST_WORK = 1.5  # or a fifth of the run's, if that is more
 
 
 class Quantile:
     def __init__(self, context: Context) -> None:
-        self._context, self._horizon = context, Horizon.of(context.problem)
+        self._context, self._prepared = (
+            context,
+            Prepared(context.problem, parameters.DEFAULT, context.options.certificate),
+        )
         self._search: PriceSearch | LPSearch | None = None
 
     def step(self) -> None:
@@ -30,39 +35,39 @@ class Quantile:
         if search is None:
             self._start()
             return
-        if isinstance(search, PriceSearch) and self._prices_are_spent(search.agenda):
-            search = self._search = LPSearch.after(context, self._horizon, search.agenda.nodes)
+        if isinstance(search, PriceSearch) and search.spent:
+            left = [node.node_bounds for node in search.left]
+            search = self._search = LPSearch.after(context, self._prepared, left)
         search.step()
         if context.bounds.closed:
-            self._value_exactly(search.agenda.seconds if isinstance(search, PriceSearch) else 0.0)
+            self._value_exactly(search.work if isinstance(search, PriceSearch) else 0.0)
         stopping.check()
 
-    def _value_exactly(self, elapsed: float) -> None:
+    def _value_exactly(self, work: float) -> None:
         """So that the objective is the final plan's very worst case, where that is quick to find."""
         problem, bounds = self._context.problem, self._context.bounds
         decision, periods = bounds.decision, range(len(problem.periods))
         assert decision is not None
-        step = self._horizon.seconds_a_descent_step(decision)
-        seconds = max(steering.LAST_SECONDS, elapsed / 5)
-        if steering.LAST_STEPS * step > seconds:
+        if _LAST_PASSES * self._prepared.work_of_passes(decision.open) > max(_LAST_WORK, work / 5):
             return
-        flows = Flows(self._horizon, decision.open)
-        flows.share(self._context, step)
-        with suppress(stopping.Stopped), stopping.time_limit(seconds):
-            running = flows.valued(periods, decision, problem.resolution / len(periods), steering.LAST_ROUNDS)
+        flows = Flows(self._prepared, decision.open, self._context)
+        with suppress(stopping.Stopped):
+            running = flows.valued(periods, decision, problem.resolution / len(periods), _LAST_ROUNDS)
             bounds.offer(decision, problem.first_stage_cost(decision) + sum(running))
 
     def _start(self) -> None:
-        context, problem, horizon = self._context, self._context.problem, self._horizon
-        context.bounds.prove(problem.crude_bound)
+        context, problem, prepared = self._context, self._context.problem, self._prepared
+        if not prepared.certifying:
+            context.bounds.prove(problem.crude_bound)
         self._offer(first_decision(context.instance, problem, context.solver))
         everything = problem.everything([period.high for period in problem.periods])
         if admissible(problem, everything):
             self._offer(everything)
-        if horizon.suits_prices and steering.begins_with_prices(horizon.seconds_by_lp, problem.real_sites):
-            self._search = PriceSearch(Agenda(context, horizon, slicing.newsvendor(horizon), 0, []))
+        large = begins_with_prices(prepared.work_by_lp, problem.real_sites, prepared.parameters)
+        if prepared.suits_prices and (large or prepared.certifying):
+            self._search = PriceSearch(context, prepared)
         else:
-            self._search = LPSearch.after(context, horizon, [])
+            self._search = LPSearch.after(context, prepared, [])
 
     def _offer(self, decision: Decision) -> None:
         """At the value that one pass proves, which needs no solver."""
@@ -75,18 +80,16 @@ class Quantile:
             value += passes.bound(*band)
         self._context.bounds.offer(decision, problem.first_stage_cost(decision) + value)
 
-    def _prices_are_spent(self, agenda: Agenda) -> bool:
-        """Prices settle openings quickly, but close the last digits slowly or never."""
-        least, by_lp = min(agenda.nodes, default=None), self._horizon.seconds_by_lp
-        if least is None:
-            return False
-        inexact = (
-            least.futile >= steering.FUTILE and agenda.seconds > by_lp
-        ) or least.level > steering.TOP_LEVEL
-        return inexact or agenda.seconds > steering.PATIENCE * by_lp
-
     def state(self) -> dict[str, Array]:
-        return {} if self._search is None else pack(self._search)
+        if isinstance(self._search, LPSearch):
+            return stored.of_cuts(self._search)
+        return self._search.state() if self._search else {}
 
     def restore(self, state: dict[str, Array]) -> None:
-        self._search = unpack(state, self._context, self._horizon)
+        """A checkpoint holds no hints, so for a certificate the trees start anew."""
+        context, prepared = self._context, self._prepared
+        if "price_target" in state:
+            earlier = stored.of_root(*stored.root(state)) if prepared.certifying else state
+            self._search = PriceSearch(context, prepared, earlier)
+        elif "cut_bound" in state and not prepared.certifying:
+            self._search = stored.cuts(state, context, prepared)

@@ -2,22 +2,27 @@
 
 import itertools
 from dataclasses import replace
+from functools import cache
 
+import enumeration
 import numpy as np
 import pytest
 from irregular import irregular, with_planning
 
 from hpcdro.formulations.problem import Decision, Problem
-from hpcdro.methods.quantile import steering
-from hpcdro.methods.quantile.ascent import Ascent
-from hpcdro.methods.quantile.horizon import Horizon
-from hpcdro.methods.quantile.lp_rules import Rule
-from hpcdro.methods.quantile.master import SizingMaster
-from hpcdro.methods.quantile.pieces import Rules
-from hpcdro.methods.quantile.price_bound import price_bound
-from hpcdro.methods.quantile.prices import Prices
-from hpcdro.methods.quantile.relaxation import Relaxation
-from hpcdro.methods.quantile.slicing import Seed
+from hpcdro.methods.quantile import parameters
+from hpcdro.methods.quantile.heuristics.policies import newsvendor
+from hpcdro.methods.quantile.lagrangian import forests
+from hpcdro.methods.quantile.lagrangian.ascent import Ascent
+from hpcdro.methods.quantile.lagrangian.branching import explore
+from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
+from hpcdro.methods.quantile.lp.master import SizingMaster
+from hpcdro.methods.quantile.lp.policies import Rule, rule_set
+from hpcdro.methods.quantile.lp.relaxation import Relaxation
+from hpcdro.methods.quantile.prepared import Prepared
+from hpcdro.proof.periods import PeriodPrices, period_terms
+from hpcdro.proof.policy import Policy
+from hpcdro.proof.sites import SitePrices, paths_bound, period_proof, site_proof, sum_of_bounds
 from hpcdro.solvers.backends import Solver
 
 
@@ -87,9 +92,9 @@ def test_cuts_leave_every_plan_at_its_own_cost(seed, kind, planning):
         )
 
 
-def schedule_costs(horizon, rules):
+def schedule_costs(prepared, rules):
     """Every schedule that keeps the rules, also those outside `States.widest`, and its cost."""
-    problem, states = horizon.problem, horizon.states
+    problem, states = prepared.problem, prepared.states
     periods, real = len(rules), problem.real_sites
     for chosen in itertools.product(range(states.count), repeat=periods * real):
         schedule = np.ones(problem.setup_cost.shape, np.int8)
@@ -101,37 +106,96 @@ def schedule_costs(horizon, rules):
                 yield schedule, cost
 
 
-@pytest.mark.parametrize("planning", [False, True])
-@pytest.mark.parametrize(
-    ("kind", "shape"), [("location", (2, 3, 4)), ("location", (3, 2, 4)), ("capacity", (2, 2, 4))]
-)
-@pytest.mark.parametrize("seed", range(5))
-def test_prices_stay_below_every_schedule(seed, kind, shape, planning):
-    problem, own, random = drawn(seed, kind, shape, planning)
-    horizon, own = Horizon.of(problem), [each[:1] for each in own]
-    rules = Rules.padded(np.array([rule.target for (rule,) in own]), [rule.breaks for (rule,) in own])
-    costs, widest = list(schedule_costs(horizon, own)), horizon.states.widest
+def every_shape(test):
+    shapes = [("location", (2, 3, 4)), ("location", (3, 2, 4)), ("capacity", (2, 2, 4))]
+    return pytest.mark.parametrize("case", list(itertools.product(range(5), shapes, [False, True])), ids=str)(
+        test
+    )
+
+
+@cache
+def priced(case):
+    """A random policy, every schedule's cost under it, and a start for an ascent."""
+    seed, (kind, shape), planning = case
+    problem, own, _ = drawn(seed, kind, shape, planning)
+    prepared = Prepared(problem, parameters.DEFAULT)
+    policy = Policy.nearest(np.array([each[0].target for each in own]), [each[0].breaks for each in own])
+    start = WarmStart.cold(prepared.layout(), *newsvendor(prepared)).under(prepared.layout(), policy)
+    return prepared, start, list(schedule_costs(prepared, rule_set(policy)))
+
+
+def ascended(prepared, node_bounds, start):
+    return Ascent(prepared.layout(), node_bounds, start).run(0.1, 1e-4 * prepared.layout().sales, 2)
+
+
+def proven(prepared, policy, node_bounds, prices, site_prices):
+    terms = period_terms(prepared.stacked, slice(None), policy, node_bounds, prices, site_prices.capacity)
+    return site_proof(prepared.stacked, site_prices, terms.states, terms.customers)
+
+
+@every_shape
+def test_prices_stay_below_every_schedule(case):
+    (prepared, start, costs), random = priced(case), np.random.default_rng(case[0])
+    widest, sales = prepared.states.widest, prepared.layout().sales
     assert all((np.clip(schedule, *widest) == schedule).all() for schedule, _ in costs)
-    zeros = np.zeros(problem.setup_cost.shape)
-    rent = random.uniform(0, 9, (*zeros.shape, rules.width.shape[1]))
-    start = Seed(rules, rent, problem.may_open, zeros, np.zeros(len(problem.links.limit))).footing(horizon)
     pairs = [[costs[n][0] for n in random.integers(len(costs), size=2)] for _ in range(2 if costs else 0)]
-    for window in [widest, *(np.sort(pair, axis=0) for pair in pairs)] if costs else []:
-        inside = [
-            (schedule, cost) for schedule, cost in costs if (np.clip(schedule, *window) == schedule).all()
+    singles = [[schedule] * 2 for schedule, _ in costs[:: max(len(costs) // 2, 1)]]
+    for node_bounds in [widest, *(np.sort(pair, axis=0) for pair in pairs + singles)] if costs else []:
+        inside = [each for each in costs if (np.clip(each[0], *node_bounds) == each[0]).all()]
+        ascent = ascended(prepared, node_bounds, start)
+        shaken = [
+            type(each)(*(values + 0.1 * random.normal(size=values.shape) for values in each))
+            for each in ascent.hints()
         ]
-        ascent = Ascent(horizon, window, start)
-        ascent.climb(4 * steering.climb_blurs(2, warm=False))
-        shaken = Prices(
-            **{key: v + 0.1 * random.normal(size=v.shape) for key, v in vars(ascent.prices).items()}
-        )
-        proofs = (
-            ascent.proof(),
-            price_bound(horizon, rules, window, shaken),
-        )
+        proofs = ascent.proof(), proven(prepared, start.policy, node_bounds, *shaken)
         for proof, (schedule, cost) in itertools.product(proofs, inside):
-            regret = np.take_along_axis(proof.regret, schedule[..., None].astype(int), axis=2)
-            assert proof.bound + regret.max() <= cost + 1e-6
-        # A bound of minus infinity would pass the above.
-        gross = sum(period.high @ period.imported for period in problem.periods)
-        assert proofs[0].bound > min(cost for _, cost in inside) - 0.1 * gross
+            given = np.take_along_axis(proof.given, schedule[..., None].astype(int), axis=2)
+            assert max(proof.bound, given.max()) <= cost + 1e-6
+        # A bound of minus infinity would pass the above. On one schedule the bound is exact.
+        missed = min(cost for _, cost in inside) - proofs[0].bound
+        assert missed < (0.02 if np.array_equal(*node_bounds) else 0.3) * sales
+
+
+@every_shape
+def test_the_periods_trees_add_up_to_a_bound_that_starts_at_the_roots(case):
+    prepared, start, costs = priced(case)
+    if costs:
+        root, sales = ascended(prepared, prepared.states.widest, start), prepared.layout().sales
+        forest = forests.by_period(prepared, root)
+        for part in forest.parts:
+            given, limits = part.tree.nodes, (np.inf, np.inf, 1e-4 * sales)
+            part.absorb(given, explore(prepared, part.subproblem, given, limits, 1.0)[0])
+            assert part.tree.nodes[0].integral
+        assert root.proof().bound - 1e-3 * sales <= forest.bound <= min(cost for _, cost in costs) + 1e-6
+
+
+def spoilt(values, random):
+    """Some entries, or all, become NaN, infinite, huge or of the wrong sign."""
+    garbage = random.choice([np.nan, np.inf, -np.inf, 1e18, -1e18, 1e300, -1e300, 1e12, -1e9, 0.0, -3.0], 2)
+    share = random.choice([0.0, 0.0, 0.0, 0.05, 0.5, 1.0])
+    return np.where(random.random(values.shape) < share, random.choice(garbage, values.shape), values)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_garbage_never_proves_more_than_enumeration_finds(seed):
+    instance = irregular(seed, ("location", "bounded location", "capacity")[seed % 3], (2, 2, 3))
+    if seed % 3 == 2:
+        thresholds = instance.dependence.thresholds + 1
+        instance = replace(instance, dependence=replace(instance.dependence, thresholds=thresholds))
+    instance = with_planning(instance, seed) if seed > 2 else instance
+    prepared, random = Prepared(Problem.of(instance), parameters.DEFAULT), np.random.default_rng(seed)
+    stacked, widest, optimum = prepared.stacked, prepared.states.widest, enumeration.optimum(instance)
+    ascent = ascended(prepared, widest, WarmStart.cold(prepared.layout(), *newsvendor(prepared)))
+    (good, good_sites), bounds = ascent.hints(), []
+    for _ in range(150):
+        policy = Policy(spoilt(ascent.policy.breaks, random), spoilt(ascent.policy.wanted, random))
+        prices = PeriodPrices(*(spoilt(each, random) for each in good))
+        sites = SitePrices(*(spoilt(each, random) for each in good_sites))
+        state_cost = spoilt(np.zeros(ascent.warm_start.chosen.shape), random)
+        terms = period_terms(stacked, slice(None), policy, widest, prices, sites.capacity)
+        periods = [period_proof(terms.states[[t]], state_cost[[t]], terms.customers[[t]]) for t in range(2)]
+        apart = sum_of_bounds([paths_bound(stacked, sites, state_cost), *(each.bound for each in periods)])
+        bounds += [proven(prepared, policy, widest, prices, sites).bound, apart]
+    assert not np.isnan(bounds).any()
+    assert max(bounds) * prepared.problem.money <= optimum + 1e-7 * abs(optimum)
+    assert max(bounds) > ascent.proof().bound - 0.2 * prepared.layout().sales

@@ -7,19 +7,10 @@ import numpy as np
 import pytest
 from commands import HPCDRO, mpirun, run
 from irregular import DEPENDENCES, irregular, shuffled, with_planning
-from solving import Log, prices_first, solve, solve_until
+from solving import Log, prices_first, solve, solve_until, steer
 
 import hpcdro
-from hpcdro.formulations.problem import Problem
-from hpcdro.methods.executor import InProcess
-from hpcdro.methods.method import Workspace
-from hpcdro.methods.quantile import steering
-from hpcdro.methods.quantile.horizon import Horizon
-from hpcdro.methods.quantile.jobs import work
-from hpcdro.methods.quantile.sizing import Sizing
-from hpcdro.methods.quantile.slicing import newsvendor
 from hpcdro.model.axes import PLANNING
-from hpcdro.solvers.backends import Solver
 
 # Duties and targets can leave a random instance without a plan.
 FIELDS = [key for key in PLANNING if key not in ("must_open", "capacity_target")]
@@ -48,7 +39,7 @@ def test_prices_and_cuts_overlap_in_any_order_of_places(seed, monkeypatch):
         if by_prices:
             prices_first(monkeypatch, np.inf)
         else:
-            monkeypatch.setattr(steering, "QUICK_BY_LP", np.inf)
+            steer(monkeypatch, quick_by_lp=np.inf)
         for each, workers in ((instance, 1), (shuffled(instance, seed), 3)):
             log = Log()
             results.append(solve(each, observer=log, workers=workers, gap=0.005))
@@ -88,21 +79,21 @@ def test_a_finer_gap_takes_the_same_steps_and_then_more():
         assert (early.lower_bound, early.upper_bound) == (late.lower_bound, late.upper_bound)
 
 
-def test_most_of_a_hundred_workers_get_work(monkeypatch):
-    monkeypatch.setattr(steering, "portion", lambda *_: 0.02)
-    monkeypatch.setattr(steering, "DIVES_A_LEVEL", 1)  # or the test would spend its time at the root
-    instance, log = hpcdro.load("hard:12x3:3"), Log()
-    solve_until(lambda step: step.phase == "branch", instance, observer=log, workers=100, gap=1e-6)
-    assert len(next(step for step in log.records if step.phase == "branch").tasks) > 50
+def test_more_workers_than_periods_get_work():
+    log = Log()
+    solve_until(
+        lambda step: len(step.tasks) > 20, hpcdro.load("hard:14x3:3"), observer=log, workers=100, gap=1e-3
+    )
+    assert max(len(step.tasks) for step in log.records) > 20
+    assert {task.period for step in log.records for task in step.tasks} == {-1, 0, 1, 2}
 
 
-def test_sharing_the_periods_changes_no_figure():
-    problem, executor = Problem.of(hpcdro.load("region:20x50:3")), InProcess()
-    horizon, executor.workers = Horizon.of(problem), 3
-    start = problem.everything([period.high for period in problem.periods])
-    footing, space = newsvendor(horizon).footing(horizon), Workspace(problem, Solver(), executor, None)
-    alone, shared = (Sizing(horizon, Solver(), start, footing, 0, (0, np.inf)) for _ in range(2))
-    shared.flows.share(space, seconds=1)
-    work([alone, shared], np.inf, by_clock=False)
-    assert len(space.work.tasks) > 2 * steering.descent_steps(0)
-    assert shared.value == alone.value < 0
+def test_sharing_the_periods_changes_no_figure(monkeypatch):
+    instance, alone, shared = hpcdro.load("region:20x50:3"), Log(), Log()
+    solve(instance, observer=alone, gap=0.02)
+    steer(monkeypatch, shared_pass=0)
+    solve(instance, observer=shared, gap=0.02)
+    assert (
+        sum(len(step.tasks) for step in shared.records) > 100 > sum(len(step.tasks) for step in alone.records)
+    )
+    assert [step.gap for step in shared.records] == [step.gap for step in alone.records]

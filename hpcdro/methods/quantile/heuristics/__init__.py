@@ -1,0 +1,1 @@
+"""Finding plans: diving, local search and sizing."""

@@ -1,0 +1,1 @@
+"""Dual ascent on the Lagrangian bound, and the trees that branch on it."""

@@ -1,0 +1,170 @@
+"""Dual ascent on one node. It only steers: whatever duals come out, `proof/` says what they prove."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcdro.methods.quantile.lagrangian import lbfgs
+from hpcdro.methods.quantile.lagrangian.layout import Layout, single
+from hpcdro.methods.quantile.lagrangian.smoothed import NEVER, Market, Primal, Smoothing
+from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
+from hpcdro.model.arrays import Array
+from hpcdro.proof.evidence import Record
+from hpcdro.proof.periods import PeriodPrices, PeriodTerms, period_terms
+from hpcdro.proof.policy import Pieces
+from hpcdro.proof.sites import Proof, SitePrices, period_proof, site_proof, unit_costs
+from hpcdro.solvers import stopping
+
+_AT_LIMIT = 0.7  # of its limit: a plant or an addition beyond this may rightly earn more than it costs
+
+
+class Ascent:
+    """`state_cost` (T x S x L) is added to what the states cost; a period alone has no other."""
+
+    def __init__(
+        self, layout: Layout, node_bounds: Array, start: WarmStart, state_cost: Array | float = 0.0
+    ) -> None:
+        self.layout, self.node_bounds, self.policy, self._state_cost = (
+            layout,
+            node_bounds,
+            start.policy,
+            state_cost,
+        )
+        self.value = -math.inf  # of the smoothed bound, which is a little below the true one
+        stacked, places, width = layout.stacked, layout.places, start.policy.width
+        pieces = Pieces.of(stacked, layout.span, start.policy, node_bounds)
+        free, within = single(pieces.free), stacked.states.within(node_bounds)
+        self._market = Market(
+            places, places.mean * (free @ places.far_weight), free, single(width), start.policy.wanted,
+            single(pieces.lots), single(pieces.start), single(pieces.length), layout.usable,
+            np.where(within, state_cost, NEVER), layout.small,
+        )  # fmt: skip
+        thinness = layout.parameters.thin_slice / np.where(width > 0, width, 1.0)
+        self._lanes = single(layout.price[:, None] * np.clip(np.sqrt(thinness), 1.0, 10.0))
+        self._vectors = lbfgs.Vectors.at(start.point, layout.limits, layout.parameters.memory)
+        self.duals, self._gradient, self._curvature = map(layout.duals, self._vectors[:3])
+        self._limit_steps()
+        self._primal = Primal.of(start.chosen, start.size, start.added, places)
+        self._stages = 0
+
+    def _limit_steps(self) -> None:
+        layout, longest = self.layout, self.layout.duals(self._vectors.longest)
+        for each in (longest.service, longest.rent):
+            each[:] = self._lanes[:, None, None]
+        for each in (longest.slope, longest.copy, longest.far_copy):
+            each.T[:] = layout.parameters.copy_smoothing * layout.price
+        for each in (longest.capacity, longest.room, longest.installed):
+            each.T[:] = layout.price * layout.whole
+        longest.link[:] = layout.price.sum()
+        self._vectors.longest[:] *= layout.parameters.longest_step
+
+    @property
+    def warm_start(self) -> WarmStart:
+        primal = self._primal
+        return WarmStart(self.policy, self._vectors.point.copy(), *(each.copy() for each in primal[:3]))
+
+    @property
+    def work(self) -> float:
+        """So far, with setting up and a proof."""
+        _, arcs, steps = self._vectors.counts.tolist()
+        pairs, length = self.layout.places.delivered.size, self.layout.length
+        return (
+            5e-4
+            + steps * (5e-6 + 6e-9 * length)
+            + 7e-9 * arcs
+            + self._stages * (5e-5 + 4e-9 * pairs)
+            + 2e-8 * pairs
+        )
+
+    def stages(self, first: float, gap: float, level: int = 0, cutoff: float = math.inf) -> Iterator[None]:
+        """From the `first` smoothing to one that suits the `gap`, in money. It ends at the `cutoff`."""
+        parameters = self.layout.parameters
+        finest = max(parameters.accuracy * gap / self.layout.sales / 1.5**level, parameters.finest_smoothing)
+        smoothing, repeats = max(first, finest := min(finest, first / 4)), 0
+        while self.value < cutoff:
+            stopping.check()
+            gain = self._stage(smoothing, parameters.stage_steps * 2 ** (level // 2))
+            yield
+            if gain > parameters.settled * gap / 2**level and repeats < parameters.repeats * 2 ** (
+                (level + 1) // 2
+            ):
+                repeats += 1
+            elif smoothing <= finest:
+                return
+            else:
+                smoothing, repeats = max(smoothing * parameters.cooling, finest), 0
+
+    def run(self, first: float, gap: float, level: int = 0, cutoff: float = math.inf) -> Ascent:
+        for _ in self.stages(first, gap, level, cutoff):
+            pass
+        return self
+
+    def _stage(self, level: float, steps: int) -> float:
+        """What it gains. Sizes are smoothed round where they stand, which leaves their duals unbiased."""
+        layout, primal, parameters = self.layout, self._primal, self.layout.parameters
+        price, small, (least, most) = level * layout.price, layout.small[:, None], layout.usable
+        lanes = np.float32(level) * self._lanes
+        smoothing = Smoothing(
+            lanes,
+            1 / lanes,
+            parameters.copy_smoothing * price,
+            parameters.size_smoothing * price,
+            parameters.piece_smoothing * price,
+            parameters.site_smoothing * price @ (primal.size.max(axis=2) + small),
+            _log_odds(primal.size - least, most - least, small[..., None]),
+            _log_odds(primal.added, layout.most_added, small),
+        )
+        before, after = lbfgs.maximise(
+            self._market, layout.building, smoothing, self.duals, primal, self._gradient, self._curvature,
+            self._vectors, float(level), steps, parameters.arc_reach, 1e-8 * layout.sales,
+        )  # fmt: skip
+        self._stages += 1
+        self.value = after + layout.stacked.problem.fixed_cost * layout.whole
+        return after - before
+
+    def hints(self) -> tuple[PeriodPrices, SitePrices]:
+        """The duals, without the small errors that would let a site build its whole limit at a profit."""
+        layout, duals, primal = self.layout, self.duals, self._primal
+        sites = SitePrices(*(each.astype(float) for each in duals[-4:]))
+        if layout.whole:
+            pays, earns = unit_costs(layout.stacked.problem, sites)
+            inside = (primal.added < _AT_LIMIT * layout.most_added) & (self.node_bounds[1] > 0)
+            factor = _to_match(earns, np.maximum(pays, 0.0), inside)
+            sites.capacity[:] *= np.where(layout.building.output > 0, factor[:, None], 1.0).min(axis=0)
+        least, most = layout.usable
+        rented = (duals.rent * self.policy.width[:, None, None]).sum(axis=3)
+        factor = _to_match(
+            rented, sites.capacity[..., None], primal.size - least < _AT_LIMIT * (most - least)
+        )
+        return PeriodPrices(
+            duals.service, duals.slope, layout.every_copy(duals), duals.rent * factor[..., None]
+        ), sites
+
+    def terms(self) -> tuple[PeriodTerms, SitePrices]:
+        layout, (prices, sites) = self.layout, self.hints()
+        return period_terms(
+            layout.stacked, layout.span, self.policy, self.node_bounds, prices, sites.capacity
+        ), sites
+
+    def record(self) -> Record:
+        prices, sites = self.hints()
+        return Record(self.node_bounds, self.policy, PeriodPrices(*map(np.copy, prices)), sites)
+
+    def proof(self) -> Proof:
+        terms, sites = self.terms()
+        if self.layout.whole:
+            return site_proof(self.layout.stacked, sites, terms.states, terms.customers)
+        return period_proof(terms.states, np.asarray(self._state_cost), terms.customers)
+
+
+def _to_match(amount: Array, limit: Array, where: Array) -> Array:
+    """The factor that brings an amount down to its limit."""
+    return np.divide(limit, amount, out=np.ones(amount.shape), where=where & (amount > limit))
+
+
+def _log_odds(amount: Array, span: Array, small: Array) -> Array:
+    """Of an amount within its span, kept a little away from both ends."""
+    return np.log((np.maximum(amount, 0) + small) / (np.maximum(span - amount, 0) + small))

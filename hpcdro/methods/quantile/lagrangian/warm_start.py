@@ -1,0 +1,79 @@
+"""Where an ascent stands, and where another can start."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcdro.methods.quantile.lagrangian.layout import Layout, single
+from hpcdro.model.arrays import Array
+from hpcdro.proof.policy import PIECES, SLICES, Policy
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    policy: Policy
+    point: Array  # all the duals, as `Layout.duals` reads them
+    chosen: Array  # T x S x L: how often each state is taken
+    size: Array  # T x S x R: what a plant can make, if it is there
+    added: Array  # T x S: what a site builds, if it is open
+
+    @classmethod
+    def cold(cls, layout: Layout, policy: Policy, rent: Array) -> WarmStart:
+        """From a guess of the rents (T x S x PIECES). A lot is priced a little above its best offer."""
+        stacked, point = layout.stacked, np.zeros(layout.length, np.float32)
+        periods, duals = stacked.periods, layout.duals(point)
+        delivered = np.where(stacked.problem.may_open[..., None], periods.delivered, np.inf)
+        for t, k in np.argwhere(policy.width > 0):
+            best = (delivered[t] + rent[t, :, k, None]).min(axis=0) + 0.01 * layout.price[t]
+            duals.service[t, :, :, k] = np.minimum(best, periods.imported[t])[:, None]
+        duals.rent[:], duals.capacity[:] = rent[:, :, None], (rent * policy.width[:, None]).sum(axis=2)
+        duals.slope[:] = (duals.service[:, :, 1] - periods.revenue[..., None]) * (policy.width > 0)[:, None]
+        duals.far_copy[:] = (duals.slope * policy.width[:, None]).sum(axis=2) / 2
+        duals.copy[:] = duals.far_copy[:, layout.pairs[0]]
+        within = stacked.states.within(stacked.states.widest)
+        size = np.clip(layout.small[:, None, None], *layout.usable)
+        chosen = within / np.maximum(within.sum(axis=2, keepdims=True), 1)
+        return cls(policy, np.clip(point, *layout.limits), chosen, size, np.zeros(size.shape[:2]))
+
+    @property
+    def reached(self) -> Array:
+        """How often each open state, or a higher one, is taken (T x S x R)."""
+        return np.cumsum(self.chosen[..., ::-1], axis=2)[..., -2::-1]
+
+    @property
+    def schedule(self) -> Array:
+        """The nearest one."""
+        return (self.reached > 0.5).sum(axis=2).astype(np.int8)
+
+    def fractionality(self, node_bounds: Array) -> Array:
+        """How far `reached` is from a yes or a no; -1 where the node leaves no choice."""
+        reached = self.reached
+        below = np.arange(reached.shape[2])
+        free = (node_bounds[0, ..., None] <= below) & (below < node_bounds[1, ..., None])
+        return np.where(free, np.minimum(reached, 1 - reached), -1.0)
+
+    def under(self, layout: Layout, policy: Policy) -> WarmStart:
+        """For another policy. Each new slice takes the mean duals of the old ones that it overlaps."""
+        old, new = self.policy.breaks[:, :, None], policy.breaks[:, None]
+        overlap = np.maximum(
+            np.minimum(old[:, 1:], new[..., 1:]) - np.maximum(old[:, :-1], new[..., :-1]), 0.0
+        )
+        mix = np.tile(np.eye(PIECES, dtype=np.float32), (len(old), 1, 1))
+        mix[:, :SLICES, :SLICES] = overlap / np.maximum(overlap.sum(axis=1, keepdims=True), 1e-300)
+        point = self.point.copy()
+        duals = layout.duals(point)
+        # The price of a grown lot may be stale, since most such lots are empty.
+        duals.service[:, :, 1] = duals.service[:, :, 0]
+        for each in (duals.service, duals.slope, duals.rent):
+            each[:] = (each.reshape(len(old), -1, PIECES) @ mix).reshape(each.shape)
+        return replace(self, policy=policy, point=np.clip(point, *layout.limits))
+
+    def during(self, whole: Layout, part: Layout, capacity: Array) -> WarmStart:
+        """For one period, with the duals of `capacity` (T x S) that it is to keep."""
+        span, duals = part.span, whole.duals(self.point)._replace(capacity=capacity)
+        point = single(np.concatenate([each[span].ravel() for each in duals[:-1]]))
+        return WarmStart(
+            self.policy.during(span), point, self.chosen[span], self.size[span], self.added[span]
+        )

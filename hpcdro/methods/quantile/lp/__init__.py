@@ -1,0 +1,1 @@
+"""Branch and cut, for very small networks and for the last digits."""

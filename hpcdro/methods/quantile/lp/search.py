@@ -1,0 +1,105 @@
+"""The search by branch and cut, in tasks that workers can share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hpcdro.formulations.problem import Problem
+from hpcdro.methods.bounds import Bounds
+from hpcdro.methods.executor import InProcess
+from hpcdro.methods.method import Work, Workspace
+from hpcdro.methods.quantile.heuristics.policies import newsvendor
+from hpcdro.methods.quantile.lp.policies import RuleSet, rule_set
+from hpcdro.methods.quantile.lp.tree import Explored, LPNode, LPTree
+from hpcdro.methods.quantile.parameters import Parameters
+from hpcdro.methods.quantile.prepared import Prepared
+from hpcdro.model.arrays import Array
+from hpcdro.solvers import stopping
+from hpcdro.solvers.backends import Solver
+
+
+class LPSearch:
+    """`nodes` cover every plan that could beat the best. What was proven before them stays in the bounds."""
+
+    def __init__(self, space: Workspace, parameters: Parameters, nodes: list[LPNode], rules: RuleSet) -> None:
+        self._parameters = parameters
+        self._space, self.nodes, self.rules = space, nodes, rules
+        self._sized: set[bytes] = set()
+        self._expanded = 0
+        self._own: LPTree | None = None  # kept from step to step, so that its LP stays warm
+
+    @classmethod
+    def after(cls, space: Workspace, prepared: Prepared, left: list[Array]) -> LPSearch:
+        """One node round the nodes' bounds that the prices have `left`, or round all plans."""
+        window = np.outer([0, 1], np.ones(len(space.problem.binaries(space.problem.nothing())), int))
+        if left:
+            windows = np.array(left)
+            hull = windows[:, 0].min(axis=0), windows[:, 1].max(axis=0)
+            window = np.array([prepared.states.binaries(schedule) for schedule in hull])
+        rules = rule_set(newsvendor(prepared, share=1.0)[0])
+        return cls(space, prepared.parameters, [LPNode(-math.inf, window, rules)], rules)
+
+    def step(self) -> None:
+        """The pending nodes, dealt out so that every worker has some of the worst."""
+        space, bounds = self._space, self._space.bounds
+        space.work.phase = "cut"
+        before = (bounds.lower, bounds.upper, self._expanded, len(self._sized), id(self.rules))
+        margin = max(
+            0.98 * bounds.allowance,
+            self._parameters.lp_margin * min(bounds.upper - bounds.lower, 0.01 * abs(bounds.upper)),
+        )
+        margin *= space.caution
+        pending = sorted(node for node in self.nodes if node.bound < bounds.upper - margin)
+        hands = min(space.executor.workers, len(pending))
+        parts = [pending[hand::hands] for hand in range(hands)]
+        # A tree is kept short of work while it has too few nodes to go round.
+        allowed = self._parameters.lp_round if hands == space.executor.workers and self._expanded else 0.0
+        if hands == 1:
+            # The master is on rank 0, and the workers value its plans period by period.
+            self._own = self._own or LPTree(space, self._sized, self.rules)
+            trees = [self._own.explored(pending, margin, allowed)]
+        else:
+            self._own = None
+            tasks = [
+                (space.problem, space.solver, bounds, margin, self._sized, self.rules, part, allowed)
+                for part in parts
+            ]
+            trees = []
+            for outcome, theirs, work in space.map(_explore, tasks, [-1] * hands):
+                trees.append(outcome)
+                space.work.include_master(work)
+                bounds.take(theirs)
+        given = set(pending)
+        nodes = [node for node in self.nodes if node not in given]
+        for outcome in trees:
+            nodes += outcome.nodes
+            self.rules, self._sized = outcome.rules, self._sized | outcome.sized
+            self._expanded += outcome.expanded
+        self.nodes = [node for node in nodes if node.bound < bounds.upper]
+        bounds.prove(min([bounds.upper, *(node.bound for node in self.nodes)]))
+        if not bounds.closed and before == (
+            bounds.lower,
+            bounds.upper,
+            self._expanded,
+            len(self._sized),
+            id(self.rules),
+        ):
+            stopping.check()
+            space.stuck()
+
+
+def _explore(
+    problem: Problem,
+    solver: Solver,
+    bounds: Bounds,
+    margin: float,
+    sized: set[bytes],
+    rules: RuleSet,
+    nodes: list[LPNode],
+    allowed: float,
+) -> tuple[Explored, Bounds, Work]:
+    """A task. After a stop it still returns what it has proven."""
+    space = Workspace(problem, solver, InProcess(), bounds)
+    return LPTree(space, set(sized), rules).explored(nodes, margin, allowed, cold=True), bounds, space.work

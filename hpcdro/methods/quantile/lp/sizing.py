@@ -1,0 +1,106 @@
+"""The best capacities for given openings and triggers, to any accuracy, by an LP that gains rules."""
+
+from __future__ import annotations
+
+import math
+
+from hpcdro.formulations.feasibility import read_decision
+from hpcdro.formulations.period import Period
+from hpcdro.formulations.problem import Decision, Problem
+from hpcdro.formulations.second_stage import Dispatch
+from hpcdro.formulations.worst_case import WorstCase, worst_case
+from hpcdro.methods.bounds import Bounds
+from hpcdro.methods.executor import InProcess
+from hpcdro.methods.method import Workspace
+from hpcdro.methods.quantile.lp.master import SizingMaster
+from hpcdro.methods.quantile.lp.policies import Rule, RuleSet, refined
+from hpcdro.methods.valuing import offer_valued, period_tasks
+from hpcdro.model.arrays import Array
+from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.builder import settled
+from hpcdro.solvers.interface import Solution
+
+_POLISH_ROUNDS = 6
+
+
+def _sharpen(
+    period: Period,
+    usable: Array,
+    triggers: Array,
+    solver: Solver,
+    tolerance: float,
+    rules: list[Rule],
+    estimate: float,
+) -> tuple[WorstCase, tuple[int, Rule] | None]:
+    """The worst case, and a better rule if the master's `estimate` falls short of it."""
+    dispatch, growth = Dispatch(period, usable), period.growth(triggers)
+    worst = worst_case(dispatch, growth, solver, tolerance, estimate)
+    short = worst.attained - estimate
+    return worst, refined(rules, dispatch, growth, worst, short / 8) if short > tolerance else None
+
+
+def polished(
+    problem: Problem,
+    solver: Solver,
+    rules: RuleSet,
+    start: Decision,
+    value: float,
+    margin: float,
+    nearest: int,
+) -> tuple[Bounds, Array | None]:
+    """The best plan that a short go at the LP finds with these openings, and the worst chances there.
+
+    The descent cannot land on a vertex, and this can.
+    """
+    bounds = Bounds(0.0, problem.resolution)
+    bounds.offer(start, value)
+    master = SizingMaster(problem, solver, start, nearest)
+    solution = _alternate(
+        Workspace(problem, solver, InProcess(), bounds), master, rules, margin, _POLISH_ROUNDS
+    )
+    return bounds, master.chances(solution.duals) if solution.outcome == "optimal" else None
+
+
+def size(space: Workspace, rules: RuleSet, fixed: Decision, margin: float) -> tuple[float, RuleSet]:
+    """Solve, evaluate and refine, until these openings cannot beat the best plan by more than `margin`.
+
+    Returns a lower bound for them, infinite if they break a rule, and the rules behind it.
+    """
+    master = SizingMaster(space.problem, space.solver, fixed)
+    solution = _alternate(space, master, rules, margin, math.inf)
+    return solution.bound, master.rules_in_use(solution.duals) if solution.outcome == "optimal" else rules
+
+
+def _alternate(
+    space: Workspace, master: SizingMaster, rules: RuleSet, margin: float, rounds: float
+) -> Solution:
+    problem, bounds = space.problem, space.bounds
+    rules, stalled = list(rules), False
+    while True:
+        rounds -= 1
+        master.require(rules)
+        solution = master.model.attempt()
+        if solution.outcome == "infeasible":
+            return solution
+        if settled(solution).bound >= bounds.upper - margin:
+            break
+        # While the two are far apart, a rough worst case is as good a guide as an exact one.
+        apart = max(
+            0.0 if stalled else min(bounds.upper - solution.bound, 0.01 * abs(solution.bound)), margin
+        )
+        decision = read_decision(problem, space.solver, master.investment, solution.values)
+        if decision is None:
+            break
+        extras = zip(rules, solution.values[master.running_cost], strict=True)
+        tasks = [(*a, *b) for a, b in zip(period_tasks(space, decision, 0.4 * apart), extras, strict=True)]
+        worst, better = zip(*space.map(_sharpen, tasks, range(len(tasks))), strict=True)
+        offer_valued(space, decision, worst)
+        if solution.bound >= bounds.upper - margin:
+            break
+        for t, change in enumerate(better):
+            if change is not None:
+                rules[t] = [*rules[t][: change[0]], change[1], *rules[t][change[0] + 1 :]]
+        stalled = not any(better)
+        if (stalled and apart == margin) or rounds <= 0:
+            break
+    return solution

@@ -1,0 +1,314 @@
+"""The search by prices: refining the root, and then rounds of tasks for the trees and for plans.
+
+Work is counted, and a round's tasks depend on nothing else, so a run repeats itself however it is shared.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from hpcdro.methods.bounds import Bounds
+from hpcdro.methods.method import Workspace
+from hpcdro.methods.quantile import stored
+from hpcdro.methods.quantile.heuristics.diving import dive
+from hpcdro.methods.quantile.heuristics.planner import Planner
+from hpcdro.methods.quantile.heuristics.policies import newsvendor
+from hpcdro.methods.quantile.heuristics.sizing import Candidate, Sized, estimated, size
+from hpcdro.methods.quantile.lagrangian import forests
+from hpcdro.methods.quantile.lagrangian.ascent import Ascent
+from hpcdro.methods.quantile.lagrangian.branching import Branched, Node, branch, explore
+from hpcdro.methods.quantile.lagrangian.forests import Forest, Part
+from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
+from hpcdro.methods.quantile.prepared import Prepared
+from hpcdro.methods.quantile.tasks import Task, finished, run_round
+from hpcdro.proof.evidence import Evidence
+from hpcdro.search.tree import dealt
+from hpcdro.solvers import stopping
+from hpcdro.solvers.backends import Solver
+
+T = TypeVar("T")
+
+
+class PriceSearch:
+    def __init__(self, space: Workspace, prepared: Prepared, earlier: stored.State | None = None) -> None:
+        """It goes on from the `earlier` state of a checkpoint."""
+        self._space, self._prepared, self._parameters = space, prepared, prepared.parameters
+        self._planner = Planner(space, prepared)
+        self.work = 0.0
+        self.level = 0  # of the root's refinement
+        self.root = WarmStart.cold(prepared.layout(), *newsvendor(prepared))
+        self._root_bound = -math.inf
+        self._tried_policy: Sized | None = None  # the latest plan whose policy the root has had
+        self.whole: Forest | None = None
+        self.periods: Forest | None = None
+        self._renewed: Ascent | None = None  # a better root, for the trees to start from
+        self._earlier = earlier or {}
+        if earlier:
+            policy, self.level, self.work = stored.root(earlier)
+            self.root = self.root.under(prepared.layout(), policy)
+        self._jobs = self._run()
+
+    def state(self) -> stored.State:
+        trees = stored.of_trees(self.whole, self.periods) if self.whole else self._earlier
+        return trees | stored.of_root(self.root.policy, self.level, self.work)
+
+    def step(self) -> None:
+        """Until there is something to report."""
+        ends = self.work + np.clip(0.2 * self.work, 0.02, 1.0)
+        while self.work < ends and not self._space.bounds.closed:
+            work = next(self._jobs)
+            self.work += work
+            if self._space.work.phase == "branch":
+                return
+
+    @property
+    def _gap(self) -> float:
+        """In money. Early bounds are so far apart that they would leave the ascents too coarse."""
+        bounds = self._space.bounds
+        return min(bounds.upper - bounds.lower, 0.01 * self._prepared.layout().sales)
+
+    def _run(self) -> Iterator[float]:
+        root = yield from self._refine()
+        self._plant(root)
+        while True:
+            yield from self._round()
+
+    def _refine(self) -> Generator[float, None, Ascent]:
+        """Ascents and plans take turns: a plan's worst case is the next policy. Returns the best ascent."""
+        bounds, parameters, planner = self._space.bounds, self._parameters, self._planner
+        best = ascent = yield from self._ascend(self.root, parameters.cold_smoothing)
+        gap = math.inf
+        while True:
+            if self._earlier and not planner.best:
+                assert bounds.decision is not None
+                start, schedule = ascent.warm_start, self._prepared.states.schedule(bounds.decision)
+            else:
+                start = yield from self._at_root(
+                    dive(self._prepared, ascent.node_bounds, ascent.warm_start, self._gap)
+                )
+                schedule = start.schedule
+            candidate, work = estimated(self._prepared, schedule, start, self._gap)
+            yield work
+            sized = yield from self._size(candidate, min(self.level, parameters.root_levels - 1))
+            self.level += 1
+            policy = sized.start.policy if sized else ascent.policy
+            self._tried_policy = sized
+            ascent = yield from self._ascend(
+                best.warm_start.under(best.layout, policy), parameters.root_smoothing
+            )
+            best = ascent if self.root.policy is ascent.policy else best
+            gap, before = bounds.upper - bounds.lower, gap
+            if planner.best and (self.level >= parameters.root_levels or gap > parameters.slow * before):
+                return best
+
+    def _at_root(self, job: Generator[float, None, T]) -> Generator[float, None, T]:
+        while True:
+            self._space.work.phase = "refine"
+            try:
+                yield next(job)
+            except StopIteration as end:
+                return end.value
+
+    def _ascend(self, start: WarmStart, smoothing: float) -> Generator[float, None, Ascent]:
+        """On all plans. It becomes the root if its bound is the best."""
+        ascent, told, proved = Ascent(self._prepared.layout(), self._prepared.states.widest, start), 0.0, 0.0
+        for _ in ascent.stages(smoothing, self._gap, min(self.level, 3)):
+            self._space.work.phase = "refine"
+            if ascent.work > proved + 0.5:
+                proved = ascent.work
+                self._prove_by(ascent)
+            yield ascent.work - told
+            told = ascent.work
+        bound = self._prove_by(ascent)
+        if bound > self._root_bound:
+            self.root, self._root_bound = ascent.warm_start, bound
+        return ascent
+
+    def _prove_by(self, root: Ascent) -> float:
+        bound = root.proof().bound
+        self._space.bounds.prove(
+            bound, Evidence(bound, [{b"": root.record()}]) if self._prepared.certifying else None
+        )
+        return bound
+
+    def _size(self, candidate: Candidate, level: int) -> Generator[float, None, Sized | None]:
+        """On rank 0, with the periods shared out."""
+        space = self._space
+        sized = yield from self._at_root(
+            size(self._prepared, space.solver, space.bounds, candidate, level, space)
+        )
+        self._planner.note(sized)
+        return sized
+
+    def _plant(self, root: Ascent) -> None:
+        """Starts the trees anew."""
+        prepared, upper, earlier = self._prepared, self._space.bounds.upper, self._earlier
+        whole, periods, self._earlier = stored.whole_tree(earlier, self.root, upper), None, {}
+        if whole is None:
+            whole = forests.whole(self.root, [], upper)
+            whole.parts[0].absorb([], branch(prepared, Node(-math.inf, root.node_bounds, None), root, upper))
+        whole.note(0.0)
+        if self._parameters.period_trees and len(prepared.problem.periods) > 1:
+            periods = stored.period_trees(earlier, prepared, self.root) or forests.by_period(prepared, root)
+            periods.history.append((0.0, max(self._root_bound, periods.bound)))
+        self.whole, self.periods = whole, periods
+
+    def _round(self) -> Iterator[float]:
+        parameters, planner = self._parameters, self._planner
+        work = float(np.clip(parameters.round_share * self.work, *parameters.round_work))
+        tasks = []
+        if due := planner.sizing_due(self.work):
+            if planner.sizing_work(due[1]) > parameters.round_work[1]:
+                yield from self._size(*due)
+                return
+            tasks.append(planner.sizing_task(*due))
+            work = max(work, tasks[0].work)
+        if planner.best is not self._tried_policy:
+            self._tried_policy = planner.best
+            tasks.append(self._root_task())
+        tasks += planner.tasks(planner.share * work, self.root)
+        forest = self._forest()
+        branching = self._tree_tasks(forest, work * (1 - planner.share))
+        self._space.work.phase = "branch"
+        works = run_round(self._space, tasks + branching)
+        forest.note(sum(works[len(tasks) :]))
+        planner.step()
+        self._tidy()
+        yield sum(works) + 1e-3
+        stopping.check()
+
+    def _forest(self) -> Forest:
+        """The one that seems nearer to closing the gap. The other gets a little, in case that changes."""
+        whole, periods = self.whole, self.periods
+        assert whole is not None
+        if periods is None or not any(part.pending(self._goal(part)) for part in periods.parts):
+            return whole
+        behind, ahead = sorted((periods, whole), key=lambda forest: forest.work)
+        if len(periods.history) < 4:
+            return periods
+        if behind.work < self._parameters.least_share * ahead.work:
+            return behind
+        return min(periods, whole, key=lambda forest: forest.work_to(self._space.bounds.upper))
+
+    def _goal(self, part: Part) -> float:
+        """The bound at which a node needs no more work."""
+        bounds = self._space.bounds
+        if part.subproblem.period is None:
+            return bounds.upper - 0.999 * bounds.allowance
+        return part.tree.cutoff - 0.003 * self._gap
+
+    def _tree_tasks(self, forest: Forest, work: float) -> list[Task]:
+        """Each part gets tasks by what it may still gain."""
+        parameters, tasks = self._parameters, []
+        count = max(
+            min(round(work / parameters.task_work), parameters.most_tasks), 2, self._space.executor.workers
+        )
+        pending = {part: nodes for part in forest.parts if (nodes := part.pending(self._goal(part)))}
+        open_ = {part: min(part.tree.cutoff - part.tree.bound, self._gap) for part in pending}
+        for part, nodes in pending.items():
+            own, tree = max(round(count * open_[part] / sum(open_.values())), 1), part.tree
+            limits, period = (self._goal(part), tree.cutoff, self._gap), part.subproblem.period
+            each = math.ceil(work / count / (1e-6 * len(part.root.point)))
+            for given in dealt(nodes, own, each):
+                arguments = self._prepared, part.subproblem, part.started(given), limits, work / count
+                absorb = partial(part.absorb, given)
+                tasks.append(Task(explore, arguments, absorb, work / count, -1 if period is None else period))
+        if forest is self.whole:
+            tree = forest.parts[0].tree
+            stuck = [node for node in tree.below(self._goal(forest.parts[0]))[:count] if node.integral]
+            tasks += [self._renewal_task(node) for node in stuck[: max(count // 4, 1)]]
+        return tasks
+
+    def _renewal_task(self, node: Node) -> Task:
+        assert self.whole is not None and self._planner.best is not None
+        space, part = self._space, self.whole.parts[0]
+        level = min(max(self._planner.best.level - 1, 1) + node.renewals, self._parameters.top_level)
+
+        def absorb(outcome: tuple[Branched, Sized | None, Bounds]) -> None:
+            part.absorb([node], outcome[0])
+            space.bounds.take(outcome[2])
+            self._planner.note(outcome[1])
+
+        arguments = self._prepared, space.solver, space.bounds.copy(), node, level
+        return Task(_renewed, arguments, absorb, self._planner.sizing_work(level))
+
+    def _root_task(self) -> Task:
+        """Tries the best plan's policy on all plans."""
+        assert self._planner.best is not None
+        start = self.root.under(self._prepared.layout(), self._planner.best.start.policy)
+
+        def absorb(start: WarmStart) -> None:
+            gained = self._space.bounds.lower - self._root_bound
+            root = Ascent(self._prepared.layout(), self._prepared.states.widest, start)
+            bound = self._prove_by(root)
+            if bound - self._root_bound > self._parameters.renewal * gained + 0.02 * self._gap:
+                self.root, self._root_bound, self._renewed = start, bound, root
+
+        return Task(_ascended, (self._prepared, start, self._gap), absorb, 3e-6 * len(start.point))
+
+    def _tidy(self) -> None:
+        bounds, whole, periods = self._space.bounds, self.whole, self.periods
+        assert whole is not None
+        whole.parts[0].tree.prune(bounds.upper)
+        for forest in filter(None, (whole, periods)):
+            bounds.prove(forest.bound, forest.evidence() if self._prepared.certifying else None)
+        if periods:
+            for part in periods.parts:
+                # A period costs no more than a schedule of its own, and need not do more than close the gap.
+                integral = [node.bound for node in part.tree.nodes if node.integral]
+                enough = (
+                    part.tree.bound + bounds.upper - periods.bound if periods.bound > -math.inf else math.inf
+                )
+                part.tree.prune(min([enough, *integral]))
+        parts = whole.parts + (periods.parts if periods else [])
+        for part in parts:
+            part.forget(self._parameters.warm_start_bytes / (2 if part is parts[0] else 2 * len(parts)))
+        if self._renewed:
+            self._plant(self._renewed)
+            self._renewed = None
+
+    @property
+    def left(self) -> list[Node]:
+        """The nodes that cover every plan which could beat the best, once it has branched."""
+        return self.whole.parts[0].tree.nodes if self.whole else []
+
+    @property
+    def spent(self) -> bool:
+        """Prices settle openings quickly, but close the last digits slowly or never."""
+        by_lp, parameters = self._prepared.work_by_lp, self._parameters
+        nodes = self.left
+        if not nodes or self._prepared.certifying:
+            return False
+        inexact = nodes[0].renewals >= (parameters.futile if self.work > by_lp else parameters.top_level)
+        return inexact or self.work > parameters.lp_patience * by_lp
+
+
+def _ascended(prepared: Prepared, start: WarmStart, gap: float) -> tuple[WarmStart, float]:
+    ascent = Ascent(prepared.layout(), prepared.states.widest, start).run(
+        prepared.parameters.root_smoothing, gap, 2
+    )
+    return ascent.warm_start, ascent.work
+
+
+def _renewed(
+    prepared: Prepared, solver: Solver, bounds: Bounds, node: Node, level: int
+) -> tuple[tuple[Branched, Sized | None, Bounds], float]:
+    """Sizes the schedule that an integral node names, and bounds the node under that plan's own policy."""
+    assert node.start is not None
+    layout, gap = prepared.layout(), bounds.upper - bounds.lower
+    sized, work = finished(
+        size(prepared, solver, bounds, Candidate(node.start.schedule, node.start, node.bound), level)
+    )
+    start = node.start.under(layout, sized.start.policy) if sized else node.start
+    ascent = Ascent(layout, node.node_bounds, start).run(
+        prepared.parameters.root_smoothing, gap, 2 + node.renewals, bounds.upper
+    )
+    futile = ascent.value < bounds.upper - prepared.parameters.slow * (bounds.upper - node.bound)
+    renewed = replace(node, renewals=node.renewals + futile)
+    return (branch(prepared, renewed, ascent, bounds.upper, always=True), sized, bounds), work + ascent.work

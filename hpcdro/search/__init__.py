@@ -1,0 +1,1 @@
+"""Branch and bound, whatever bounds a node."""
