@@ -17,14 +17,22 @@ if TYPE_CHECKING:
 @click.command("export")
 @instance_options()
 @click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--at",
+    type=Path,
+    metavar="RUN",
+    help="Write the MILP against the worst distributions of this run's plan. Its optimum is a lower bound.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace what FILE holds.")
-def command(instance: Instance, file: Path, overwrite: bool) -> None:
-    """Write an instance as JSON, a workbook or CSV files.
+def command(instance: Instance, file: Path, at: Path | None, overwrite: bool) -> None:
+    """Write an instance as JSON, tables, or an MPS or LP model.
 
     FILE ends in .json or .xlsx, or is a folder. The numbers are those that the solver sees: amounts per
     period, and discounted money. `hpcdro init --example heavenn` gives the case study in yearly units.
+
+    A FILE that ends in .mps or .lp gets the MILP for certain demand, which any solver reads.
     """
     from hpcdro.inputs.instance_files import export
 
-    export(instance, file, overwrite=overwrite)
+    export(instance, file, overwrite=overwrite, at=at)
     console.say(f"Wrote {instance.name} to {file}")

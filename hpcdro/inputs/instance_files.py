@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +16,7 @@ from hpcdro.inputs.basis_files import companion_of, with_companion, write_compan
 from hpcdro.inputs.changes import Change
 from hpcdro.inputs.instance_json import holds_basis, instance_from_text, instance_to_text
 from hpcdro.inputs.limits import MOST_BYTES, MOST_CELLS
-from hpcdro.inputs.messages import silenced
+from hpcdro.inputs.messages import silenced, warn
 from hpcdro.inputs.sheets.opening import is_workbook, sheets_of
 from hpcdro.inputs.tables.collection import table_named
 from hpcdro.inputs.tables.horizon import DISCOUNTS
@@ -24,9 +25,13 @@ from hpcdro.inputs.tables.writer import Content, tables_of
 from hpcdro.inputs.text_files import read_text
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
+from hpcdro.model.plan import Plan
+from hpcdro.model.result import Result
 
 _WORKED_IN = ("demand_unit", "period_length", "budget_money", "end_value")
 _DISCOUNTING = (*DISCOUNTS, "discounting", "upkeep")
+_MODELS = (".mps", ".lp")
+_LIKE_A_FILE = re.compile(r"\.[a-z][a-z0-9]{0,7}|\.7z", re.IGNORECASE)
 _NOT_FOLDERS = (
     ".json",
     ".csv",
@@ -111,12 +116,36 @@ def write_tables(tables: Mapping[str, Content], path: Path, *, overwrite: bool =
                 file.unlink()
 
 
-def export(instance: Instance, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write the instance as `.json`, as `.xlsx`, or as a folder of CSV files. `load` reads each back."""
+def export(
+    instance: Instance,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    at: Plan | Result | str | os.PathLike[str] | None = None,
+) -> None:
+    """Write the instance as `.json`, as `.xlsx`, or as a folder of CSV files. `load` reads each back.
+
+    A path that ends in `.mps` or `.lp` gets the MILP for certain demand. With `at`, a plan or a run, it gets
+    the MILP against that plan's worst distributions, whose optimum is a lower bound.
+    """
     target = Path(path)
+    if target.suffix.lower() in _MODELS and not os.path.isdir(target):
+        from hpcdro.inputs.model_files import plan_of, write_model
+
+        plan = None if at is None else plan_of(at, instance)
+        _prepare(target, overwrite)
+        write_model(instance, target, plan)
+        return
+    if at is not None:
+        raise InputError(f"{target}: --at is for a model file, whose name ends in .mps or .lp")
     if target.suffix.lower() != ".json":
+        new = not os.path.isdir(target)
         write_tables(tables_of(instance), target, overwrite=overwrite)
         write_companion(instance, target)
+        if new and target.is_dir() and _LIKE_A_FILE.fullmatch(target.suffix):
+            warn(
+                f"{target} was written as a folder of CSV tables; for one file, use .json, .xlsx, .mps or .lp"
+            )
         return
     text = instance_to_text(instance)
     if len(text) > MOST_BYTES:

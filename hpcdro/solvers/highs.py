@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -150,3 +151,23 @@ class Adapter:
             np.array(highs.getSolution().col_value) if found else _EMPTY,
             _EMPTY,
         )
+
+    def write(self, path: Path, columns: list[str], rows: list[str], units: Array, money: float) -> None:
+        """With these names, and each column and the objective made so many times as large."""
+        self._highs.ensureColwise()
+        lp = self._highs.getLp()
+        matrix = lp.a_matrix_
+        row, unit = np.array(matrix.index_), np.repeat(units, np.diff(matrix.start_))
+        # A row follows its first column that has a unit, so that a balance keeps its coefficients of one.
+        factors = np.ones(len(rows))
+        scaled, first = np.unique(row[unit != 1], return_index=True)
+        factors[scaled] = unit[unit != 1][first]
+        matrix.value_ = matrix.value_ * factors[row] / unit
+        lp.col_cost_ = lp.col_cost_ * np.divide(money, units)
+        lp.col_lower_, lp.col_upper_ = lp.col_lower_ * units, lp.col_upper_ * units
+        lp.row_lower_, lp.row_upper_ = lp.row_lower_ * factors, lp.row_upper_ * factors
+        lp.model_name_, lp.col_names_, lp.row_names_ = "hpcdro", columns, rows
+        self._set(infinite_cost=math.inf)
+        self._must(self._highs.passModel(lp), "the model")
+        if self._highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+            raise OSError("HiGHS could not write it")

@@ -14,7 +14,7 @@ from hpcdro.methods.quantile.lagrangian import forests
 from hpcdro.methods.quantile.lagrangian.branching import Node
 from hpcdro.methods.quantile.lagrangian.forests import Forest
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
-from hpcdro.methods.quantile.lp.policies import Rule
+from hpcdro.methods.quantile.lp.policies import PeriodPolicy
 from hpcdro.methods.quantile.lp.search import LPSearch
 from hpcdro.methods.quantile.lp.tree import LPNode
 from hpcdro.methods.quantile.prepared import Prepared
@@ -27,28 +27,28 @@ State = dict[str, Array]
 
 
 def of_cuts(search: LPSearch) -> State:
-    rules = [(t, rule) for t, own in enumerate(search.rules) for rule in own]
-    longest = max(len(rule.breaks) for _, rule in rules)
+    policies = [(t, policy) for t, own in enumerate(search.policies) for policy in own]
+    longest = max(len(policy.breaks) for _, policy in policies)
     return {
         "cut_bound": np.array([node.bound for node in search.nodes]),
-        "cut_window": np.array([node.window for node in search.nodes], np.int8),
-        "cut_period": np.array([t for t, _ in rules]),
-        "cut_target": np.array([rule.target for _, rule in rules]),
+        "cut_window": np.array([node.node_bounds for node in search.nodes], np.int8),
+        "cut_period": np.array([t for t, _ in policies]),
+        "cut_target": np.array([policy.target for _, policy in policies]),
         "cut_breaks": np.array(
-            [np.pad(rule.breaks, (0, longest - len(rule.breaks)), "edge") for _, rule in rules]
+            [np.pad(policy.breaks, (0, longest - len(policy.breaks)), "edge") for _, policy in policies]
         ),
     }
 
 
 def cuts(state: State, space: Workspace, prepared: Prepared) -> LPSearch:
     stored = list(zip(state["cut_period"], state["cut_target"], state["cut_breaks"], strict=True))
-    rules = [
-        [Rule(target, np.unique(breaks)) for period, target, breaks in stored if period == t]
+    policies = [
+        [PeriodPolicy(target, np.unique(breaks)) for period, target, breaks in stored if period == t]
         for t in range(len(space.problem.periods))
     ]
     pairs = zip(state["cut_bound"], state["cut_window"].astype(int), strict=True)
-    nodes = [LPNode(float(bound), node_bounds, rules) for bound, node_bounds in pairs]
-    return LPSearch(space, prepared.parameters, nodes, rules)
+    nodes = [LPNode(float(bound), node_bounds, policies) for bound, node_bounds in pairs]
+    return LPSearch(space, prepared.parameters, nodes, policies)
 
 
 def of_root(policy: Policy, level: int, work: float) -> State:

@@ -17,13 +17,14 @@ from hpcdro.methods.quantile.lagrangian.ascent import Ascent
 from hpcdro.methods.quantile.lagrangian.branching import explore
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.lp.master import SizingMaster
-from hpcdro.methods.quantile.lp.policies import Rule, rule_set
+from hpcdro.methods.quantile.lp.policies import PeriodPolicy, by_period
 from hpcdro.methods.quantile.lp.relaxation import Relaxation
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.proof.periods import PeriodPrices, period_terms
 from hpcdro.proof.policy import Policy
 from hpcdro.proof.sites import SitePrices, paths_bound, period_proof, site_proof, sum_of_bounds
 from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.builder import Model
 
 
 def drawn(seed, kind="location", shape=None, planning=False):
@@ -36,7 +37,7 @@ def drawn(seed, kind="location", shape=None, planning=False):
 
     def rule():
         target = np.where(random.random(4) < 0.5, random.integers(0, 2, 4), random.random(4))
-        return Rule(target, np.array([0.0, 1.0])).broken_at(*random.random(random.integers(4)))
+        return PeriodPolicy(target, np.array([0.0, 1.0])).broken_at(*random.random(random.integers(4)))
 
     return problem, [[rule() for _ in range(random.integers(1, 3))] for _ in problem.periods], random
 
@@ -76,7 +77,7 @@ def tightened(relaxation, window):
 @pytest.mark.parametrize("planning", [False, True])
 def test_cuts_leave_every_plan_at_its_own_cost(seed, kind, planning):
     problem, rules, random = drawn(seed, kind, planning=planning)
-    relaxation = Relaxation(problem, Solver())
+    relaxation = Relaxation(problem, Model(Solver()))
     relaxation.require(rules)
     limit = problem.most_added
     plans = [
@@ -121,7 +122,7 @@ def priced(case):
     prepared = Prepared(problem, parameters.DEFAULT)
     policy = Policy.nearest(np.array([each[0].target for each in own]), [each[0].breaks for each in own])
     start = WarmStart.cold(prepared.layout(), *newsvendor(prepared)).under(prepared.layout(), policy)
-    return prepared, start, list(schedule_costs(prepared, rule_set(policy)))
+    return prepared, start, list(schedule_costs(prepared, by_period(policy)))
 
 
 def ascended(prepared, node_bounds, start):

@@ -19,7 +19,7 @@ from hpcdro.methods.quantile.heuristics.diving import plan_near
 from hpcdro.methods.quantile.heuristics.flows import Flows
 from hpcdro.methods.quantile.lagrangian.ascent import Ascent
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
-from hpcdro.methods.quantile.lp.policies import rule_set
+from hpcdro.methods.quantile.lp.policies import by_period
 from hpcdro.methods.quantile.lp.sizing import polished
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
@@ -184,7 +184,7 @@ class _Sizing:
             return policy
         with suppress(SolverError):
             found, chance = polished(
-                self._prepared.problem, self._solver, rule_set(policy), self._best, self.value,
+                self._prepared.problem, self._solver, by_period(policy), self._best, self.value,
                 self.tolerance, parameters.nearest_sites,
             )  # fmt: skip
             self._keep(found.decision or self._best, found.upper)

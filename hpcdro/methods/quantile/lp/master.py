@@ -1,4 +1,4 @@
-"""The master of the quantile method: each period costs at least what each of its rules does."""
+"""The master of the quantile method: each period costs at least what each of its policies does."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.problem import Decision, Problem
 from hpcdro.formulations.second_stage import SecondStage
-from hpcdro.methods.quantile.lp.policies import Rule, RuleSet, aimed, slice_demands
+from hpcdro.methods.quantile.lp.policies import PeriodPolicy, Policies, aimed, slice_demands
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model
@@ -29,34 +29,35 @@ class QuantileMaster(ABC):
         self._problem, self.model = problem, model
         self.investment = Investment(model, problem)
         self.running_cost = model.columns(len(problem.periods), lower=-np.inf, cost=1)  # theta
-        self._rules: dict[Rule, tuple[Array, list[_Slice]]] = {}
-        self._required: RuleSet = [[] for _ in problem.periods]
+        self._policies: dict[PeriodPolicy, tuple[Array, list[_Slice]]] = {}
+        self._required: Policies = [[] for _ in problem.periods]
         self._slices: dict[tuple[int, bytes], _Slice] = {}
 
     @abstractmethod
-    def _demand(self, t: int, rule: Rule, ends: Array) -> Array:
+    def _demand(self, t: int, policy: PeriodPolicy, ends: Array) -> Array:
         """J numbers that, with its ends, settle a slice's demand."""
 
     @abstractmethod
     def _stage(self, t: int, demand: Array, ends: Array) -> SecondStage:
         """A copy of the second stage for such a slice."""
 
-    def require(self, rules: RuleSet) -> None:
-        """Add those of each period's rules that are new."""
-        for t, own in enumerate(rules):
-            for rule in own:
-                if rule not in self._rules:
+    def require(self, policies: Policies) -> None:
+        """Add those of each period's policies that are new."""
+        for t, own in enumerate(policies):
+            for policy in own:
+                if policy not in self._policies:
                     slices = [
-                        self._slice(t, rule, rule.breaks[k : k + 2]) for k in range(len(rule.breaks) - 1)
+                        self._slice(t, policy, policy.breaks[k : k + 2])
+                        for k in range(len(policy.breaks) - 1)
                     ]
                     row = self.model.at_most(0, (-1, self.running_cost[t]))
                     self.model.put(row, [each.cost for each in slices])
-                    self._rules[rule] = row, slices
-                    self._required[t].append(rule)
+                    self._policies[policy] = row, slices
+                    self._required[t].append(policy)
 
-    def _slice(self, t: int, rule: Rule, ends: Array) -> _Slice:
-        """Rules share their equal slices."""
-        demand = self._demand(t, rule, ends)
+    def _slice(self, t: int, policy: PeriodPolicy, ends: Array) -> _Slice:
+        """Policies share their equal slices."""
+        demand = self._demand(t, policy, ends)
         key = (t, np.append(demand, ends).tobytes())
         if key not in self._slices:
             stage = self._stage(t, demand, ends)
@@ -80,34 +81,36 @@ class SizingMaster(QuantileMaster):
             costs = np.where(period.useful & (open_[:, None] > 0), period.delivered, np.inf)
             self._arcs.append(np.isfinite(costs) & (costs <= np.sort(costs, axis=0)[:nearest][-1]))
 
-    def _demand(self, t: int, rule: Rule, ends: Array) -> Array:
+    def _demand(self, t: int, policy: PeriodPolicy, ends: Array) -> Array:
         period = self._problem.periods[t]
-        return slice_demands(period, rule.chance(period, period.growth(self._fixed.triggers[t])), ends)[0]
+        return slice_demands(period, policy.chance(period, period.growth(self._fixed.triggers[t])), ends)[0]
 
     def _stage(self, t: int, demand: Array, ends: Array) -> SecondStage:
         weighted = (ends[1] - ends[0]) * demand
         return SecondStage(self.model, self._problem.periods[t], weighted, arcs=self._arcs[t])
 
     def chances(self, duals: Array) -> Array:
-        """The rules' chances (T x J), mixed as the LP mixes the rules. As one rule they do no worse."""
+        """The policies' chances (T x J), mixed as the LP mixes them. As one policy they do no worse."""
         mixed = []
         for period, own, triggers in zip(
             self._problem.periods, self._required, self._fixed.triggers, strict=True
         ):
-            shares = np.maximum([-duals[self._rules[rule][0]] for rule in own], 1e-15)
+            shares = np.maximum([-duals[self._policies[policy][0]] for policy in own], 1e-15)
             mixed.append(
-                shares @ [rule.chance(period, period.growth(triggers)) for rule in own] / shares.sum()
+                shares @ [policy.chance(period, period.growth(triggers)) for policy in own] / shares.sum()
             )
         return np.array(mixed)
 
-    def rules_in_use(self, duals: Array) -> RuleSet:
-        result: RuleSet = [[] for _ in self._required]
+    def policies_in_use(self, duals: Array) -> Policies:
+        result: Policies = [[] for _ in self._required]
         for t, period in enumerate(self._problem.periods):
-            for rule in self._required[t]:
-                row, slices = self._rules[rule]
+            for policy in self._required[t]:
+                row, slices = self._policies[policy]
                 if duals[row] < -1e-9:
                     rents = np.array(
                         [-duals[each.supply] / max(abs(duals[each.total]), 1e-9) for each in slices]
                     )
-                    result[t].append(aimed(rule, period, self._fixed.open[t], self._fixed.triggers[t], rents))
+                    result[t].append(
+                        aimed(policy, period, self._fixed.open[t], self._fixed.triggers[t], rents)
+                    )
         return result

@@ -1,6 +1,6 @@
-"""Rules as branch and cut keeps them: several a period, each exact at some plan.
+"""The adversary's policies as branch and cut keeps them: several a period, each exact at some plan.
 
-A rule names an admissible distribution for every plan.
+A policy names an admissible distribution for every plan.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ _CANDIDATES = 6  # breakpoints tried in each slice
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class PeriodPolicy:
     """Each customer is high with the chance nearest to its `target` that the plan's band allows.
 
     The comonotone distribution with these chances is averaged over each slice between two `breaks`.
@@ -37,24 +37,25 @@ class Rule:
         """K x J."""
         return slice_demands(period, self.chance(period, growth), self.breaks)
 
-    def outdoes(self, other: Rule) -> bool:
-        """Whether it is worth at least as much as the other rule at every plan."""
+    def dominates(self, other: PeriodPolicy) -> bool:
+        """Whether it is worth at least as much as the other policy at every plan."""
         return np.array_equal(self.target, other.target) and bool(np.isin(other.breaks, self.breaks).all())
 
-    def broken_at(self, *points: float) -> Rule:
+    def broken_at(self, *points: float) -> PeriodPolicy:
         breaks = self.breaks
         for point in points:
             if np.abs(breaks - point).min() > _SAME:
                 breaks = np.sort(np.append(breaks, point))
-        return Rule(self.target, breaks)
+        return PeriodPolicy(self.target, breaks)
 
 
-RuleSet = list[list[Rule]]  # each period's rules
+Policies = list[list[PeriodPolicy]]  # each period's policies
 
 
-def rule_set(policy: Policy) -> RuleSet:
+def by_period(stacked: Policy) -> Policies:
     return [
-        [Rule(target, np.unique(breaks))] for target, breaks in zip(policy.target, policy.breaks, strict=True)
+        [PeriodPolicy(target, np.unique(breaks))]
+        for target, breaks in zip(stacked.target, stacked.breaks, strict=True)
     ]
 
 
@@ -62,16 +63,16 @@ def slice_demands(period: Period, chance: Array, breaks: Array) -> Array:
     return period.low + period.width * np.clip((chance - breaks[:-1, None]) / np.diff(breaks)[:, None], 0, 1)
 
 
-def including(own: RuleSet, others: RuleSet, most: float = np.inf) -> RuleSet:
-    """With the newest of the `others` that are not outdone, up to `most` rules a period."""
+def including(own: Policies, others: Policies, most: float = np.inf) -> Policies:
+    """With the newest of the `others` that are not dominated, up to `most` policies a period."""
     result = []
     for kept, more in zip(own, others, strict=True):
-        idle = [rule for rule in more if not any(each.outdoes(rule) for each in kept)]
+        idle = [policy for policy in more if not any(each.dominates(policy) for each in kept)]
         result.append(idle[len(idle) - int(np.clip(most - len(kept), 0, len(idle))) :] + kept)
     return result
 
 
-def aimed(rule: Rule, period: Period, open_: Array, triggers: Array, rents: Array) -> Rule:
+def aimed(policy: PeriodPolicy, period: Period, open_: Array, triggers: Array, rents: Array) -> PeriodPolicy:
     """The same distribution at this plan, with targets that also suit its neighbours.
 
     A customer held at an edge of its band tells nothing of where it would go. The rents (K x S) do: to the
@@ -79,39 +80,41 @@ def aimed(rule: Rule, period: Period, open_: Array, triggers: Array, rents: Arra
     """
     least, most = period.chances(period.growth(triggers))
     costs = np.where(open_[:, None] > 0, period.delivered + rents[..., None], np.inf)
-    wish = rule.breaks[(np.minimum(costs.min(axis=1), period.imported) > period.revenue).sum(axis=0)]
-    same = np.abs(np.clip(wish, least, most) - np.clip(rule.target, least, most)) <= _SAME
-    return Rule(np.where(same, wish, rule.target), rule.breaks)
+    wish = policy.breaks[(np.minimum(costs.min(axis=1), period.imported) > period.revenue).sum(axis=0)]
+    same = np.abs(np.clip(wish, least, most) - np.clip(policy.target, least, most)) <= _SAME
+    return PeriodPolicy(np.where(same, wish, policy.target), policy.breaks)
 
 
 def refined(
-    rules: list[Rule], dispatch: Dispatch, growth: Array, worst: WorstCase, tolerance: float
-) -> tuple[int, Rule] | None:
-    """A rule within `tolerance` of the worst case at this plan, and its place among the rules.
+    policies: list[PeriodPolicy], dispatch: Dispatch, growth: Array, worst: WorstCase, tolerance: float
+) -> tuple[int, PeriodPolicy] | None:
+    """A policy within `tolerance` of the worst case at this plan, and its place among the policies.
 
     It takes the place of one that has the same chances here, unless that one cannot be bettered.
     """
     period = dispatch.period
     same = [
-        n for n, rule in enumerate(rules) if np.abs(rule.chance(period, growth) - worst.chance).max() <= _SAME
+        n
+        for n, policy in enumerate(policies)
+        if np.abs(policy.chance(period, growth) - worst.chance).max() <= _SAME
     ]
     if same:
-        rule = rules[same[0]]
+        policy = policies[same[0]]
     else:
         least, most = period.chances(growth)
         at_least, at_most = worst.chance <= least + _SAME, worst.chance >= most - _SAME
         target = np.where(
             at_least & at_most, worst.rise > 0, np.where(at_least, 0, np.where(at_most, 1, worst.chance))
         )
-        rule = Rule(target.astype(float), np.array([0.0, 1.0]))
-    sharper = _sharpened(rule, dispatch, worst, tolerance)
-    if same and sharper is rule:
+        policy = PeriodPolicy(target.astype(float), np.array([0.0, 1.0]))
+    sharper = _sharpened(policy, dispatch, worst, tolerance)
+    if same and sharper is policy:
         return None
-    return same[0] if same else len(rules), sharper
+    return same[0] if same else len(policies), sharper
 
 
-def _sharpened(rule: Rule, dispatch: Dispatch, worst: WorstCase, tolerance: float) -> Rule:
-    """Add breakpoints one at a time, each where it raises the rule's value most."""
+def _sharpened(policy: PeriodPolicy, dispatch: Dispatch, worst: WorstCase, tolerance: float) -> PeriodPolicy:
+    """Add breakpoints one at a time, each where it raises the policy's value most."""
     chances = np.unique(worst.chance[dispatch.period.width > 0])
     known: dict[tuple[float, float], float] = {}
 
@@ -122,9 +125,9 @@ def _sharpened(rule: Rule, dispatch: Dispatch, worst: WorstCase, tolerance: floa
         return known[start, end]
 
     while True:
-        slices = list(itertools.pairwise(rule.breaks))
+        slices = list(itertools.pairwise(policy.breaks))
         if worst.attained - sum(value(*each) for each in slices) <= tolerance:
-            return rule
+            return policy
         gains = []
         for start, end in slices:
             inside = chances[(chances > start + _SAME) & (chances < end - _SAME)]
@@ -132,5 +135,5 @@ def _sharpened(rule: Rule, dispatch: Dispatch, worst: WorstCase, tolerance: floa
                 inside = inside[np.linspace(0, len(inside) - 1, _CANDIDATES).round().astype(int)]
             gains += [(value(start, u) + value(u, end) - value(start, end), u) for u in inside]
         if not gains:
-            return rule
-        rule = rule.broken_at(max(gains)[1])
+            return policy
+        policy = policy.broken_at(max(gains)[1])

@@ -9,10 +9,9 @@ from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.scaling import ratio
 from hpcdro.formulations.second_stage import SecondStage
 from hpcdro.methods.quantile.lp.master import QuantileMaster
-from hpcdro.methods.quantile.lp.policies import Rule, slice_demands
+from hpcdro.methods.quantile.lp.policies import PeriodPolicy, slice_demands
 from hpcdro.model.arrays import Array
 from hpcdro.model.planning import carried
-from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model
 
 _EXCESS = 0.05  # of its demand, that a flow may exceed its share of an opening by before it gets a row
@@ -21,11 +20,11 @@ _EXCESS = 0.05  # of its demand, that a flow may exceed its share of an opening 
 class Relaxation(QuantileMaster):
     """Its value bounds all plans within the bounds on its binaries, whichever rows it has so far.
 
-    A solution with whole binaries for which `tighten` adds nothing is a plan, at its cost under the rules.
+    A solution with whole binaries for which `tighten` adds nothing is a plan, at its cost under the policies.
     """
 
-    def __init__(self, problem: Problem, solver: Solver) -> None:
-        super().__init__(problem, Model(solver))
+    def __init__(self, problem: Problem, model: Model) -> None:
+        super().__init__(problem, model)
         self._hinges = [
             Hinges(self.model, *each) for each in zip(problem.periods, self.investment.triggers, strict=True)
         ]
@@ -81,18 +80,24 @@ class Relaxation(QuantileMaster):
             self.model.put(rows[k, site][own], flow[own])
             self.model.put(rows[k, site][own], passed[k, site, 0][own], -most[own])
 
-    def _demand(self, t: int, rule: Rule, ends: Array) -> Array:
-        return np.clip(rule.target, *ends)
+    def _demand(self, t: int, policy: PeriodPolicy, ends: Array) -> Array:
+        return np.clip(policy.target, *ends)
 
     def _stage(self, t: int, demand: Array, ends: Array) -> SecondStage:
         period, weight = self._problem.periods[t], ends[1] - ends[0]
         stage = SecondStage(self.model, period, weight * period.low)
         self._put_excess(t, stage.demand, demand, ends)
-        most = weight * slice_demands(period, np.clip(demand, *period.chances(period.most_growth)), ends)[0]
+        most = self._most_demand(t, demand, ends)
         flows = stage.flows, np.full(len(stage.site), len(self._period)), stage.site, most[stage.customer]
         self._flows = [np.append(*each) for each in zip(self._flows, flows, strict=True)]
         self._period, self._weight = np.append(self._period, t), np.append(self._weight, weight)
         return stage
+
+    def _most_demand(self, t: int, target: Array, ends: Array) -> Array:
+        """The most (J) that any plan brings to a slice, weighted by its width."""
+        period = self._problem.periods[t]
+        chance = np.clip(target, *period.chances(period.most_growth))
+        return (ends[1] - ends[0]) * slice_demands(period, chance, ends)[0]
 
     def _put_excess(self, t: int, rows: Array, target: Array, ends: Array) -> None:
         """Take the slice's demand above `low` off the rows.

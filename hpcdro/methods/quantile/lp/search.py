@@ -11,7 +11,7 @@ from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.method import Work, Workspace
 from hpcdro.methods.quantile.heuristics.policies import newsvendor
-from hpcdro.methods.quantile.lp.policies import RuleSet, rule_set
+from hpcdro.methods.quantile.lp.policies import Policies, by_period
 from hpcdro.methods.quantile.lp.tree import Explored, LPNode, LPTree
 from hpcdro.methods.quantile.parameters import Parameters
 from hpcdro.methods.quantile.prepared import Prepared
@@ -23,9 +23,11 @@ from hpcdro.solvers.backends import Solver
 class LPSearch:
     """`nodes` cover every plan that could beat the best. What was proven before them stays in the bounds."""
 
-    def __init__(self, space: Workspace, parameters: Parameters, nodes: list[LPNode], rules: RuleSet) -> None:
+    def __init__(
+        self, space: Workspace, parameters: Parameters, nodes: list[LPNode], policies: Policies
+    ) -> None:
         self._parameters = parameters
-        self._space, self.nodes, self.rules = space, nodes, rules
+        self._space, self.nodes, self.policies = space, nodes, policies
         self._sized: set[bytes] = set()
         self._expanded = 0
         self._own: LPTree | None = None  # kept from step to step, so that its LP stays warm
@@ -33,41 +35,41 @@ class LPSearch:
     @classmethod
     def after(cls, space: Workspace, prepared: Prepared, left: list[Array]) -> LPSearch:
         """One node round the nodes' bounds that the prices have `left`, or round all plans."""
-        window = np.outer([0, 1], np.ones(len(space.problem.binaries(space.problem.nothing())), int))
+        node_bounds = np.outer([0, 1], np.ones(len(space.problem.binaries(space.problem.nothing())), int))
         if left:
-            windows = np.array(left)
-            hull = windows[:, 0].min(axis=0), windows[:, 1].max(axis=0)
-            window = np.array([prepared.states.binaries(schedule) for schedule in hull])
-        rules = rule_set(newsvendor(prepared, share=1.0)[0])
-        return cls(space, prepared.parameters, [LPNode(-math.inf, window, rules)], rules)
+            boxes = np.array(left)
+            hull = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
+            node_bounds = np.array([prepared.states.binaries(schedule) for schedule in hull])
+        policies = by_period(newsvendor(prepared, share=1.0)[0])
+        return cls(space, prepared.parameters, [LPNode(-math.inf, node_bounds, policies)], policies)
 
     def step(self) -> None:
         """The pending nodes, dealt out so that every worker has some of the worst."""
         space, bounds = self._space, self._space.bounds
         space.work.phase = "cut"
-        before = (bounds.lower, bounds.upper, self._expanded, len(self._sized), id(self.rules))
+        before = (bounds.lower, bounds.upper, self._expanded, len(self._sized), id(self.policies))
         margin = max(
             0.98 * bounds.allowance,
             self._parameters.lp_margin * min(bounds.upper - bounds.lower, 0.01 * abs(bounds.upper)),
         )
         margin *= space.caution
         pending = sorted(node for node in self.nodes if node.bound < bounds.upper - margin)
-        hands = min(space.executor.workers, len(pending))
-        parts = [pending[hand::hands] for hand in range(hands)]
+        workers = min(space.executor.workers, len(pending))
+        parts = [pending[worker::workers] for worker in range(workers)]
         # A tree is kept short of work while it has too few nodes to go round.
-        allowed = self._parameters.lp_round if hands == space.executor.workers and self._expanded else 0.0
-        if hands == 1:
+        allowed = self._parameters.lp_round if workers == space.executor.workers and self._expanded else 0.0
+        if workers == 1:
             # The master is on rank 0, and the workers value its plans period by period.
-            self._own = self._own or LPTree(space, self._sized, self.rules)
+            self._own = self._own or LPTree(space, self._sized, self.policies)
             trees = [self._own.explored(pending, margin, allowed)]
         else:
             self._own = None
             tasks = [
-                (space.problem, space.solver, bounds, margin, self._sized, self.rules, part, allowed)
+                (space.problem, space.solver, bounds, margin, self._sized, self.policies, part, allowed)
                 for part in parts
             ]
             trees = []
-            for outcome, theirs, work in space.map(_explore, tasks, [-1] * hands):
+            for outcome, theirs, work in space.map(_explore, tasks, [-1] * workers):
                 trees.append(outcome)
                 space.work.include_master(work)
                 bounds.take(theirs)
@@ -75,7 +77,7 @@ class LPSearch:
         nodes = [node for node in self.nodes if node not in given]
         for outcome in trees:
             nodes += outcome.nodes
-            self.rules, self._sized = outcome.rules, self._sized | outcome.sized
+            self.policies, self._sized = outcome.policies, self._sized | outcome.sized
             self._expanded += outcome.expanded
         self.nodes = [node for node in nodes if node.bound < bounds.upper]
         bounds.prove(min([bounds.upper, *(node.bound for node in self.nodes)]))
@@ -84,7 +86,7 @@ class LPSearch:
             bounds.upper,
             self._expanded,
             len(self._sized),
-            id(self.rules),
+            id(self.policies),
         ):
             stopping.check()
             space.stuck()
@@ -96,10 +98,10 @@ def _explore(
     bounds: Bounds,
     margin: float,
     sized: set[bytes],
-    rules: RuleSet,
+    policies: Policies,
     nodes: list[LPNode],
     allowed: float,
 ) -> tuple[Explored, Bounds, Work]:
     """A task. After a stop it still returns what it has proven."""
     space = Workspace(problem, solver, InProcess(), bounds)
-    return LPTree(space, set(sized), rules).explored(nodes, margin, allowed, cold=True), bounds, space.work
+    return LPTree(space, set(sized), policies).explored(nodes, margin, allowed, cold=True), bounds, space.work

@@ -1,4 +1,4 @@
-"""The best capacities for given openings and triggers, to any accuracy, by an LP that gains rules."""
+"""The best capacities for given openings and triggers, to any accuracy, by an LP that gains policies."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.quantile.lp.master import SizingMaster
-from hpcdro.methods.quantile.lp.policies import Rule, RuleSet, refined
+from hpcdro.methods.quantile.lp.policies import PeriodPolicy, Policies, refined
 from hpcdro.methods.valuing import offer_valued, period_tasks
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.backends import Solver
@@ -29,20 +29,20 @@ def _sharpen(
     triggers: Array,
     solver: Solver,
     tolerance: float,
-    rules: list[Rule],
+    policies: list[PeriodPolicy],
     estimate: float,
-) -> tuple[WorstCase, tuple[int, Rule] | None]:
-    """The worst case, and a better rule if the master's `estimate` falls short of it."""
+) -> tuple[WorstCase, tuple[int, PeriodPolicy] | None]:
+    """The worst case, and a better policy if the master's `estimate` falls short of it."""
     dispatch, growth = Dispatch(period, usable), period.growth(triggers)
     worst = worst_case(dispatch, growth, solver, tolerance, estimate)
     short = worst.attained - estimate
-    return worst, refined(rules, dispatch, growth, worst, short / 8) if short > tolerance else None
+    return worst, refined(policies, dispatch, growth, worst, short / 8) if short > tolerance else None
 
 
 def polished(
     problem: Problem,
     solver: Solver,
-    rules: RuleSet,
+    policies: Policies,
     start: Decision,
     value: float,
     margin: float,
@@ -56,29 +56,31 @@ def polished(
     bounds.offer(start, value)
     master = SizingMaster(problem, solver, start, nearest)
     solution = _alternate(
-        Workspace(problem, solver, InProcess(), bounds), master, rules, margin, _POLISH_ROUNDS
+        Workspace(problem, solver, InProcess(), bounds), master, policies, margin, _POLISH_ROUNDS
     )
     return bounds, master.chances(solution.duals) if solution.outcome == "optimal" else None
 
 
-def size(space: Workspace, rules: RuleSet, fixed: Decision, margin: float) -> tuple[float, RuleSet]:
+def size(space: Workspace, policies: Policies, fixed: Decision, margin: float) -> tuple[float, Policies]:
     """Solve, evaluate and refine, until these openings cannot beat the best plan by more than `margin`.
 
-    Returns a lower bound for them, infinite if they break a rule, and the rules behind it.
+    Returns a lower bound for them, infinite if they are infeasible, and the policies behind it.
     """
     master = SizingMaster(space.problem, space.solver, fixed)
-    solution = _alternate(space, master, rules, margin, math.inf)
-    return solution.bound, master.rules_in_use(solution.duals) if solution.outcome == "optimal" else rules
+    solution = _alternate(space, master, policies, margin, math.inf)
+    return solution.bound, master.policies_in_use(
+        solution.duals
+    ) if solution.outcome == "optimal" else policies
 
 
 def _alternate(
-    space: Workspace, master: SizingMaster, rules: RuleSet, margin: float, rounds: float
+    space: Workspace, master: SizingMaster, policies: Policies, margin: float, rounds: float
 ) -> Solution:
     problem, bounds = space.problem, space.bounds
-    rules, stalled = list(rules), False
+    policies, stalled = list(policies), False
     while True:
         rounds -= 1
-        master.require(rules)
+        master.require(policies)
         solution = master.model.attempt()
         if solution.outcome == "infeasible":
             return solution
@@ -91,7 +93,7 @@ def _alternate(
         decision = read_decision(problem, space.solver, master.investment, solution.values)
         if decision is None:
             break
-        extras = zip(rules, solution.values[master.running_cost], strict=True)
+        extras = zip(policies, solution.values[master.running_cost], strict=True)
         tasks = [(*a, *b) for a, b in zip(period_tasks(space, decision, 0.4 * apart), extras, strict=True)]
         worst, better = zip(*space.map(_sharpen, tasks, range(len(tasks))), strict=True)
         offer_valued(space, decision, worst)
@@ -99,7 +101,7 @@ def _alternate(
             break
         for t, change in enumerate(better):
             if change is not None:
-                rules[t] = [*rules[t][: change[0]], change[1], *rules[t][change[0] + 1 :]]
+                policies[t] = [*policies[t][: change[0]], change[1], *policies[t][change[0] + 1 :]]
         stalled = not any(better)
         if (stalled and apart == margin) or rounds <= 0:
             break

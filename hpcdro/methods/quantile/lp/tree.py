@@ -1,4 +1,4 @@
-"""Branch and cut over openings and triggers, on one warm LP. Rules are renewed as plans turn up."""
+"""Branch and cut over openings and triggers, on one warm LP. Policies are renewed as plans turn up."""
 
 from __future__ import annotations
 
@@ -10,34 +10,34 @@ import numpy as np
 
 from hpcdro.formulations.problem import Decision
 from hpcdro.methods.method import TOO_FINE, Workspace
-from hpcdro.methods.quantile.lp.policies import RuleSet, including
+from hpcdro.methods.quantile.lp.policies import Policies, including
 from hpcdro.methods.quantile.lp.relaxation import Relaxation
 from hpcdro.methods.quantile.lp.sizing import size
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
 from hpcdro.solvers import stopping
-from hpcdro.solvers.builder import settled
+from hpcdro.solvers.builder import Model, settled
 
 _WHOLE = 1e-6  # a binary this near 0 or 1 names a plan; that proves nothing, so it may be loose
 _COLD_STARTS = 8  # a task lasts this many times its first node, since the next task must start cold again
 _LONGEST = 2.0  # work, after which a task hands in what it has
 _NODES_A_ROUNDING = 20
 _UP = 0.2  # a dive sets a binary above this to 1; growth rewards building, so that finds better plans
-_MOST_RULES = 3  # a period, when older ones are brought back
+_MOST_POLICIES = 3  # a period, when older ones are brought back
 # Shares of the way from a bound to the goal.
 _TAIL = 0.05  # a round of cuts that gains less is the last
 _DIVE = 0.3  # a dive ends this far above the least bound; poorer plans are not worth sizing
-_MISSED = 0.2  # an LP this far below its node's bound needs the older rules back
+_MISSED = 0.2  # an LP this far below its node's bound needs the older policies back
 _ROUGH = 0.2  # a plan is first sized to this margin, since a better one usually follows
 
 
 @dataclass(frozen=True, eq=False)
 class LPNode:
-    """The two rows of `window` are each binary's least and greatest value. `rules` are behind the bound."""
+    """`node_bounds` has each binary's least and greatest value. `policies` are behind the bound."""
 
     bound: float
-    window: Array
-    rules: RuleSet
+    node_bounds: Array
+    policies: Policies
 
     def __lt__(self, other: LPNode) -> bool:
         return self.bound < other.bound
@@ -46,7 +46,7 @@ class LPNode:
 @dataclass(frozen=True, eq=False)
 class Explored:
     nodes: list[LPNode]
-    rules: RuleSet
+    policies: Policies
     sized: set[bytes]
     expanded: int
 
@@ -66,11 +66,11 @@ class LPTree:
 
     space: Workspace
     sized: set[bytes]  # the plans that have been sized, if only roughly
-    rules: RuleSet  # those in the LP
+    policies: Policies  # those in the LP
     margin: float = math.inf
     expanded: int = 0
     _proven: dict[bytes, float] = field(default_factory=dict)  # bounds of the plans sized in full
-    _covered: set[bytes] = field(default_factory=set)  # those of them whose rules are in the LP
+    _covered: set[bytes] = field(default_factory=set)  # those of them whose policies are in the LP
     _lp: Relaxation | None = None
     _next_rounding: int = 0
     _spent: float = 0.0  # work, in this task
@@ -108,22 +108,24 @@ class LPTree:
                     _LONGEST if node else max(work, cold * min(_COLD_STARTS * cold_start, _LONGEST))
                 ):
                     break
-        return Explored([*nodes, node] if node else nodes, self.rules, self.sized, self.expanded - before)
+        return Explored([*nodes, node] if node else nodes, self.policies, self.sized, self.expanded - before)
 
     def _relaxation(self) -> Relaxation:
-        self._lp = self._lp or Relaxation(self.space.problem, self.space.solver)
-        self._lp.require(self.rules)
+        self._lp = self._lp or Relaxation(self.space.problem, Model(self.space.solver))
+        self._lp.require(self.policies)
         return self._lp
 
-    def _doubt(self, node: LPNode, values: Array) -> Array:
+    def _fractionality(self, node: LPNode, values: Array) -> Array:
         """How far each binary is from whole; minus infinity where it is fixed."""
         binaries = values[self._relaxation().investment.binaries]
-        return np.where(node.window[0] < node.window[1], np.minimum(binaries, 1 - binaries), -math.inf)
+        return np.where(
+            node.node_bounds[0] < node.node_bounds[1], np.minimum(binaries, 1 - binaries), -math.inf
+        )
 
     def _bounded(self, node: LPNode) -> tuple[LPNode, Array | None]:
         """The node with its LP's bound, and the LP's values unless that closes it."""
         space, lp = self.space, self._relaxation()
-        lp.model.set_column_bounds(lp.investment.binaries, *node.window)
+        lp.model.set_column_bounds(lp.investment.binaries, *node.node_bounds)
         assert space.bounds.decision is not None
         best = space.problem.binaries(space.bounds.decision)
         before = None
@@ -132,14 +134,14 @@ class LPTree:
             while node.bound < self.goal:
                 solution = space.solve_master(lp.model, None)
                 self._spent += _work_of(lp)
-                if (np.clip(best, *node.window) == best).all():
+                if (np.clip(best, *node.node_bounds) == best).all():
                     space.bounds.check(solution.bound)
                 if solution.bound > node.bound:
-                    node = replace(node, bound=solution.bound, rules=self.rules)
+                    node = replace(node, bound=solution.bound, policies=self.policies)
                 if node.bound >= self.goal:
                     break
                 values = settled(solution).values
-                whole = self._doubt(node, values).max() < _WHOLE
+                whole = self._fractionality(node, values).max() < _WHOLE
                 tired = before and (
                     np.allclose(values, before.values, rtol=0, atol=1e-10)
                     or (not whole and solution.bound - before.bound < _TAIL * (self.goal - solution.bound))
@@ -153,20 +155,20 @@ class LPTree:
         return node, None
 
     def _recall(self, node: LPNode, bound: float) -> bool:
-        """Bring back the rules behind the node's bound if the LP falls well short, and say if it did."""
+        """Bring back the policies behind the node's bound if the LP falls well short, and say if it did."""
         if bound >= node.bound - _MISSED * (self.goal - node.bound):
             return False
-        before, self.rules = self.rules, including(self.rules, node.rules, _MOST_RULES)
+        before, self.policies = self.policies, including(self.policies, node.policies, _MOST_POLICIES)
         self._relaxation()
-        return sum(map(len, self.rules)) > sum(map(len, before))
+        return sum(map(len, self.policies)) > sum(map(len, before))
 
     def _renew(self, node: LPNode, values: Array) -> bool:
-        """Size the plan that the LP names, and take its rules. Says whether the LP has changed.
+        """Size the plan that the LP names, and take its policies. Says whether the LP has changed.
 
         A dive may be long, so now and then a fractional solution is rounded to a plan too.
         """
         problem, before = self.space.problem, self.space.bounds.upper
-        whole = self._doubt(node, values).max() < _WHOLE
+        whole = self._fractionality(node, values).max() < _WHOLE
         if not whole and self.expanded < self._next_rounding:
             return False
         investment = self._relaxation().investment
@@ -181,17 +183,17 @@ class LPTree:
         if key in (self._covered if whole else self.sized):
             return False
         rough = 0.0 if key in self.sized else _ROUGH * min(self.goal - node.bound, 0.01 * abs(node.bound))
-        bound, found = size(self.space, self.rules, decision, max(rough, self.margin / 2))
+        bound, found = size(self.space, self.policies, decision, max(rough, self.margin / 2))
         self.sized.add(key)
         self._spent += 10 * _work_of(self._relaxation())
         if not whole and self.space.bounds.upper == before:
             return False
         if key in self._proven:
-            # Two plans could take turns for ever, each pushing out the other's rules.
-            self.rules = including(found, self.rules)
+            # Two plans could take turns for ever, each pushing out the other's policies.
+            self.policies = including(found, self.policies)
         else:
-            # Old rules slow every pivot, so they come back only where they are missed.
-            self.rules, self._lp, self._covered = found, None, set()
+            # Old policies slow every pivot, so they come back only where they are missed.
+            self.policies, self._lp, self._covered = found, None, set()
         if rough <= self.margin / 2:
             self._proven[key] = bound
             self._covered.add(key)
@@ -199,14 +201,14 @@ class LPTree:
 
     def _branch(self, node: LPNode, values: Array) -> list[LPNode]:
         """The children, the one to dive into first. A single plan takes its sizing's bound."""
-        doubt = self._doubt(node, values)
-        chosen = int(doubt.argmax())
-        if doubt[chosen] == -math.inf:
-            bound = self._proven.get(_key(node.window[0]), -math.inf)
+        fractionality = self._fractionality(node, values)
+        chosen = int(fractionality.argmax())
+        if fractionality[chosen] == -math.inf:
+            bound = self._proven.get(_key(node.node_bounds[0]), -math.inf)
             if bound < self.goal:
                 raise SolverError(TOO_FINE)
             return [replace(node, bound=bound)]
         up = values[self._relaxation().investment.binaries[chosen]] > _UP
-        near, far = node.window.copy(), node.window.copy()
+        near, far = node.node_bounds.copy(), node.node_bounds.copy()
         near[:, chosen], far[:, chosen] = up, not up
-        return [replace(node, window=near), replace(node, window=far)]
+        return [replace(node, node_bounds=near), replace(node, node_bounds=far)]

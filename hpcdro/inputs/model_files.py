@@ -1,0 +1,181 @@
+"""The MILP as an MPS or LP file: for certain demand, or against the worst distributions of one plan."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from hpcdro.files.atomic import StrPath, replacing
+from hpcdro.files.documents import RESULT_FORMAT, file_in, read_document
+from hpcdro.formulations.hinges import Hinges
+from hpcdro.formulations.investment import Investment
+from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.second_stage import SecondStage
+from hpcdro.inputs.messages import warn
+from hpcdro.inputs.plan_reader import read_plan
+from hpcdro.methods.bounds import Bounds
+from hpcdro.methods.executor import InProcess
+from hpcdro.methods.method import Workspace
+from hpcdro.methods.quantile.lp.policies import PeriodPolicy, Policies
+from hpcdro.methods.quantile.lp.relaxation import Relaxation
+from hpcdro.methods.quantile.lp.sizing import size
+from hpcdro.model.arrays import Array
+from hpcdro.model.errors import InputError
+from hpcdro.model.instance import Instance
+from hpcdro.model.plan import Plan
+from hpcdro.model.result import Result
+from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.named import NamedModel, plain
+
+_COMMENTS = {".mps": "*", ".lp": "\\"}  # the formats, and what begins a comment in each
+_SHORTFALL = 1e-4  # of the plan's investment, that the bound may lose on plans with its openings
+
+
+def plan_of(at: Plan | Result | StrPath, instance: Instance) -> Plan:
+    """Any plan gives a valid bound, so a run of another instance is only warned of."""
+    if not isinstance(at, Plan | Result):
+        plan = read_plan(at, instance)
+        with suppress(InputError):
+            solved = read_document(file_in(at, "result.json"), RESULT_FORMAT).get("fingerprint")
+            if solved != instance.fingerprint:
+                warn(f"{at} solved other numbers than {instance.name}, so the model does not bound that run")
+        return plan
+    if (given := at.plan if isinstance(at, Result) else at) is None:
+        raise InputError("at: this result holds no plan")
+    given.check(instance)
+    return given
+
+
+def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
+    """With a `plan`, the optimum is a lower bound on the robust one."""
+    problem = Problem.of(instance)
+    model = NamedModel()
+    names = _Names(instance, problem, model)
+    if plan is None:
+        _at_mean(problem, model, names)
+    else:
+        _Robust(problem, model, names).complete(_worst_policies(instance, problem, plan))
+    suffix = path.suffix.lower()
+    what = "demand equals its mean" if plan is None else "a lower bound, by one plan's worst distributions"
+    notes = [
+        f"hpcdro: {what}. The objective is net cost, in the instance's money.",
+        f"One unit of added is {names.capacity:g} of the instance's capacity.",
+        f"One unit of usable, flow and fallback is {names.quantity:g} of its demand.",
+    ]
+    if plan is not None:
+        notes.append(f"One unit of running_cost and slice_cost is {problem.money:.17g} of its money.")
+    with replacing(path) as aside:
+        body = aside.with_name(f"{aside.stem}.body{suffix}")
+        try:
+            body.touch()  # so that a bad place is reported by its cause
+            model.write(body, problem.money)
+            text = body.read_bytes()
+        finally:
+            body.unlink(missing_ok=True)
+        if not text.rstrip().lower().endswith((b"\nendata", b"\nend")):  # HiGHS does not notice a full disk
+            raise OSError("it was cut short; is the disk full?")
+        aside.write_bytes("".join(f"{_COMMENTS[suffix]} {note}\n" for note in notes).encode() + text)
+
+
+def _worst_policies(instance: Instance, problem: Problem, plan: Plan) -> Policies:
+    """Those of a saddle point for the plan's openings. Any worst case of the plan alone bounds far less."""
+    share = instance.deviation_budget
+    if instance.scenarios is not None or (share is not None and share < 1):
+        raise InputError(
+            f"{instance.name}: --at needs a box of demands; on a list of scenarios or a budget set, "
+            "one plan's worst distribution need not fit another plan"
+        )
+    decision = problem.decision_of(plan)
+    space = Workspace(problem, Solver(), InProcess(), Bounds(0.0, problem.resolution))
+    start = [[PeriodPolicy(np.zeros_like(period.low), np.array([0.0, 1.0]))] for period in problem.periods]
+    margin = _SHORTFALL * abs(problem.first_stage_cost(decision)) + problem.resolution
+    return size(space, start, decision, margin)[1]
+
+
+def _round_unit(scale: float) -> float:
+    """A power of 1,000, which a reader can allow for and which keeps the numbers fit for a solver."""
+    return float(1000.0 ** math.trunc(math.log(scale, 1000)))
+
+
+class _Names:
+    """Gives a model's columns and rows the instance's labels, and round units."""
+
+    def __init__(self, instance: Instance, problem: Problem, model: NamedModel) -> None:
+        self._problem, self._model = problem, model
+        self.capacity, self.quantity = _round_unit(problem.capacity), _round_unit(problem.quantity)
+        self._flow_unit = problem.quantity / self.quantity
+        self.periods, self._customers = plain(instance.periods), plain(instance.customers)
+        sites = plain(instance.sites)
+        ports, apart = plain(instance.ports)[problem.limited_ports], sites[problem.plants_apart]
+        self._sources = np.concatenate([sites, "port." + ports, "existing." + apart])
+
+    def first_stage(self, investment: Investment) -> None:
+        model, problem, places = self._model, self._problem, (self.periods[:, None], self._sources)
+        model.name_columns("open", investment.open, *places)
+        model.name_columns("added", investment.added, *places, unit=problem.capacity / self.capacity)
+        model.name_columns("usable", investment.usable, *places, unit=self._flow_unit)
+        if (thresholds := problem.growth.thresholds) is not None:
+            passed, ranks = investment.triggers.reshape(thresholds.shape), np.arange(thresholds.shape[2]) + 1
+            model.name_columns("passed", passed, *(each[..., None] for each in places), ranks.astype(str))
+
+    def second_stage(self, stage: SecondStage, key: str, open_: Array, most_demand: Array) -> None:
+        """It also ties the flows to the openings, without which no solver gets far."""
+        model, arcs = self._model, (key, self._sources[stage.site], self._customers[stage.customer])
+        first = model.row_count
+        stage.need_open(open_, most_demand)
+        model.name_rows("needs_open", np.arange(first, model.row_count), *arcs)
+        model.name_rows("supply", stage.supply, key, self._sources)
+        model.name_rows("demand", stage.demand, key, self._customers)
+        model.name_columns("flow", stage.flows, *arcs, unit=self._flow_unit)
+        model.name_columns("fallback", stage.imports, key, self._customers, unit=self._flow_unit)
+
+
+def _at_mean(problem: Problem, model: NamedModel, names: _Names) -> None:
+    investment = Investment(model, problem)
+    names.first_stage(investment)
+    model.number_the_rest("building")
+    for t, period in enumerate(problem.periods):
+        stage = SecondStage(model, period, period.mean, priced=True)
+        model.put(stage.supply, investment.usable[t], -1)
+        most = period.mean * (1 + period.most_growth)
+        names.second_stage(stage, names.periods[t], investment.open[t], most)
+        hinges = Hinges(model, period, investment.triggers[t])
+        hinges.put(stage.demand, np.zeros_like(period.mean), -period.mean)
+        hinges.envelop()
+    model.number_the_rest("growth")
+
+
+class _Robust(Relaxation):
+    """The master of branch and cut, with the rows that make it exact there from the start."""
+
+    model: NamedModel
+
+    def __init__(self, problem: Problem, model: NamedModel, names: _Names) -> None:
+        super().__init__(problem, model)
+        self._names = names
+        names.first_stage(self.investment)
+        model.name_columns("running_cost", self.running_cost, names.periods)
+        model.number_the_rest("building")
+
+    def _key(self, t: int, k: int) -> str:
+        return f"{self._names.periods[t]},slice{np.sum(self._period[: k + 1] == t)}"
+
+    def _stage(self, t: int, demand: Array, ends: Array) -> SecondStage:
+        stage = super()._stage(t, demand, ends)
+        most = self._most_demand(t, demand, ends)
+        self._names.second_stage(stage, self._key(t, len(self._period)), self.investment.open[t], most)
+        return stage
+
+    def complete(self, policies: Policies) -> None:
+        self.require(policies)
+        for k, ((t, _), each) in enumerate(self._slices.items()):
+            self.model.name_columns("slice_cost", each.cost, self._key(t, k))
+            self.model.name_rows("costs_add_up", each.total, self._key(t, k))
+        for t, own in enumerate(policies):
+            for n, policy in enumerate(own, 1):
+                self.model.name_rows("policy", self._policies[policy][0], self._names.periods[t], str(n))
+            self._hinges[t].envelop()
+        self.model.number_the_rest("growth")
