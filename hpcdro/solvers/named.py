@@ -62,8 +62,8 @@ class NamedModel(Model):
         self._send()
         self._backend.set_integer(self._integers, True)
         units = np.ones(self.column_count)
-        for columns, unit in self._units:
-            units[columns] = unit
+        for scaled, unit in self._units:
+            units[scaled] = unit
         columns, rows = (
             [names[n] for n in range(len(names))] for names in (self._column_names, self._row_names)
         )
