@@ -39,7 +39,7 @@ class BatchRow:
 
     @property
     def family(self) -> str:
-        """`grid`, `hard` or `region`; any other instance is a family of its own."""
+        """`grid`, `hard`, `region` or `thin`; any other instance is a family of its own."""
         return self.instance if self.seed is None else self.instance.split(":")[0]
 
     @property

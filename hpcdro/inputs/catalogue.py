@@ -23,7 +23,8 @@ from hpcdro.inputs.messages import is_silenced, printable, silenced, warn
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
-GENERATED = re.compile(r"(grid|hard|region):([0-9]{1,18})x([0-9]{1,18}):([0-9]{1,18})", re.IGNORECASE)
+REGIONAL = ("region", "thin")  # the families whose second number counts customers, and not periods
+GENERATED = re.compile(r"(grid|hard|region|thin):([0-9]{1,18})x([0-9]{1,18}):([0-9]{1,18})", re.IGNORECASE)
 
 
 def load(
@@ -44,7 +45,7 @@ def load(
     fit_scenarios: bool = False,
     deviation_budget: float | None = None,
 ) -> Instance:
-    """Read a path, `heavenn`, `grid:SITESxPERIODS:SEED`, `hard:...` or `region:SITESxCUSTOMERS:SEED`.
+    """Read a path, `heavenn`, `grid:SITESxPERIODS:SEED`, `hard:`, `region:SITESxCUSTOMERS:SEED` or `thin:`.
 
     A path is a JSON file, a workbook or a folder of CSV files. The keywords change the instance, in the
     order in which they stand here; docs/what-if.md describes them. `set` and `scale` map a field, such as
@@ -146,16 +147,16 @@ def _base(
 
 
 def _generate(name: str, family: str, sites: int, second: int, seed: int, **counts: Any) -> Instance:
-    """The `second` number counts the customers of a region, and the periods of the others."""
-    sizes = {"sites": sites, "customers" if family == "region" else "periods": second, **counts}
+    sizes = {"sites": sites, "customers" if family in REGIONAL else "periods": second, **counts}
     for key, count in sizes.items():
         variants.whole(f"{name}, {key}", count, 1)
     variants.whole(f"{name}, seed", seed, 0, 2**32 - 1)
-    if family == "region":
+    if family in REGIONAL:
         from hpcdro.inputs.builtin.region import PERIODS, port_count, region
+        from hpcdro.inputs.builtin.thin import thin
 
         check_size(name, PERIODS, sites, port_count(sites, second), second)
-        return region(sites, second, seed)
+        return (region if family == "region" else thin)(sites, second, seed)
     check_size(name, second, sites, counts.get("ports", sites // 10 + 1), counts.get("customers", 2 * sites))
     if family == "grid":
         return grid(sites, second, seed, **counts)

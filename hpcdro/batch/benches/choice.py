@@ -15,7 +15,7 @@ from hpcdro.batch.jobs import Job
 from hpcdro.batch.rows import RUNS
 from hpcdro.batch.runner import check_rules
 from hpcdro.files.atomic import StrPath
-from hpcdro.inputs.catalogue import GENERATED, load
+from hpcdro.inputs.catalogue import GENERATED, REGIONAL, load
 from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
@@ -33,7 +33,7 @@ class _Generated(NamedTuple):
     seed: int
 
     def size(self) -> float:
-        if self.family == "region":
+        if self.family in REGIONAL:
             return _size(self.sites, self.second, 5)
         return _size(self.sites, 2 * self.sites, self.second)
 

@@ -31,7 +31,7 @@ _REMOTE, _REMOTE_SETUP = (
 _DECAY = 50  # km, of a site's pull on demand
 
 
-def _places(random: np.random.RandomState, count: int, side: float) -> Array:
+def clustered_places(random: np.random.RandomState, count: int, side: float) -> Array:
     """Clusters of unlike size, and a fifth of the places scattered between them."""
     centres = random.uniform(0.05 * side, 0.95 * side, (max(2, round(count / 18)), 2))
     size = random.lognormal(0, 0.8, len(centres))
@@ -50,7 +50,7 @@ def region(sites: int, customers: int, seed: int) -> Instance:
     random = np.random.RandomState(seed)
     places = max(sites, customers)
     side = 50 * np.sqrt(places)
-    at = _places(random, places, side)
+    at = clustered_places(random, places, side)
     size = np.minimum(random.lognormal(0, 1.3, customers), 40)
     yearly = 28_000 * size / size.mean() * _RAMP[:, None] * random.uniform(0.9, 1.1, (len(_YEARS), customers))
     # Candidate sites lie beside the places, and more often beside the large ones.

@@ -1,4 +1,4 @@
-"""The family `region` must be what the docs say of it."""
+"""The families `region` and `thin` must be what the docs say of them."""
 
 import numpy as np
 import pytest
@@ -25,3 +25,15 @@ def test_it_is_shaped_like_a_planners_region(seed):
     flows = hpcdro.tables(instance, plan).flows
     imported = sum(row["amount"] for row in flows if row["from"] in instance.ports)
     assert 0.01 < imported / sum(row["amount"] for row in flows) < 0.9
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_thin_margins_leave_much_demand_unserved_and_little_profit(seed):
+    instance = hpcdro.load(f"thin:10x20:{seed}")
+    assert instance.fingerprint == hpcdro.load(f"thin:10x20:{seed}").fingerprint
+    assert instance.existing_capacity.any() and instance.capacity_salvage[-1].all()
+
+    result = hpcdro.solve(instance, gap=0.03)
+    served = sum(row["amount"] for row in hpcdro.tables(instance, result.plan).flows)
+    assert 0.1 < served / instance.demand_mean.sum() < 0.9
+    assert 0 < -result.objective < 0.15 * (instance.revenue * instance.demand_mean).sum()
