@@ -28,6 +28,7 @@ _HOMES = {
     "Iteration": "model.result",
     "Options": "model.options",
     "OutOfSample": "analysis.risk",
+    "Pipelines": "model.pipelines",
     "Plan": "model.plan",
     "Result": "model.result",
     "Sampling": "analysis.draws",
@@ -88,6 +89,7 @@ if TYPE_CHECKING:
     from hpcdro.model.instance import Instance as Instance
     from hpcdro.model.instance import Units as Units
     from hpcdro.model.options import Options as Options
+    from hpcdro.model.pipelines import Pipelines as Pipelines
     from hpcdro.model.plan import Plan as Plan
     from hpcdro.model.result import Iteration as Iteration
     from hpcdro.model.result import Result as Result

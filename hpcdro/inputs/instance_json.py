@@ -18,12 +18,23 @@ from hpcdro.inputs.messages import Problems, quoted, suggestion
 from hpcdro.inputs.names import keyword
 from hpcdro.inputs.tables.writer import version_of
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, FLAGS, KEYS_SINCE, LABELS, NO_LIMIT, OPTIONAL, axes_of
+from hpcdro.model.axes import (
+    AXES,
+    FLAGS,
+    KEYS_SINCE,
+    LABELS,
+    NO_LIMIT,
+    OF_PIPELINES,
+    OPTIONAL,
+    axes_of,
+    plain,
+)
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Coordinates, Dependence, Instance, Units
 
 _FORMATS = ("hpcdro-instance/1", "hpcdro-instance/2", "hpcdro-instance/3")
 _KEYS = ("format", "name", *LABELS.values(), *AXES, "dependence", "coordinates", "units", "basis")
+_NETWORK_KEYS = ("hubs", "hub_transport_cost", "pipelines")
 _KINDS = ("none", "location", "capacity")
 _ROLES = {"site": "sites", "port": "ports", "customer": "customers"}
 
@@ -38,12 +49,19 @@ def instance_to_text(instance: Instance) -> str:
     document: dict[str, Any] = {"format": _FORMATS[version_of(instance) - 1], "name": instance.name}
     document |= {key: getattr(instance, key) for key in LABELS.values()}
     dependence: dict[str, Any] = {"kind": instance.dependence.kind}
+    document |= {"hubs": instance.hubs} if instance.hubs else {}
     for key, array in instance.arrays():
-        cells = np.where(np.isinf(array), None, array) if key in NO_LIMIT else array  # type: ignore[call-overload]
-        (dependence if "." in key else document)[key.removeprefix("dependence.")] = cells.tolist()
+        if plain(key) == key:
+            (dependence if "." in key else document)[key.removeprefix("dependence.")] = _cells(key, array)
     document["dependence"] = dependence
+    if (pipelines := instance.pipelines) is not None:
+        piped = {plain(key): _cells(key, array) for key, array in pipelines.arrays()}
+        piped |= {"capacity_unit": pipelines.capacity_unit} if pipelines.capacity_unit else {}
+        document["pipelines"] = {"names": pipelines.names, **piped, "ends": pipelines.terminals.tolist()}
     if instance.coordinates is not None:
         points = {key: getattr(instance.coordinates, key).tolist() for key in _ROLES.values()}
+        if instance.hubs and instance.coordinates.hubs is not None:
+            points["hubs"] = instance.coordinates.hubs.tolist()
         document["coordinates"] = points | {"geographic": instance.coordinates.geographic}
     if instance.units != Units():
         document["units"] = asdict(instance.units)
@@ -52,13 +70,17 @@ def instance_to_text(instance: Instance) -> str:
     return document_text(document)
 
 
+def _cells(key: str, array: Array) -> Any:
+    return (np.where(np.isinf(array), None, array) if plain(key) in NO_LIMIT else array).tolist()  # type: ignore[call-overload]
+
+
 def instance_from_text(text: str, source: str = "instance", *, by_hand: bool = False) -> Instance:
     """`source` names the file in messages. If `by_hand`, names are trimmed and likely slips warned of."""
     return _Reader(source, by_hand).read(parse_json(text, source))
 
 
-def _replaced(value: Any, plain: Callable[[Any], Any]) -> Any:
-    return [_replaced(each, plain) for each in value] if isinstance(value, list) else plain(value)
+def _replaced(value: Any, change: Callable[[Any], Any]) -> Any:
+    return [_replaced(each, change) for each in value] if isinstance(value, list) else change(value)
 
 
 def _unless_one(value: Any, axes: tuple[str, ...]) -> tuple[str, ...]:
@@ -100,15 +122,16 @@ class _Reader:
     def array(self, value: Any, key: str, axes: tuple[str, ...]) -> Array | None:
         if value is None:
             return None
-        known = [(axis, ("x", "y") if axis == "coordinate" else self.labels.get(axis)) for axis in axes]
+        labels = self.labels | {"coordinate": ("x", "y"), "end": ("1", "2")}
+        known = [(axis, labels.get(axis)) for axis in axes]
         return array_of(value, f"{self.source}, {key}", known, self.problems)
 
     def field(self, value: Any, key: str) -> Array | None:
-        if key in NO_LIMIT:
-            value = _replaced(value, lambda cell: NO_LIMIT[key] if cell is None else cell)
-        if key in FLAGS:
+        if plain(key) in NO_LIMIT:
+            value = _replaced(value, lambda cell: NO_LIMIT[plain(key)] if cell is None else cell)
+        if plain(key) in FLAGS:
             value = _replaced(value, lambda cell: float(cell) if type(cell) is bool else cell)
-        return self.array(value, key, _unless_one(value, AXES[key]))
+        return self.array(value, key, _unless_one(value, axes_of(key, "none")))
 
     def top_level(self, document: Any) -> dict[str, Any]:
         stated = {keyword(key): value for key, value in document.items()} if type(document) is dict else {}
@@ -118,7 +141,7 @@ class _Reader:
             raise InputError(
                 f'{self.source}: has {found}; this release reads "{_FORMATS[0]}" to "{_FORMATS[-1]}"'
             )
-        top = self.members(document, "top level", _KEYS)
+        top = self.members(document, "top level", _KEYS + _NETWORK_KEYS)
         for since, keys in reversed(KEYS_SINCE.items()):
             if version < since and (newer := [key for key in keys if key in top]):
                 self.fault("format", f'must be "{_FORMATS[since - 1]}" in a file with {", ".join(newer)}')
@@ -138,7 +161,9 @@ class _Reader:
                 self.fault(key, f"expected a list of one or more names{instead}")
         counts = [len(self.labels.get(axis, "?")) for axis in LABELS]
         listed = len(top["scenarios"]) if isinstance(top.get("scenarios"), list) else 0
-        check_size(self.source, *counts, scenarios=listed)
+        piped = self.network_labels(top)
+        network = {f"{axis}s": len(self.labels.get(axis, ())) for axis in ("hub", "pipeline")}
+        check_size(self.source, *counts, scenarios=listed, **network)
 
         optional = {"capacity_yield", *OPTIONAL, *(("demand_low", "demand_high") if listed else ())}
         if portless:
@@ -148,6 +173,11 @@ class _Reader:
             if key not in top and key not in optional:
                 self.fault(key, f"is missing; give a value for each {' x '.join(axes)}")
         arrays = {key: self.field(top[key], key) for key in AXES if key in top}
+        arrays |= {
+            f"pipelines.{k}": self.field(piped[k], f"pipelines.{k}") for k in OF_PIPELINES if k in piped
+        }
+        if top.get("hub_transport_cost", []) != []:
+            arrays["hub_transport_cost"] = self.field(top["hub_transport_cost"], "hub_transport_cost")
         if "dependence" not in top:
             self.fault("dependence", 'is missing; write {"kind": "none"} if supply does not raise demand')
         kind, dependence = self.dependence(top.get("dependence", {"kind": "none"}))
@@ -168,8 +198,24 @@ class _Reader:
             problems=self.problems,
             describe=lambda finding: f"{self.source}, {finding}",
             slips=self.by_hand,
+            pipeline_unit=self.text(piped.get("capacity_unit", ""), "pipelines.capacity_unit"),
         )
         return instance if basis is None else replace(instance, basis=basis)
+
+    def network_labels(self, top: dict[str, Any]) -> dict[str, Any]:
+        """Notes the names of hubs and pipelines, and returns the members of `pipelines`."""
+        if isinstance(hubs := top.get("hubs", []), list):
+            self.labels["hub"] = tuple(self.text(label, "hubs") for label in hubs)
+        else:
+            self.fault("hubs", "expected a list of names")
+        if "pipelines" not in top:
+            return {}
+        members = self.members(top["pipelines"], "pipelines", ("names", *OF_PIPELINES, "capacity_unit"))
+        if not (isinstance(members.get("names"), list) and members["names"]):
+            self.fault("pipelines.names", "expected a list of one or more names")
+            self.problems.raise_any()
+        self.labels["pipeline"] = tuple(self.text(label, "pipelines.names") for label in members["names"])
+        return members
 
     def dependence(self, value: Any) -> tuple[str, dict[str, Array | None]]:
         members = self.members(value, "dependence", [field.name for field in fields(Dependence)])
@@ -184,7 +230,7 @@ class _Reader:
         }
 
     def coordinates(self, value: Any) -> Coordinates | None:
-        members = self.members(value, "coordinates", (*_ROLES.values(), "geographic"))
+        members = self.members(value, "coordinates", (*_ROLES.values(), "hubs", "geographic"))
         geographic = members.get("geographic", False)
         if not isinstance(geographic, bool):
             self.fault("coordinates.geographic", "expected true or false")
@@ -197,9 +243,10 @@ class _Reader:
             for axis, key in _ROLES.items()
         ]
         read = [array for array in points if array is not None]
-        if geographic is True and any((abs(array) > (180, 90)).any() for array in read):
+        hubs = self.array(members.get("hubs"), "coordinates.hubs", ("hub", "coordinate"))
+        if geographic is True and any(a is not None and (abs(a) > (180, 90)).any() for a in (*read, hubs)):
             self.fault("coordinates", "each point must be a longitude within 180, then a latitude within 90")
-        return Coordinates(read[0], read[1], read[2], geographic is True) if len(read) == 3 else None
+        return Coordinates(read[0], read[1], read[2], geographic is True, hubs) if len(read) == 3 else None
 
     def units(self, value: Any) -> Units:
         members = self.members(value, "units", [field.name for field in fields(Units)])

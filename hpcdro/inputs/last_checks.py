@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from hpcdro.inputs.messages import Problems, warn
 from hpcdro.inputs.slips import likely_slips
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, LABELS
+from hpcdro.model.axes import AXES, LABELS, OF_PIPELINES
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.instance import Coordinates, Dependence, Instance, Units
+from hpcdro.model.pipelines import Pipelines
 
 
 def assemble(
@@ -25,9 +27,13 @@ def assemble(
     problems: Problems,
     describe: Callable[[Finding], str | None],
     slips: bool,
+    pipeline_unit: str = "",
 ) -> Instance:
-    """An array that could not be read is None. `describe` gives a finding its place, or drops it."""
-    if len(labels) < len(LABELS):
+    """An array that could not be read is None. `describe` gives a finding its place, or drops it.
+
+    `labels` may have "hub" and "pipeline", and `arrays` then the likes of "pipelines.ends".
+    """
+    if LABELS.keys() - labels.keys():
         problems.raise_any()
     given = {key: arrays.get(key) for key in AXES}
     if given["capacity_yield"] is None:
@@ -42,6 +48,10 @@ def assemble(
     if "scenarios" in arrays and scenarios is None:  # the mean need not lie within a list's range
         given["demand_low"] = None
     dependence = Dependence(kind, *(arrays.get(f"dependence.{k}") for k in ("effect", "thresholds", "limit")))
+    pipelines = None
+    if "pipeline" in labels:
+        piped: dict[str, Any] = {key: arrays.get(f"pipelines.{key}") for key in OF_PIPELINES}
+        pipelines = Pipelines(labels["pipeline"], **piped, capacity_unit=pipeline_unit)
     try:
         instance = Instance(
             name=name,
@@ -50,6 +60,9 @@ def assemble(
             dependence=dependence,
             coordinates=coordinates,
             units=units,
+            hubs=labels.get("hub", ()),
+            hub_transport_cost=arrays.get("hub_transport_cost"),
+            pipelines=pipelines,
         )
     except InputError as error:
         for finding in error.findings:

@@ -15,13 +15,24 @@ NO_LIMIT = 1e99  # stands for infinity where the instance needs a finite limit
 
 
 def check_size(
-    source: str, periods: int, sites: int, ports: int, customers: int, *, ranges: int = 1, scenarios: int = 0
+    source: str,
+    periods: int,
+    sites: int,
+    ports: int,
+    customers: int,
+    *,
+    ranges: int = 1,
+    scenarios: int = 0,
+    hubs: int = 0,
+    pipelines: int = 0,
 ) -> None:
-    values = customers * (periods * (sites + ports + scenarios) + sites * ranges)
+    values = customers * (periods * (sites + ports + hubs + pipelines + scenarios) + sites * ranges)
     for what, count, most in (
         ("periods", periods, MOST_PERIODS),
         ("sites", sites, MOST_NODES),
         ("ports", ports, MOST_NODES),
+        ("hubs", hubs, MOST_NODES),
+        ("pipelines", pipelines, MOST_NODES),
         ("customers", customers, MOST_NODES),
         ("capacity ranges", ranges, MOST_RANGES),
         ("transport costs, effects and scenario demands", values, MOST_VALUES),

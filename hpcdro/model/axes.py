@@ -39,8 +39,8 @@ WITHIN_PERIODS: dict[str, tuple[tuple[str, ...], float]] = {
 }
 DEFAULTED = PLANNING | WITHIN_PERIODS
 # The keys that came with each later version of the instance file and of exported tables.
-KEYS_SINCE = {2: (*PLANNING, "deviation_budget"), 3: tuple(WITHIN_PERIODS)}
-FLAGS = ("must_open", "may_open", "strict_limits")
+KEYS_SINCE = {2: (*PLANNING, "deviation_budget"), 3: (*WITHIN_PERIODS, "hub_transport_cost", "pipelines")}
+FLAGS = ("must_open", "may_open", "strict_limits", "one_way")
 # What None in Python, or null in JSON, stands for inside these arrays.
 NO_LIMIT: dict[str, float] = {key: inf for key, (_, neutral) in PLANNING.items() if neutral == inf} | {
     "capacity_min": 0.0,
@@ -67,11 +67,37 @@ AXES: dict[str, tuple[str, ...]] = {
 }
 OPTIONAL = ("scenarios", *DEFAULTED, "deviation_budget")
 
+HUB_AXES = ("period", "hub", "customer")  # of hub_transport_cost
+PIPELINE_NEEDS = ("ends", "setup_cost", "capacity_cost", "capacity_limit", "flow_cost")
+# Optional, and with the meaning that they have for a site.
+PIPELINE_RULES = (
+    "existing_capacity",
+    "must_open",
+    "may_open",
+    "capacity_max",
+    "upkeep_cost",
+    "setup_salvage",
+    "capacity_salvage",
+)
+OF_PIPELINES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys((*PIPELINE_NEEDS, "carries", *PIPELINE_RULES), ("period", "pipeline")),
+    "ends": ("pipeline", "end"),
+    "one_way": ("pipeline",),
+    "length": ("pipeline",),
+}
+
+
+def plain(key: str) -> str:
+    """A key of the pipelines, as that of the sites' field whose rules it follows."""
+    return key.removeprefix("pipelines.")
+
 
 def axes_of(key: str, kind: str) -> tuple[str, ...]:
     """The axes of an array, given the kind of dependence."""
     return {
         **AXES,
+        "hub_transport_cost": HUB_AXES,
+        **{f"pipelines.{name}": axes for name, axes in OF_PIPELINES.items()},
         "dependence.effect": ("site", "customer", "range") if kind == "capacity" else ("site", "customer"),
         "dependence.thresholds": ("period", "site", "threshold"),
         "dependence.limit": _BY_CUSTOMER,

@@ -1,6 +1,7 @@
 """The planning problem, in the user's units.
 
-Shapes are in periods T, sites S, ports I, customers J, scenarios K and capacity ranges R.
+Shapes are in periods T, sites S, ports I, hubs H, pipelines L, customers J, scenarios K and
+capacity ranges R.
 """
 
 from __future__ import annotations
@@ -13,14 +14,15 @@ from functools import cached_property
 import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
-from hpcdro.model.axes import AXES, DEFAULTED, LABELS, NO_LIMIT, axes_of
+from hpcdro.model.axes import AXES, DEFAULTED, HUB_AXES, LABELS, NO_LIMIT, OPTIONAL, PIPELINE_RULES, axes_of
 from hpcdro.model.basis import Basis
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.formats import decimals, number
 from hpcdro.model.labelled import Axis, aligned, numbers_of
+from hpcdro.model.pipelines import Pipelines
 from hpcdro.model.validation import Draft, validate
 
-_PLACES = ("site", "port", "customer")
+_PLACES = ("site", "port", "customer", "hub")
 _ACROSS = dict.fromkeys(("x", "lon", "long", "lng", "longitude"), 0) | dict.fromkeys(
     ("y", "lat", "latitude"), 1
 )
@@ -71,9 +73,10 @@ class Coordinates:
     ports: Array  # I x 2
     customers: Array  # J x 2
     geographic: bool = False
+    hubs: Array | None = None  # H x 2
 
     def __post_init__(self) -> None:
-        for key in ("sites", "ports", "customers"):
+        for key in ("sites", "ports", "customers", "hubs"):
             _freeze(self, key, f"coordinates.{key}")
         if self.ports is None or not self.ports.size:
             object.__setattr__(self, "ports", frozen(np.empty((0, 2))))
@@ -136,22 +139,36 @@ class Instance:
     strict_limits: Array | None = None  # T, 0 or 1: caps and targets hold at every moment, not on average
     period_years: Array | None = None  # T
     year_discount: Array | None = None  # T, what each year of the period counts for against the one before
+    hubs: tuple[str, ...] = ()  # where pipelines meet or end; a hub makes and uses nothing
+    hub_transport_cost: Array | None = None  # T x H x J
+    pipelines: Pipelines | None = None
 
     def __post_init__(self) -> None:
-        for key in LABELS.values():
+        for key in (*LABELS.values(), "hubs"):
             object.__setattr__(self, key, tuple(str(label) for label in getattr(self, key)))
-        for key in AXES:
+        for key in (*AXES, "hub_transport_cost"):
             _freeze(self, key, key)
         self._align()
-        labels = {axis: getattr(self, key) for axis, key in LABELS.items()}
-        placed = () if self.coordinates is None else _PLACES
-        points = {axis: getattr(self.coordinates, LABELS[axis]) for axis in placed}
-        validate(Draft(labels, dict(self.arrays()), self.dependence.kind, points))
+        arrays = dict(self.arrays()) | dict(self.pipelines.arrays() if self.pipelines else ())
+        points = {axis: getattr(self.coordinates, f"{axis}s", None) for axis in _PLACES}
+        placed = {axis: each for axis, each in points.items() if each is not None}
+        validate(Draft(self.labels, arrays, self.dependence.kind, placed))
         if self.basis is not None and len(self.basis.discount) != len(self.periods):
             finding = Finding("basis", "needs one discount and one length for each period")
             raise InputError(str(finding), [finding])
         if self.deviation_budget is not None:
             object.__setattr__(self, "deviation_budget", float(self.deviation_budget))
+
+    @property
+    def labels(self) -> dict[str, tuple[str, ...]]:
+        """The names along each axis."""
+        labels = {axis: getattr(self, key) for axis, key in LABELS.items()} | {"hub": self.hubs}
+        return labels | ({"pipeline": self.pipelines.names} if self.pipelines else {})
+
+    @property
+    def terminals(self) -> tuple[str, ...]:
+        """The places that a pipeline can join, in the order of their numbers."""
+        return self.sites + self.ports + self.hubs
 
     def _shape(self, key: str) -> tuple[int, ...]:
         return tuple(len(getattr(self, LABELS[axis])) for axis in AXES[key])
@@ -165,9 +182,16 @@ class Instance:
             if value is not None:
                 object.__setattr__(self, key, aligned(value, key, axes_in(self, *axes)))
         object.__setattr__(self, "dependence", self._aligned_dependence())
+        if (costs := self.hub_transport_cost) is not None:
+            costs = aligned(costs, "hub_transport_cost", axes_in(self, *HUB_AXES))
+            object.__setattr__(self, "hub_transport_cost", costs if self.hubs or costs.size else None)
+        if self.pipelines is not None:
+            if not isinstance(self.pipelines, Pipelines):
+                raise InputError("pipelines: expected an hpcdro.Pipelines")
+            object.__setattr__(self, "pipelines", self.pipelines.over(self.periods))
         if (given := self.coordinates) is not None:
-            sites, ports, customers = (self._aligned_points(getattr(given, LABELS[a]), a) for a in _PLACES)
-            object.__setattr__(self, "coordinates", Coordinates(sites, ports, customers, given.geographic))
+            points = {f"{a}s": self._aligned_points(getattr(given, f"{a}s"), a) for a in _PLACES}
+            object.__setattr__(self, "coordinates", Coordinates(**points, geographic=given.geographic))
 
     def _aligned_dependence(self) -> Dependence:
         kind, parts, single = self.dependence.kind, {}, set()
@@ -190,13 +214,15 @@ class Instance:
         across = (each for each in names if sorted(_ACROSS.get(str(n).lower(), -1) for n in each) == [0, 1])
         pair = sorted(next(across, ()), key=lambda name: _ACROSS[str(name).lower()])
         wanted = [*axes_in(self, axis), Axis("coordinate", pair or None)]
-        return aligned(points, f"coordinates.{LABELS[axis]}", wanted) if names else points
+        return aligned(points, f"coordinates.{axis}s", wanted) if names else points
 
     def arrays(self) -> Iterator[tuple[str, Array]]:
         """Every array that defines the problem, by its key in the instance file."""
         named = {key: getattr(self, key) for key in AXES}
         for key in ("effect", "thresholds", "limit"):
             named[f"dependence.{key}"] = getattr(self.dependence, key)
+        named["hub_transport_cost"] = self.hub_transport_cost
+        named |= dict(self.pipelines.arrays() if self.pipelines else ()) | {"pipelines.length": None}
         return ((key, np.asarray(array)) for key, array in named.items() if array is not None)
 
     def filled(self, key: str) -> Array:
@@ -217,6 +243,31 @@ class Instance:
     def without_dependence(self) -> Instance:
         return replace(self, dependence=Dependence())
 
+    def without_pipelines(self) -> Instance:
+        points = self.coordinates and replace(self.coordinates, hubs=None)
+        return replace(self, hubs=(), hub_transport_cost=None, pipelines=None, coordinates=points)
+
+    @cached_property
+    def pipelines_as_sites(self) -> Instance | None:
+        """A pipeline is built and paid for like a site whose output is carrying capacity.
+
+        This instance has such sites and no demand, so that what is written for sites serves pipelines too.
+        """
+        if (pipelines := self.pipelines) is None:
+            return None
+        shared = ("setup_cost", "capacity_cost", "capacity_limit", *PIPELINE_RULES)
+        idle = ["shortage_cost", *AXES.keys() - {*OPTIONAL, *shared, "capacity_yield"}]
+        return Instance(
+            self.name,
+            self.periods,
+            sites=pipelines.names,
+            ports=(),
+            customers=("nobody",),
+            output_factor=pipelines.carries,
+            units=replace(self.units, capacity=pipelines.capacity_unit, capacity_scale=1.0),
+            **{key: getattr(pipelines, key) for key in shared} | dict.fromkeys(idle, 0.0),  # type: ignore[arg-type]
+        )
+
 
 def axes_in(instance: Instance, *names: str) -> list[Axis]:
-    return [Axis(name, getattr(instance, LABELS[name]) if name in LABELS else None) for name in names]
+    return [Axis(name, instance.labels.get(name)) for name in names]

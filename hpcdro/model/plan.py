@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -18,7 +18,8 @@ from hpcdro.model.labelled import Labelled, aligned, numbers_of
 
 _SHOWN_PER_RULE = 20
 _LEEWAY = 1e-6  # relative; a plan that meets a rule exactly must still do so after rounding in a file
-
+_AXIS = {"open": "site", "capacity_added": "site"}
+_AXIS |= {f"pipeline_{key}": "pipeline" for key in _AXIS}
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -39,23 +40,55 @@ def _aligned(method: _Method) -> _Method:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Which sites are open, and the capacity added, in the instance's units."""
+    """Which sites are open and which pipelines laid, and the capacity added, in the instance's units.
+
+    A plan that says nothing of an instance's pipelines lays none. Methods that give an array for each site
+    give one for each pipeline as `plan.pipelines_as_sites(instance).method(instance.pipelines_as_sites)`.
+    """
 
     open: Array  # T x S, 0 or 1 (the paper's x)
     capacity_added: Array  # T x S (the paper's y)
+    pipeline_open: Array | None = None  # T x L, 0 or 1
+    pipeline_capacity_added: Array | None = None  # T x L
 
     def __post_init__(self) -> None:
-        open_, added = numbers_of(self.open, "open"), numbers_of(self.capacity_added, "capacity_added")
-        whole = np.isin(open_, (0, 1)).all() and not _awaits_instance(open_)
-        object.__setattr__(self, "open", frozen(open_, int) if whole else open_)
-        object.__setattr__(self, "capacity_added", added)
+        if (self.pipeline_open is None) != (self.pipeline_capacity_added is None):
+            raise InputError("give both pipeline_open and pipeline_capacity_added, or neither")
+        for key in _AXIS if self.pipeline_open is not None else ("open", "capacity_added"):
+            values = numbers_of(getattr(self, key), key)
+            whole = key.endswith("open") and np.isin(values, (0, 1)).all() and not _awaits_instance(values)
+            object.__setattr__(self, key, frozen(values, int) if whole else values)
+
+    def arrays(self) -> dict[str, Array]:
+        """Those that it has, by name."""
+        return {key: values for key in _AXIS if (values := getattr(self, key)) is not None}
 
     def aligned_to(self, instance: Instance) -> Plan:
         """With labelled arrays in the instance's order, and a single number in every place."""
-        if not (_awaits_instance(self.open) or _awaits_instance(self.capacity_added)):
+        arrays, pipelines = self.arrays(), instance.pipelines_as_sites
+        if pipelines is None and self.pipeline_open is not None:
+            if np.any(self.pipeline_open) or np.any(arrays["pipeline_capacity_added"]):
+                raise InputError(f"the plan lays pipelines, and {instance.name} has none")
+            return Plan(self.open, self.capacity_added).aligned_to(instance)
+        if pipelines is not None and self.pipeline_open is None:
+            existing = planning.established(pipelines)
+            return Plan(self.open, self.capacity_added, existing, 0.0 * existing).aligned_to(instance)
+        if not any(map(_awaits_instance, arrays.values())):
             return self
-        axes = axes_in(instance, "period", "site")
-        return Plan(aligned(self.open, "open", axes), aligned(self.capacity_added, "capacity_added", axes))
+        return Plan(*(aligned(a, key, axes_in(instance, "period", _AXIS[key])) for key, a in arrays.items()))
+
+    @_aligned
+    def pipelines_as_sites(self, instance: Instance) -> Plan:
+        """Its pipelines, as a plan for `instance.pipelines_as_sites`."""
+        assert self.pipeline_open is not None and self.pipeline_capacity_added is not None
+        return Plan(self.pipeline_open, self.pipeline_capacity_added)
+
+    @_aligned
+    def parts(self, instance: Instance) -> list[tuple[Plan, Instance]]:
+        """Itself, and then any pipelines as sites, each with the instance that it is a plan for."""
+        if instance.pipelines_as_sites is None:
+            return [(self, instance)]
+        return [(self, instance), (self.pipelines_as_sites(instance), instance.pipelines_as_sites)]
 
     @property
     def installed(self) -> Array:
@@ -93,7 +126,11 @@ class Plan:
         """The same choices in another instance. To be open because a plant exists is no choice."""
         building = np.logical_or.accumulate(self.capacity_added > 0)
         chosen = np.logical_or.accumulate((self.open > 0) & ~planning.established(source)) | building
-        return Plan(chosen | planning.established(target), self.capacity_added)
+        open_ = chosen | planning.established(target)
+        if source.pipelines_as_sites is None or target.pipelines_as_sites is None:
+            return replace(self, open=open_).aligned_to(target)
+        laid = self.pipelines_as_sites(source).moved(source.pipelines_as_sites, target.pipelines_as_sites)
+        return Plan(open_, self.capacity_added, laid.open, laid.capacity_added)
 
     @_aligned
     def retired(self, instance: Instance) -> Array:
@@ -129,36 +166,44 @@ class Plan:
 
     def spending(self, instance: Instance) -> Array:
         """What counts against the budget of each period (T)."""
-        return (self.setup_costs(instance) + self.capacity_costs(instance)).sum(axis=1)
+        paid = [part.setup_costs(of) + part.capacity_costs(of) for part, of in self.parts(instance)]
+        return np.hstack(paid).sum(axis=1)
 
     def investment(self, instance: Instance) -> float:
-        """What is paid for set-up and capacity."""
-        return float(self.setup_costs(instance).sum() + self.capacity_costs(instance).sum())
+        """What is paid for set-up and capacity, of sites and pipelines."""
+        parts = self.parts(instance)
+        return float(sum(part.setup_costs(of).sum() + part.capacity_costs(of).sum() for part, of in parts))
 
     def first_stage_cost(self, instance: Instance) -> float:
         """The part of the objective that demand does not touch: investment and upkeep, less salvage."""
-        later = self.upkeep_costs(instance) - self.salvage_values(instance)
-        return self.investment(instance) + float(later.sum())
+        later = (part.upkeep_costs(of) - part.salvage_values(of) for part, of in self.parts(instance))
+        return self.investment(instance) + float(sum(each.sum() for each in later))
 
     @_aligned
     def check(self, instance: Instance) -> None:
-        """Raise an InputError that names every broken rule, with its site and period."""
-        shape = instance.setup_cost.shape
-        if self.open.shape != shape or self.capacity_added.shape != shape:
-            raise InputError(f"open and capacity_added must each be {shape[0]} periods x {shape[1]} sites")
-        faults = list(_basic_faults(self, instance))
-        if np.isfinite(self.capacity_added).all() and np.isin(self.open, (0, 1)).all():
-            faults += [*_site_faults(self, instance), *_total_faults(self, instance)]
+        """Raise an InputError that names every broken rule, with its site or pipeline and its period."""
+        faults: list[str] = []
+        parts = list(zip(("site", "pipeline"), self.parts(instance), strict=False))
+        for noun, (part, of) in parts:
+            shape, prefix = of.setup_cost.shape, "pipeline_" * (noun == "pipeline")
+            if part.open.shape != shape or part.capacity_added.shape != shape:
+                size = f"{shape[0]} periods x {shape[1]} {noun}s"
+                raise InputError(f"{prefix}open and {prefix}capacity_added must each be {size}")
+            faults += _basic_faults(part, of, noun)
+        if all(np.isfinite(p.capacity_added).all() and np.isin(p.open, (0, 1)).all() for _, (p, _) in parts):
+            for noun, (part, of) in parts:
+                faults += _size_faults(part, of, noun)
+            faults += _total_faults(self, instance)
         if faults:
             raise InputError("\n".join(faults))
 
 
-def _places(instance: Instance, broken: Array) -> Iterator[tuple[tuple[int, int], str]]:
+def _places(instance: Instance, broken: Array, noun: str) -> Iterator[tuple[tuple[int, int], str]]:
     for t, i in np.argwhere(broken)[:_SHOWN_PER_RULE]:
-        yield (t, i), f"site {instance.sites[i]}, period {instance.periods[t]}"
+        yield (t, i), f"{noun} {instance.sites[i]}, period {instance.periods[t]}"
 
 
-def _basic_faults(plan: Plan, instance: Instance) -> Iterator[str]:
+def _basic_faults(plan: Plan, instance: Instance, noun: str) -> Iterator[str]:
     added, closed = plan.capacity_added, plan.open == 0
     for broken, message in (
         (~np.isin(plan.open, (0, 1)), "open must be 0 or 1"),
@@ -170,18 +215,19 @@ def _basic_faults(plan: Plan, instance: Instance) -> Iterator[str]:
         (closed & (instance.filled("must_open") > 0), "the site is not open, and must_open requires it"),
         (~closed & (instance.filled("may_open") == 0), "the site is open, and may_open bars it"),
     ):
-        yield from (f"{place}: {message}" for _, place in _places(instance, broken))
+        for _, place in _places(instance, broken, noun):
+            yield f"{place}: {message.replace('site', noun)}"
 
 
-def _site_faults(plan: Plan, instance: Instance) -> Iterator[str]:
+def _size_faults(plan: Plan, instance: Instance, noun: str) -> Iterator[str]:
     def size(value: float) -> str:
         return instance.units.show("capacity", value)
 
     added, least = plan.capacity_added, planning.for_new_sites(instance, "capacity_min")
-    for at, place in _places(instance, (plan.opened > 0) & (added < least * (1 - _LEEWAY))):
+    for at, place in _places(instance, (plan.opened > 0) & (added < least * (1 - _LEEWAY)), noun):
         yield f"{place}: opens with {size(added[at])}, below the capacity_min of {size(least[at])}"
     installed, most = plan.against_cap(instance), instance.filled("capacity_max")
-    for at, place in _places(instance, installed > most * (1 + _LEEWAY)):
+    for at, place in _places(instance, installed > most * (1 + _LEEWAY), noun):
         yield f"{place}: {size(installed[at])} is installed, above the capacity_max of {size(most[at])}"
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdro.model.axes import AXES, WITHIN_PERIODS
+from hpcdro.model.axes import AXES, WITHIN_PERIODS, plain
 from hpcdro.model.instance import Instance
 
 _ROUNDING = 1e-10  # relative; wide enough for the distance between nearby coordinates
@@ -30,7 +30,11 @@ def as_before(instance: Instance, earlier: Instance) -> Instance:
     )
     if not alike:
         return instance
-    return replace(instance, dependence=earlier.dependence, **{key: getattr(earlier, key) for key in AXES})
+    numbers = {key: getattr(earlier, key) for key in (*AXES, "hub_transport_cost", "dependence")}
+    if instance.pipelines is not None:
+        piped = {plain(key): array for key, array in then.items() if plain(key) != key}
+        numbers["pipelines"] = replace(instance.pipelines, **piped)  # type: ignore[arg-type]
+    return replace(instance, **numbers)
 
 
 def as_first_read(instance: Instance, earlier: Instance, warn: Callable[[str], None]) -> Instance:

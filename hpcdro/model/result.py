@@ -62,3 +62,11 @@ class Result:
     @property
     def capacity_added(self) -> Array | None:
         return None if self.plan is None else self.plan.capacity_added
+
+    @property
+    def pipeline_open(self) -> Array | None:
+        return None if self.plan is None else self.plan.pipeline_open
+
+    @property
+    def pipeline_capacity_added(self) -> Array | None:
+        return None if self.plan is None else self.plan.pipeline_capacity_added

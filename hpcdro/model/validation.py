@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, FLAGS, LABELS, NO_LIMIT, OPTIONAL, axes_of
+from hpcdro.model.axes import AXES, FLAGS, NO_LIMIT, OPTIONAL, PIPELINE_NEEDS, axes_of, plain
 from hpcdro.model.errors import Finding, InputError
 
 _NEEDS = {"none": set(), "location": {"effect"}, "capacity": {"effect", "thresholds"}}
@@ -28,6 +28,9 @@ _AT_MOST = (
     ("demand_low", "demand_high", "swap or correct them"),
     ("capacity_salvage", "capacity_cost", "a unit cannot be worth more at the end than it cost"),
     ("setup_salvage", "setup_cost", "a site cannot be worth more at the end than it cost"),
+    ("pipelines.capacity_salvage", "pipelines.capacity_cost", "a unit cannot gain worth"),
+    ("pipelines.setup_salvage", "pipelines.setup_cost", "a pipeline cannot gain worth"),
+    ("pipelines.existing_capacity", "pipelines.capacity_max", "that limit counts existing capacity too"),
 )
 _SHOWN_PER_RULE = 20
 _LARGEST = 1e100  # products of larger numbers could overflow
@@ -51,7 +54,7 @@ class Draft:
         places = np.argwhere(faulty)
         for place in places[:_SHOWN_PER_RULE]:
             labels = tuple(
-                (axis, self.labels[axis][n] if axis in LABELS else str(n + 1))
+                (axis, self.labels[axis][n] if axis in self.labels else str(n + 1))
                 for axis, n in zip(axes_of(key, self.kind), place, strict=True)
             )
             yield Finding(key, f"{self.arrays[key][tuple(place)]:.10g} {message}", labels)
@@ -61,23 +64,23 @@ class Draft:
 
 def validate(draft: Draft) -> None:
     """Raise an InputError that lists every fault."""
-    findings = [*_labels(draft), *_presence(draft)]
+    findings = [*_labels(draft), *_presence(draft), *_network_presence(draft)]
     if draft.kind in _NEEDS:
         findings += (misshapen := list(_shapes(draft)))
         unfit = {finding.key for finding in misshapen}
         shaped = replace(draft, arrays={key: a for key, a in draft.arrays.items() if key not in unfit})
-        findings += [*_values(shaped), *_pairs(shaped), *_spans(shaped), *_openings(shaped)]
+        findings += [*_values(shaped), *_pairs(shaped), *_spans(shaped), *_openings(shaped), *_ends(shaped)]
     findings = findings or list(_last_resort(draft)) or list(_prohibitive_imports(draft))
     if findings:
         raise InputError("\n".join(map(str, findings)), findings)
 
 
 def _labels(draft: Draft) -> Iterator[Finding]:
-    for axis, key in LABELS.items():
-        labels = draft.labels[axis]
-        if not labels and axis != "port":
+    for axis, labels in draft.labels.items():
+        key = "pipelines.names" if axis == "pipeline" else f"{axis}s"
+        if not labels and axis not in ("port", "hub"):
             yield Finding(key, f"at least one {axis} is needed")
-        elif not labels and not draft.has("shortage_cost"):
+        elif not labels and axis == "port" and not draft.has("shortage_cost"):
             yield Finding(key, "at least one port is needed, or a shortage_cost for unserved demand")
         for label, count in Counter(labels).items():
             if not label.strip():
@@ -104,10 +107,22 @@ def _presence(draft: Draft) -> Iterator[Finding]:
             yield Finding(f"dependence.{key}", f"has no meaning for kind {kind!r}; remove it")
 
 
+def _network_presence(draft: Draft) -> Iterator[Finding]:
+    piped = "pipeline" in draft.labels
+    for key in PIPELINE_NEEDS if piped else ():
+        if not draft.has(f"pipelines.{key}"):
+            yield Finding(f"pipelines.{key}", "is missing")
+    if draft.labels["hub"] and not draft.has("hub_transport_cost"):
+        yield Finding("hub_transport_cost", "is missing; give a value for each period x hub x customer")
+    if draft.labels["hub"] and not piped:
+        yield Finding("hubs", "nothing reaches them without pipelines; add those, or remove the hubs")
+
+
 def _shapes(draft: Draft) -> Iterator[Finding]:
     sizes = {axis: len(labels) for axis, labels in draft.labels.items()}
     effect, scenarios = draft.arrays.get("dependence.effect"), draft.arrays.get("scenarios")
     sizes["range"] = max(effect.shape[2], 1) if effect is not None and effect.ndim == 3 else 2
+    sizes["end"] = 2
     sizes["threshold"] = sizes["range"] - 1
     sizes["scenario"] = max(len(scenarios), 1) if scenarios is not None and scenarios.ndim == 3 else 1
     for key, array in draft.arrays.items():
@@ -118,7 +133,7 @@ def _shapes(draft: Draft) -> Iterator[Finding]:
             yield Finding(key, f"expected {wanted}, found {found}")
     for axis, points in draft.points.items():
         if np.shape(points) != (sizes[axis], 2) or not np.isfinite(points).all():
-            key = LABELS[axis]
+            key = f"{axis}s"
             yield Finding(f"coordinates.{key}", f"expected two finite numbers for each of the {key}")
 
 
@@ -126,12 +141,12 @@ def _values(draft: Draft) -> Iterator[Finding]:
     where = draft.where
     for key, array in draft.arrays.items():
         finite = np.isfinite(array)
-        yield from where(key, ~finite & (array != NO_LIMIT.get(key, 0)), "is not a finite number")
+        yield from where(key, ~finite & (array != NO_LIMIT.get(plain(key), 0)), "is not a finite number")
         yield from where(key, finite & (array < 0), "is negative; use zero or more")
         yield from where(key, finite & (array > _LARGEST), f"is too large; stay below {_LARGEST:g}")
         if key in _ABOVE_ZERO:
             yield from where(key, array == 0, f"must be above zero; {_ABOVE_ZERO[key]}")
-        if key in FLAGS:
+        if plain(key) in FLAGS:
             yield from where(key, finite & (array > 0) & (array != 1), "must be 0 or 1")
         if key in _SHARES:
             yield from where(key, finite & (array > 1), "is above 1; give a share, such as 0.25")
@@ -167,13 +182,38 @@ def _spans(draft: Draft) -> Iterator[Finding]:
 
 
 def _openings(draft: Draft) -> Iterator[Finding]:
-    """A site never closes, so a ban in one period holds for those before it."""
-    for key in ("must_open", "existing_capacity"):
-        if draft.has(key, "may_open"):
-            barred = np.logical_or.accumulate(draft.arrays["may_open"][::-1] == 0)[::-1]
-            clash = (draft.arrays[key] > 0) & barred
-            message = "needs the site open from then on, and may_open bars that; change one of the two"
-            yield from draft.where(key, clash & (clash.cumsum(axis=0) == 1), message)
+    """A site or a pipeline never closes, so a ban in one period holds for those before it."""
+    for noun, prefix in (("site", ""), ("pipeline", "pipelines.")):
+        for key in (f"{prefix}must_open", f"{prefix}existing_capacity"):
+            if draft.has(key, f"{prefix}may_open"):
+                barred = np.logical_or.accumulate(draft.arrays[f"{prefix}may_open"][::-1] == 0)[::-1]
+                clash = (draft.arrays[key] > 0) & barred
+                message = f"needs the {noun} open from then on, and may_open bars that; change one of the two"
+                yield from draft.where(key, clash & (clash.cumsum(axis=0) == 1), message)
+
+
+def _ends(draft: Draft) -> Iterator[Finding]:
+    key, labels = "pipelines.ends", draft.labels
+    if not draft.has(key):
+        return
+    ends, terminals = draft.arrays[key], labels["site"] + labels["port"] + labels["hub"]
+    unknown = ~np.isin(ends, range(len(terminals)))
+    message = f"is no terminal; sites, ports and hubs are numbered from 0 to {len(terminals) - 1}"
+    yield from draft.where(key, unknown & (ends >= 0) & (ends <= _LARGEST), message)
+    if unknown.any():
+        return
+    first, second = ends.astype(int).T
+    for n in np.flatnonzero(first == second)[:_SHOWN_PER_RULE]:
+        message = f"leads from {terminals[first[n]]} to itself; give two different places"
+        yield Finding(key, message, (("pipeline", labels["pipeline"][n]),))
+    sources = len(terminals) - len(labels["hub"])
+    reached, count = np.arange(len(terminals)) < sources, 0
+    both_ways = np.broadcast_to(draft.arrays.get("pipelines.one_way", 0), first.shape) == 0
+    while count < (count := reached.sum()):
+        reached[second[reached[first]]] = reached[first[reached[second] & both_ways]] = True
+    for n in np.flatnonzero(~reached)[:_SHOWN_PER_RULE]:
+        message = "no pipelines lead here from a site or a port; add one, or remove the hub"
+        yield Finding("hubs", message, (("hub", terminals[n]),))
 
 
 def _fallbacks(draft: Draft) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, history: History) -> No
     parts = {
         "state": checkpoint.state,
         "history": history.arrays(),
-        "plan": {} if plan is None else {"open": plan.open, "capacity_added": plan.capacity_added},
+        "plan": {} if plan is None else plan.arrays(),
     }
     arrays = {f"{part}.{key}": value for part, members in parts.items() for key, value in members.items()}
     buffer = io.BytesIO()

@@ -1,0 +1,68 @@
+"""Candidate pipelines. A *terminal* is a site, a port or a hub, and they are numbered in that order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcdro.model.arrays import Array, frozen
+from hpcdro.model.axes import NO_LIMIT, OF_PIPELINES
+from hpcdro.model.labelled import Axis, aligned, numbers_of
+
+
+@dataclass(frozen=True, eq=False)
+class Pipelines:
+    """L pipelines. Their arrays may be single numbers or carry labels, as those of an `Instance` may."""
+
+    names: tuple[str, ...]
+    ends: Array  # L x 2, the numbers of two terminals
+    setup_cost: Array  # T x L, in the period in which it is laid
+    capacity_cost: Array  # T x L
+    capacity_limit: Array  # T x L, on what is added in one period
+    flow_cost: Array  # T x L, for each unit moved, either way
+    carries: Array | None = None  # T x L, what a unit of standing capacity moves; by default 1
+    one_way: Array | None = None  # L, 0 or 1: gas moves only from the first end to the second
+    # All T x L, and as for a site.
+    existing_capacity: Array | None = None
+    must_open: Array | None = None
+    may_open: Array | None = None
+    capacity_max: Array | None = None
+    upkeep_cost: Array | None = None
+    setup_salvage: Array | None = None
+    capacity_salvage: Array | None = None
+    # For display only.
+    length: Array | None = None  # L, in km
+    capacity_unit: str = ""  # such as GW
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "names", tuple(str(name) for name in self.names))
+        for key in OF_PIPELINES:
+            if (value := getattr(self, key)) is not None:
+                object.__setattr__(self, key, numbers_of(value, f"pipelines.{key}", NO_LIMIT.get(key)))
+
+    def arrays(self) -> Iterator[tuple[str, Array]]:
+        """Those that are given, by their key in the instance file."""
+        named = {f"pipelines.{key}": getattr(self, key) for key in OF_PIPELINES}
+        return ((key, np.asarray(array)) for key, array in named.items() if array is not None)
+
+    def over(self, periods: tuple[str, ...]) -> Pipelines:
+        """With labelled arrays in order, and single numbers in their full shape."""
+        labels = {"period": periods, "pipeline": self.names}
+        arrays = {
+            key: aligned(value, f"pipelines.{key}", [Axis(axis, labels.get(axis)) for axis in axes])
+            for key, axes in OF_PIPELINES.items()
+            if (value := getattr(self, key)) is not None
+        }
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+    @property
+    def terminals(self) -> Array:
+        """`ends`, as integers to index with."""
+        return frozen(self.ends, np.int64)
+
+    @property
+    def directed(self) -> Array:
+        """`one_way`, as L booleans."""
+        return np.zeros(len(self.names), bool) if self.one_way is None else self.one_way > 0
