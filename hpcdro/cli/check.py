@@ -26,7 +26,7 @@ def command(source: str, variants: dict[str, Any]) -> None:
     Errors give exit status 2, and so do rules that no plan can meet. Warnings point at likely slips, and
     leave the status 0.
     """
-    from hpcdro.inputs.rules_in_words import rules_in_use
+    from hpcdro.inputs.rules_in_words import network_in_words, rules_in_use
     from hpcdro.model.discounting import discounting_warning
     from hpcdro.model.growth import saturation_warning
 
@@ -36,7 +36,7 @@ def command(source: str, variants: dict[str, Any]) -> None:
         count(len(getattr(instance, f"{role}s")), role) for role in ("site", "port", "customer", "period")
     )
     console.say(f"{instance.name}: {', '.join(sizes)}")
-    rules = rules_in_use(instance)
+    rules = rules_in_use(instance) + network_in_words(instance)
     for line in (*_description(instance), *rules):
         console.say(line)
     for topic, texts in notes.items():

@@ -6,6 +6,7 @@ from hpcdro.model.errors import InputError
 
 MOST_PERIODS = 1_000
 MOST_NODES = 10_000  # of each kind
+MOST_TO_JOIN = 1_000  # places between which pipelines are proposed
 MOST_RANGES = 20
 MOST_VALUES = 10_000_000  # in an instance, or in a file of demand samples
 MOST_CELLS = 20_000_000  # in a table, a workbook or a JSON file

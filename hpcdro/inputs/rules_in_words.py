@@ -40,6 +40,33 @@ def rules_in_use(instance: Instance) -> list[str]:
     ]
 
 
+def network_in_words(instance: Instance) -> list[str]:
+    """The candidate pipelines, what they cost in the first period, and their rules."""
+    pipelines, lines = instance.pipelines, instance.pipelines_as_sites
+    if pipelines is None or lines is None:
+        return []
+    km, units, unit = pipelines.length, instance.units, pipelines.capacity_unit
+    total = "" if km is None else f" of {_span(km.round(), 'km')}, {_figure(km.sum())} km in all"
+    per, lengths = ("", 1.0) if km is None or not km.any() else (" a km", np.where(km > 0, km, np.nan))
+    setup, capacity = (
+        cost[0] / lengths / units.money_scale for cost in (lines.setup_cost, lines.capacity_cost)
+    )
+    size, existing = planning.existing_size(lines), planning.established(lines)[-1]
+    most = lines.filled("capacity_max")
+    pairs = {
+        "Pipelines": f"{count(len(pipelines.names), 'candidate')}{total}; {int(existing.sum())} existing",
+        "Hubs": some_of(instance.hubs, 8),
+        "Pipelines cost": f"{_span(setup[~np.isnan(setup)], units.money)}{per}, and "
+        f"{_span(capacity[~np.isnan(capacity)], units.money)}{per} for each {unit or 'unit'}, "
+        f"in {instance.periods[0]}",
+        "Pipelines that exist": _where(size, size > 0, lines.sites, unit),
+        "Pipelines hold at most": _where(most, np.isfinite(most), lines.sites, unit),
+        "Pipelines, one way": some_of([lines.sites[n] for n in np.flatnonzero(pipelines.directed)]),
+        **{f"Pipelines, {title.lower()}": words for title, words in _openings(lines)},
+    }
+    return [f"{title}: {words}" for title, words in pairs.items() if words]
+
+
 def quantity_shown(instance: Instance) -> tuple[str, Array]:
     """The label, and the scale of each period (T x 1): a rate where the periods' lengths are known."""
     basis, units = instance.basis, instance.units

@@ -19,7 +19,7 @@ _DISCOUNTING = {
 
 def _span(values: Array, form: str, scale: float = 1) -> str:
     ends = (scale * values.min(), scale * values.max())
-    words = ["no limit" if np.isinf(end) else form.format(f"{float(f'{end:.3g}'):,g}") for end in ends]
+    words = ["no limit" if np.isinf(end) else form.format(f"{float(f'{end:.3g}'):,.10g}") for end in ends]
     return " to ".join(dict.fromkeys(words))
 
 
@@ -30,15 +30,22 @@ def _assumptions(values: Values, convert: Conversion, distances: str) -> list[tu
     if convert.uses_energy:
         pairs.append(("Energy content", f"{convert.energy:g} kWh/kg"))
     pairs += [("Distances", distances)] if distances else []
+    per_km, carried = f" {settings.text('currency')}/km", settings.measures.units["pipeline_unit"] or "unit"
     for name, title, form, scale, unit in (
         ("efficiency", "Efficiency", "{}%", 100, ""),
         ("electricity_price", "Electricity price", "{}", 1, f" {settings.text('currency')}/MWh"),
         ("decay_distance", "Reach of a site's pull on demand", "{} km", 1, ""),
         ("lifetime", "Lifetime", "{} years", 1, ""),
         ("upkeep", UPKEEP, "{}%", 100, " of the capacity cost a year"),
+        ("pipeline_setup_cost_per_km", "Laying a pipeline", "{}", 1, per_km),
+        ("pipeline_capacity_cost_per_km", "Pipeline capacity", "{}", 1, f"{per_km} for each {carried}"),
+        ("pipeline_lifetime", "Lifetime of a pipeline", "{} years", 1, ""),
+        ("pipeline_upkeep", "Upkeep of a pipeline", "{}%", 100, " of its capacity cost a year"),
     ):
         if name in values.last:
             pairs.append((title, _span(values.last[name], form, scale) + unit))
+    if "loading_cost" in values.last:
+        pairs.append(("Loading", f"charged by road beyond {settings.number('loading_distance'):g} km"))
     if settings.text("end_value") == "linear":
         pairs.append((END_VALUE, "straight-line over the lifetime"))
     if settings.has("discounting"):

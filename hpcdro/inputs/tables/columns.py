@@ -20,17 +20,18 @@ Given = dict[float | None, float]  # by moment; None is for all
 Fallback = Callable[[float], float]  # a value for a moment; raises ValueError
 
 _LARGE_SHARE = 5
-_FACTORS = ("capacity_yield", "existing_yield", "output_factor")
+_FACTORS = ("capacity_yield", "existing_yield", "output_factor", "pipeline_carries")
 
 
 def _doubt(value: float, kind: Field) -> str:
     """About a value that is allowed, but hardly meant."""
     if kind.unit == SHARE and kind.name not in _FACTORS:
-        if (0.3 if kind.name == "upkeep" else _LARGE_SHARE) <= value < 1e6:
+        if (0.3 if kind.plain_name == "upkeep" else _LARGE_SHARE) <= value < 1e6:
             return f"{value:g} means {100 * value:g}%; was {value:g}% meant?"
         if kind.name.endswith("efficiency") and 0 < value < 0.1:
             return f"is an efficiency of {100 * value:g}%; check it"
-    return f"is {value:g} years; check its unit" if kind.name == "lifetime" and 200 < value < math.inf else ""
+    too_long = kind.plain_name == "lifetime" and 200 < value < math.inf
+    return f"is {value:g} years; check its unit" if too_long else ""
 
 
 @dataclass
@@ -105,7 +106,7 @@ class Columns:
             self.table.fault(*(empty * kind.interpolated + filled)[0], f"{name} {error}")
             return [math.nan] * count
         needed = {end for moment in self.timeline.moments for end in self.timeline.around(dated, moment)}
-        for moment in dated if kind.name == "capacity_max" else ():  # a cap holds in its own year too
+        for moment in dated if kind.plain_name == "capacity_max" else ():  # a cap holds in its own year too
             if self.timeline.moment(0) <= moment < self.timeline.end:
                 period = self.timeline.period_holding(moment)
                 values[period] = min(values[period], dated[moment])
@@ -142,8 +143,10 @@ class Columns:
 
 def find_columns(numbers: Numbers, names: Collection[str], timeline: Timeline) -> dict[str, Columns]:
     """Claims the columns of these fields."""
-    table = numbers.table
+    table, short = numbers.table, numbers.units.short_names
+    names = {*names, *short}
     headings = {n: heading_of(table.header[n], names, timeline.when) for n in table.unclaimed()}
+    headings = {n: h and h._replace(name=short.get(h.name, h.name)) for n, h in headings.items()}
     sure = {(each.name, each.moment) for each in headings.values() if each and not each.loose}
     matches = defaultdict(list)
     for column, heading in headings.items():

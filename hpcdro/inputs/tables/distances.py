@@ -13,7 +13,7 @@ from hpcdro.inputs.sheets.cells import Sheet
 from hpcdro.inputs.tables.fields import DISTANCE
 from hpcdro.inputs.tables.headers import heading_of, split_note
 from hpcdro.inputs.tables.numbers import Numbers
-from hpcdro.inputs.tables.roads import shortest_paths
+from hpcdro.inputs.tables.roads import RoadMap, shortest_paths
 from hpcdro.inputs.tables.routes import FROM, TO, Network, role_in, route_table
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.table import Table
@@ -40,6 +40,13 @@ class Distances:
     km: Array  # (S + I) x J
     table: Table
     cells: Array | None = None  # (S + I) x J x 2, the row and column of each; None for paths over roads
+    roads: RoadMap | None = None
+
+    def keep(self, rows: set[int]) -> None:
+        """These roads have had an effect after all."""
+        for column, row in self.table.reasons:
+            if row is not None and row in rows:
+                self.table.cell(row, column)
 
     def tell_of_unused(self, needed: Array) -> None:
         """`needed` marks the pairs whose distance has had an effect."""
@@ -96,9 +103,8 @@ def _from_list(numbers: Numbers, network: Network, roads: bool) -> Distances:
             rows[origins, customer] = row
     rows = np.where(rows < 0, returns, rows)
     if roads or (rows < 0).any():
-        return Distances(
-            shortest_paths(numbers, network, ends, (start, end, column), None if roads else rows), table
-        )
+        km, road_map = shortest_paths(numbers, network, ends, (start, end, column), None if roads else rows)
+        return Distances(km, table, roads=road_map)
     for row, earlier in repeats:
         table.fault(row, None, f"repeats the route in row {table.row_numbers[earlier]}; keep one")
     for row, names in enumerate(ends):

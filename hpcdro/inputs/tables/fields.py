@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from hpcdro.inputs.limits import MOST_RANGES
 from hpcdro.inputs.messages import nearest
 
-# The second brought the fields of PLANNING; the third, `discounting` and what happens inside a period.
+# The second brought the fields of PLANNING; the third, `discounting`, pipelines and the inside of a period.
 FORMATS = ("hpcdro-tables/1", "hpcdro-tables/2", "hpcdro-tables/3")
 TABLES = (
     "settings",
@@ -23,10 +23,14 @@ TABLES = (
     "scenarios",
     "roads",
     "demand",
+    "pipelines",
+    "hubs",
 )
 
 LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "long", "lng")
 SHARE, TEXT, YEAR, CHOICE = "share", "text", "year", "yes, no or a year"
+YES_OR_NO = "yes or no"
+OF_PIPELINE = "pipeline_"  # begins the name of a pipeline's field, but may be left out in their table
 MONEY, CAPACITY, DEMAND = "currency", "capacity_unit", "demand_unit"
 PRICE, CAPACITY_PRICE = "currency / price_unit", "currency / capacity_unit"
 
@@ -56,14 +60,20 @@ class Field:
         return bool(self.roles or self.dated)
 
     @property
+    def plain_name(self) -> str:
+        """The same for a site's field and a pipeline's."""
+        return self.name.removeprefix(OF_PIPELINE)
+
+    @property
     def explanation(self) -> str:
         """For the column 'meaning' in a table of settings."""
-        unit = f", in {self.unit}" if self.unit not in ("", TEXT, SHARE, YEAR, CHOICE) else ""
+        unit = f", in {self.unit}" if self.unit not in ("", TEXT, SHARE, YEAR, CHOICE, YES_OR_NO) else ""
         return self.meaning + unit + (f" ({' | '.join(self.choices)})" if self.choices else "")
 
 
 _TINY, _NONE = 1e-9, math.inf
 _SITE, _PORT, _CUSTOMER, _ROUTE = ("site",), ("port",), ("customer",), ("route",)
+_ORIGIN, _PIPELINE = ("site", "port", "hub"), ("pipeline",)
 
 # fmt: off
 LISTED = (
@@ -105,10 +115,13 @@ LISTED = (
     Field("production_cost", PRICE, "Making hydrogen, with the electricity unless that has its own price",
           otherwise="required without `electricity_price`", roles=_SITE, dated=True),
     Field("import_cost", PRICE, "Buying hydrogen at a port", roles=_PORT, dated=True),
-    Field("transport_cost", f"{PRICE} / km", "Moving hydrogen from a site or port",
-          roles=_SITE + _PORT, dated=True),
+    Field("transport_cost", f"{PRICE} / km", "Moving hydrogen by road from a site, port or hub",
+          roles=_ORIGIN, dated=True),
+    Field("loading_cost", PRICE, "Adds to that, on a route that is longer than loading_distance",
+          otherwise="none", roles=_ORIGIN, dated=True, blank=0),
+    Field("loading_distance", "km", "Up to here, hydrogen is delivered without being loaded", 0),
     Field("route_cost", PRICE, "Moving hydrogen along one whole route",
-          otherwise="`transport_cost` × distance", roles=_ROUTE, dated=True, replaces="transport_cost"),
+          otherwise="from `transport_cost`", roles=_ROUTE, dated=True, replaces="transport_cost"),
     Field("revenue", PRICE, "What a customer pays", roles=_CUSTOMER, dated=True),
     Field("demand", DEMAND, "Expected demand if nothing is built", roles=_CUSTOMER, dated=True),
     Field("support_low", SHARE, "The least that demand can be, as a share of the expected", 0.75,
@@ -201,6 +214,60 @@ PLANNING = (
     Field("year_discount", "", "What each year of a period counts for against the one before", 1, dated=True,
           blank=1, most=1),
 )
+PIPELINES = (
+    Field("propose_pipelines", TEXT, "Adds candidates between neighbouring terminals and large customers",
+          "no", choices=("no", "yes")),
+    Field("propose_customers", "", "How many of the largest customers those reach", 20),
+    Field("pipeline_unit", TEXT, "Of a pipeline's capacity: GW of hydrogen, or a flow such as t/day",
+          otherwise="`demand_unit`"),
+    Field("pipeline_length", "km", "Along its route", otherwise="from the distances", roles=_PIPELINE,
+          blank=0),
+    Field("pipeline_setup_cost_per_km", "currency / km", "Laying it, whatever its capacity",
+          roles=_PIPELINE, dated=True),
+    Field("pipeline_capacity_cost_per_km", "currency / km / pipeline_unit", "Adding capacity to it",
+          roles=_PIPELINE, dated=True),
+    Field("pipeline_flow_cost_per_km", f"{PRICE} / km", "Compression and losses", otherwise="none",
+          roles=_PIPELINE, dated=True, blank=0),
+    Field("pipeline_setup_cost", MONEY, "Laying the whole pipeline", otherwise="by its length",
+          roles=_PIPELINE, dated=True, replaces="pipeline_setup_cost_per_km"),
+    Field("pipeline_capacity_cost", "currency / pipeline_unit", "Capacity along the whole pipeline",
+          otherwise="by its length", roles=_PIPELINE, dated=True, replaces="pipeline_capacity_cost_per_km"),
+    Field("pipeline_flow_cost", PRICE, "Moving hydrogen from end to end", otherwise="by its length",
+          roles=_PIPELINE, dated=True, replaces="pipeline_flow_cost_per_km", blank=0),
+    Field("pipeline_cost_factor", SHARE, "On set-up and capacity costs: less if repurposed, more at sea",
+          1, roles=_PIPELINE, dated=True, blank=1, usual=1),
+    Field("pipeline_capacity_limit", "pipeline_unit", "The most added in one period", otherwise="none",
+          roles=_PIPELINE, dated=True, blank=_NONE, endless=True),
+    Field("pipeline_capacity_max", "pipeline_unit", "The most that stands, existing capacity included",
+          otherwise="none", roles=_PIPELINE, dated=True, blank=_NONE, endless=True),
+    Field("pipeline_carries", SHARE, "The share of its capacity that it can use, all year round", 1,
+          roles=_PIPELINE, dated=True, blank=1, usual=1),
+    Field("pipeline_one_way", YES_OR_NO, "It flows only from `from` to `to`", otherwise="no", roles=_PIPELINE,
+          blank=0, most=1),
+    Field("pipeline_existing_capacity", "pipeline_unit", "Stands without being laid or paid for",
+          otherwise="none", roles=_PIPELINE, dated=True, blank=0),
+    Field("pipeline_existing_from", YEAR, "The first year in which that stands", otherwise="the start",
+          roles=_PIPELINE, blank=0, most=9999),
+    Field("pipeline_existing_until", YEAR, "The first year in which it is gone", otherwise="never",
+          roles=_PIPELINE, blank=_NONE, endless=True),
+    Field("pipeline_must_open", CHOICE, "It is laid at the start, or by that year", otherwise="no",
+          roles=_PIPELINE, dated=True, blank=0, interpolated=False, most=9999),
+    Field("pipeline_may_open", CHOICE, "No bans it; a year bans it until then", otherwise="yes",
+          roles=_PIPELINE, dated=True, blank=1, interpolated=False, most=9999),
+    Field("pipeline_lifetime", "years", "Over which `end_value` writes it off; at least the horizon",
+          otherwise="required with `end_value`", roles=_PIPELINE, dated=True, least=_TINY, blank=_NONE,
+          endless=True),
+    Field("pipeline_upkeep", SHARE, "Paid each year, as a share of the capacity cost, and not of the set-up",
+          otherwise="none", roles=_PIPELINE, dated=True, blank=0, most=1, usual=0.02),
+    Field("pipeline_upkeep_cost", "currency / pipeline_unit / year", "Upkeep as an amount",
+          otherwise="from `pipeline_upkeep`", roles=_PIPELINE, dated=True, replaces="pipeline_upkeep",
+          blank=0),
+    Field("pipeline_capacity_salvage", "currency / pipeline_unit",
+          "The end value of capacity, in money of the year it is added", otherwise="from `end_value`",
+          roles=_PIPELINE, dated=True, blank=0),
+    Field("pipeline_setup_salvage", MONEY, "The same for laying it", otherwise="from `end_value`",
+          roles=_PIPELINE, dated=True, blank=0),
+)
 # These take a number: threshold_1, threshold_2 and so on.
 NUMBERED = (
     Field("threshold_N", CAPACITY, "The Nth step in installed capacity past which demand grows further",
@@ -217,7 +284,7 @@ SHOWN = tuple(
         Field(f"{what}_label", TEXT, f"The unit in which results show {what}", otherwise="from the units"),
         Field(f"{what}_scale", "", f"Results divide {what} by this", otherwise="from the units", least=1e-99),
     )
-)
+) + (Field("pipeline_label", TEXT, "What results call a pipeline's capacity", otherwise="`pipeline_unit`"),)
 _OTHER_NAMES = {
     "capex": "capacity_cost", "opex": "upkeep", "fom": "upkeep", "price": "revenue", "wacc": "discount_rate",
     "power_price": "electricity_price", "full_load_hours": "hours_per_year", "demand_mean": "demand",
@@ -225,11 +292,12 @@ _OTHER_NAMES = {
 }
 # fmt: on
 
-FIELDS = {field.name: field for field in LISTED + PLANNING + SHOWN} | {
+FIELDS = {field.name: field for field in LISTED + PLANNING + PIPELINES + SHOWN} | {
     field.name.replace("N", str(n)): field
     for field in NUMBERED
     for n in range(field.name == "threshold_N", MOST_RANGES)
 }
+IN_PIPELINES = {field.plain_name: field.name for field in PIPELINES if field.roles}  # the shorter headers
 AMOUNT = Field("amount", "", "Any number that is zero or more")
 DISTANCE = Field("distance", "km", "Between two places")
 _NUMBERED_NAME = re.compile(r"(?:threshold|level|effect)_([0-9]{2,3})(?![0-9])")

@@ -18,13 +18,14 @@ from hpcdro.inputs.tables.positions import (
     look_like_degrees,
     straight_distances,
 )
+from hpcdro.inputs.tables.roads import RoadMap, as_roads
 from hpcdro.inputs.tables.routes import Network
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.model.arrays import Array
 
 
 class Geography:
-    """`nodes` are the tables of sites, ports if there are any, and customers."""
+    """`nodes` are the tables of sites, ports and hubs if there are any, and customers."""
 
     def __init__(
         self,
@@ -47,7 +48,7 @@ class Geography:
 
     @cached_property
     def distances(self) -> Array:
-        """(S + I) x J, in km."""
+        """From each origin to each customer, in km."""
         for name, sheet in list(self._tables.items())[:1]:
             self._settings.set_aside("distance_factor", f"on a table of {name}")
             with self._settings.table.problems.gathering():
@@ -57,7 +58,8 @@ class Geography:
                 )
                 return self._read.km
         if not self._tables and self.coordinates is not None:
-            return straight_distances(self.coordinates) * self._factor()
+            origins, customers = np.split(np.arange(len(self._network.places)), [self._network.shape[0]])
+            return self._straight(origins[:, None], customers)
         for nodes, position in () if self._tables else self._placed:
             if position is None and len(nodes):
                 nodes.table.fault(
@@ -69,10 +71,48 @@ class Geography:
                 )
         return np.full(self._network.shape, np.nan)
 
+    def between(self, starts: Array, ends: Array) -> Array:
+        """In km, between places whose numbers broadcast. It is not finite where nothing tells it."""
+        if not self._tables:
+            return self._straight(starts, ends)
+        if np.isnan(self.distances).any() or self._read is None:  # its faults are recorded
+            return np.ones(np.broadcast(starts, ends).shape)
+        km, rows = self._roads.between(starts, ends)
+        if self._read.roads:
+            self._read.keep(rows)
+        elif self.coordinates is not None:  # a way round by another place may be far longer
+            points = self._roads.places
+            pairs = zip(
+                *(each.flat for each in np.broadcast_arrays(points[starts], points[ends])), strict=True
+            )
+            listed = np.reshape([pair in self._roads.roads or pair[0] == pair[1] for pair in pairs], km.shape)
+            return km if listed.all() else np.where(listed, km, self._straight(starts, ends))
+        return km
+
+    @cached_property
+    def _roads(self) -> RoadMap:
+        assert self._read is not None
+        return self._read.roads or as_roads(self._read.km, self._network)
+
+    @cached_property
+    def points(self) -> Array:
+        """Of all places, or NaN."""
+        if self.coordinates is None:
+            return np.full((len(self._network.places), 2), np.nan)
+        return np.vstack([position.points for _, position in self._placed if position])
+
+    def _straight(self, starts: Array, ends: Array) -> Array:
+        if self.coordinates is None:
+            return np.full(np.broadcast(starts, ends).shape, np.nan)
+        geographic = self.coordinates.geographic
+        return straight_distances(self.points[starts], self.points[ends], geographic) * self._factor
+
+    @cached_property
     def _factor(self) -> float:
         assert self.coordinates is not None
         factor, where = self._settings.number("distance_factor"), self._placed[0][0].table.place(None)
-        self.in_words = "straight lines" + (f" × {factor:g}" if factor != 1 else "")
+        straight = "straight lines" + (f" × {factor:g}" if factor != 1 else "")
+        self.in_words = f"{self.in_words}, or else {straight}" if self.in_words else straight
         if not self.coordinates.geographic and factor < 30 and look_like_degrees(self.coordinates):
             warn(
                 f"{where}: x and y look like degrees, but count as km; name them longitude and latitude if so"

@@ -1,4 +1,4 @@
-"""The tables that list sites, ports, customers and periods."""
+"""The tables that list sites, ports, hubs, customers and periods."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class Nodes:
             raise InputError(
                 f"{table.where}: too large, with {len(labels):,} {role}s; the limit is {MOST_NODES:,}"
             )
-        if not labels and role != "port":
+        if not labels and role not in ("port", "hub"):
             raise InputError(f"{table.where}: lists no {role}; at least one is needed")
         self.index, self.all_rows = Index(role, list(labels.values())), list(by_name.values())
         self.rows = [rows[0] for rows in self.all_rows]

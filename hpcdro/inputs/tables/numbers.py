@@ -13,7 +13,7 @@ from hpcdro.inputs.names import folded
 from hpcdro.inputs.numerals import numeral
 from hpcdro.inputs.sheets.cells import Cell, Date, Formatted
 from hpcdro.inputs.tables.decimal_marks import DecimalMarks
-from hpcdro.inputs.tables.fields import AMOUNT, CHOICE, SHARE, YEAR, Field
+from hpcdro.inputs.tables.fields import AMOUNT, CHOICE, SHARE, YEAR, YES_OR_NO, Field
 from hpcdro.inputs.tables.headers import text_of
 from hpcdro.inputs.tables.stated_units import StatedUnits
 from hpcdro.inputs.tables.table import Table
@@ -33,16 +33,17 @@ def _worded(text: str, kind: Field) -> float | None:
     word = folded(text)
     if word in _ENDLESS and not kind.endless:
         raise ValueError(f"{quoted(text)} is only for limits; to rule something out, give it a huge cost")
-    if word in _ENDLESS or (word == "never" and kind.name == "existing_until"):
+    if word in _ENDLESS or (word == "never" and kind.plain_name == "existing_until"):
         return math.inf
-    if kind.unit == CHOICE and word in ANSWERS:
+    if kind.unit in (CHOICE, YES_OR_NO) and word in ANSWERS:
         return ANSWERS[word]
     if kind.unit not in (YEAR, CHOICE) or (year := year_in(text)) is None:
         return None
     if year in (1905, 1906) and not text.isdigit():  # days 1,828 to 2,557 of a spreadsheet's calendar
         raise ValueError(f"is the date {text[:10]}; was a year turned into one? Format it as a number")
     # Other fields name the year that holds the date.
-    return moment_in(text, kind.name == "existing_until") or year if kind.name in _MOMENTS else year
+    name = kind.plain_name
+    return moment_in(text, name == "existing_until") or year if name in _MOMENTS else year
 
 
 def _split_unit(text: str) -> tuple[str, str]:
@@ -117,7 +118,7 @@ class Numbers:
         if not isinstance(cell, str) or _UNMISTAKABLE.fullmatch(cell):
             return float(cell), ""
         if (worded := _worded(cell, kind)) is not None:
-            if kind.name in _MOMENTS and may_be_month_first(cell):
+            if kind.plain_name in _MOMENTS and may_be_month_first(cell):
                 message = f"{quoted(cell)} is read with the day first; write YYYY-MM-DD to leave no doubt"
                 self.table.warn_once((column, cell), row, column, message)
             return worded, ""
@@ -125,7 +126,7 @@ class Numbers:
             raise ValueError(f"is the date {cell[:10]}; was a number turned into one? Format it as a number")
         digits, unit = (cell, "") if (parsed := numeral(cell)) else _split_unit(cell)
         if (parsed := parsed or numeral(digits)) is None:
-            wanted = CHOICE if kind.unit == CHOICE else "a number alone, such as 1250 or 3.8"
+            wanted = kind.unit if kind.unit in (CHOICE, YES_OR_NO) else "a number alone, such as 1250 or 3.8"
             raise ValueError(f"{quoted(cell)} is not a number; write {wanted}")
         if parsed.percent and kind.unit != SHARE:
             raise ValueError(f"{quoted(cell)} is a percentage, but an amount is needed here")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -19,13 +19,21 @@ _OF_EXISTING = ("existing_efficiency", "existing_yield", "existing_from", "exist
 class Planning:
     """Each array is there only if the tables say something of it."""
 
+    role, prefix = "site", ""  # of the fields that pipelines have too
+
     def __init__(self, values: Values, convert: Conversion, get: Callable[[str], Array]) -> None:
         """`get` gives the fields that others read too."""
         self.values, self.convert, self.get = values, convert, get
-        self.horizon, self.settings, self.stated = values.horizon, values.settings, values.stated
-        self.shape = (len(self.horizon), values.groups["site"].size)
+        self.horizon, self.settings = values.horizon, values.settings
+        self.shape = (len(self.horizon), values.groups[self.role].size)
         self.at_start = np.zeros(self.shape[1])  # the capacity that stands when the first period starts
         self.span = np.zeros(self.shape), np.ones(self.shape)  # of each period, in which that stands
+
+    def stated(self, name: str) -> bool:
+        return self.values.stated(self.prefix + name)
+
+    def _own(self, name: str, computed: Callable[[], Array] | None = None) -> Array:
+        return self.values.get(self.prefix + name, computed)
 
     def arrays(self) -> Arrays:
         convert = self.convert
@@ -38,7 +46,7 @@ class Planning:
         arrays: Arrays = {
             name: by * self.values.get(name) for name, by in factors.items() if self.stated(name)
         }
-        arrays |= {name: self._opening(name) for name in ("must_open", "may_open") if self.stated(name)}
+        arrays |= self._openings()
         if self.stated("output_factor") or (convert.years != convert.years[0]).any():
             arrays["output_factor"] = convert.years / convert.years[0] * self.values.get("output_factor")
         if self.settings.has("deviation_budget"):
@@ -48,8 +56,10 @@ class Planning:
         )
 
     def _fault(self, name: str, site: int, message: str) -> None:
-        place = self.values.place("site", name, site, None) or self.settings.table.where
-        self.settings.table.problems.add(place, f"{name} {message}")
+        self.settings.table.problems.add(self._place(name, site), f"{self.prefix}{name} {message}")
+
+    def _place(self, name: str, site: int) -> str:
+        return self.values.place(self.role, self.prefix + name, site, None) or self.settings.table.where
 
     def _starts(self, name: str, site: int) -> Array:
         """The year in which each period starts (T x 1), for a field that names a year."""
@@ -59,8 +69,11 @@ class Planning:
             )
         return np.c_[self.horizon.years or np.full(len(self.horizon), np.nan)]
 
+    def _openings(self) -> Arrays:
+        return {name: self._opening(name) for name in ("must_open", "may_open") if self.stated(name)}
+
     def _opening(self, name: str) -> Array:
-        given = self.values.get(name)
+        given = self._own(name)
         flags = np.where(given > 1, name == "may_open", given)
         for site in np.flatnonzero((given > 1).any(axis=0)).tolist():
             year, starts = np.nanmax(given[:, site]), self._starts(name, site)[:, 0]
@@ -69,33 +82,42 @@ class Planning:
             elif name == "may_open":
                 flags[:, site] *= starts >= year
             elif year >= self.horizon.end:
-                place = self.values.place("site", name, site, None)
-                warn(f"{place}: has no effect; {year:g} is past the last period")
+                warn(f"{self._place(name, site)}: has no effect; {year:g} is past the last period")
             else:
                 flags[max(self.horizon.period_holding(year), 0) :, site] = 1
         return flags
 
     def _existing(self) -> Arrays:
         arrays: Arrays = {}
-        values, stated = self.values, self.stated
-        capacity = np.zeros(self.shape)
+        stated, capacity = self.stated, self._existing_capacity()
         if stated("existing_capacity"):
-            capacity = values.get("existing_capacity")
-            self.at_start = capacity[0]
-            dated = stated("existing_from") or stated("existing_until")
-            arrays["existing_capacity"] = capacity * self._standing(capacity) if dated else capacity
+            arrays["existing_capacity"] = capacity
         with_efficiency = bool(self.convert.kilowatts and arrays)
         if stated("existing_yield") or (with_efficiency and stated("existing_efficiency")):
             arrays["existing_yield"] = self.convert.output * self.get("existing_yield")
             if self.convert.kilowatts:
                 arrays["existing_yield"] *= self.get("existing_efficiency")  # type: ignore[operator]
-        for name in _OF_EXISTING:
-            values.set_aside(name, ~capacity.any(axis=0), "has no effect at a site without existing_capacity")
+        self._set_aside_without_existing(_OF_EXISTING)
         return arrays
+
+    def _existing_capacity(self) -> Array:
+        """On average over each period."""
+        if not self.stated("existing_capacity"):
+            return np.zeros(self.shape)
+        capacity = self._own("existing_capacity")
+        self.at_start = capacity[0]
+        dated = self.stated("existing_from") or self.stated("existing_until")
+        return capacity * self._standing(capacity) if dated else capacity
+
+    def _set_aside_without_existing(self, names: Iterable[str]) -> None:
+        capacity = self.values.last.get(f"{self.prefix}existing_capacity", np.zeros(self.shape))
+        why = f"has no effect at a {self.role} without existing_capacity"
+        for name in names:
+            self.values.set_aside(self.prefix + name, ~capacity.any(axis=0), why)
 
     def _standing(self, capacity: Array) -> Array:
         """The share of each period's years in which the existing capacity stands."""
-        first, gone = self.values.get("existing_from")[0], self.values.get("existing_until")[0]
+        first, gone = self._own("existing_from")[0], self._own("existing_until")[0]
         starts = self._starts("existing_from" if self.stated("existing_from") else "existing_until", 0)
         for site in np.flatnonzero(gone <= first).tolist():
             self._fault("existing_until", site, f"must be a year after existing_from, not {gone[site]:g}")
@@ -108,14 +130,13 @@ class Planning:
         self.span = np.where(stands, start, 0.0), np.where(stands, end, 1.0)
         self.at_start = capacity[0] * ((first <= starts[0]) & (starts[0] < gone))
         never = capacity.any(axis=0) & ~share.any(axis=0) & (gone > first)
-        self.values.set_aside(
-            "existing_capacity", never, "has no effect; the plant stands in none of the periods"
-        )
+        why = f"has no effect; the {'pipeline' if self.prefix else 'plant'} stands in none of the periods"
+        self.values.set_aside(f"{self.prefix}existing_capacity", never, why)
         return share
 
     @cached_property
     def _years_of_life(self) -> Array:
-        return self.values.get("lifetime")
+        return self._own("lifetime")
 
     def _lifetime(self) -> Arrays:
         if not (self.stated("lifetime") or self.stated("lifetime_periods")):
@@ -133,23 +154,23 @@ class Planning:
         years = self.horizon.lengths[:, None] / self.convert.years
 
         def from_share() -> Array:
-            return years * self.values.get("upkeep") * self.get("capacity_cost")
+            return years * self._own("upkeep") * self.get("capacity_cost")
 
         return {
-            "upkeep_cost": self.horizon.running
-            * self.convert.years
-            * self.values.get("upkeep_cost", from_share)
+            "upkeep_cost": self.horizon.running * self.convert.years * self._own("upkeep_cost", from_share)
         }
 
     def _salvage(self) -> Arrays:
         linear = self.settings.text("end_value") == "linear"
         if linear and not self.stated("lifetime"):
-            self.settings.fault("end_value", "needs a lifetime in years, over which plants are written off")
+            what = "pipelines" if self.prefix else "plants"
+            message = f"needs a {self.prefix}lifetime in years, over which {what} are written off"
+            self.settings.fault("end_value", message)
         arrays: Arrays = {}
         for part in ("capacity", "setup"):
             if linear or self.stated(f"{part}_salvage"):
                 computed = partial(self._written_off, f"{part}_cost") if linear else None
-                arrays[f"{part}_salvage"] = self.horizon.worth * self.values.get(f"{part}_salvage", computed)
+                arrays[f"{part}_salvage"] = self.horizon.worth * self._own(f"{part}_salvage", computed)
         return arrays
 
     def _written_off(self, cost: str) -> Array:

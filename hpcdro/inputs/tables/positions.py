@@ -126,11 +126,10 @@ def kilometres_of(nodes: Sequence[Nodes], positions: Sequence[Position | None]) 
     return km
 
 
-def straight_distances(coordinates: Coordinates) -> Array:
-    """(S + I) x J: along a great circle in km, or in the plane."""
-    start, end = np.vstack([coordinates.sites, coordinates.ports])[:, None], coordinates.customers
-    if not coordinates.geographic:
-        return np.hypot(*np.moveaxis(start - end, 2, 0))
+def straight_distances(start: Array, end: Array, geographic: bool) -> Array:
+    """Between points that broadcast: along a great circle in km, or in the plane."""
+    if not geographic:
+        return np.hypot(*np.moveaxis(start - end, -1, 0))
     start, end = np.radians(start), np.radians(end)
     half = np.sin((start - end) / 2) ** 2
     haversine = half[..., 1] + np.cos(start[..., 1]) * np.cos(end[..., 1]) * half[..., 0]
@@ -148,7 +147,7 @@ def look_like_degrees(coordinates: Coordinates) -> bool:
 
 
 def coordinates_of(nodes: Sequence[Nodes], positions: Sequence[Position | None]) -> Coordinates | None:
-    """None unless every place has them. The tables are those of sites, ports and customers."""
+    """None unless every place has them. The tables are those of sites, ports, hubs and customers."""
     given = [(each, at) for each, at in zip(nodes, positions, strict=True) if len(each) and at]
     for each, at in given[1:]:
         if at.geographic != given[0][1].geographic:
@@ -157,6 +156,5 @@ def coordinates_of(nodes: Sequence[Nodes], positions: Sequence[Position | None])
     if len(given) < sum(bool(len(each)) for each in nodes) or any(at.gaps for _, at in given):
         return None
     points = {each.role: at.points for each, at in given}
-    return Coordinates(
-        points["site"], points.get("port", np.empty((0, 2))), points["customer"], given[0][1].geographic
-    )
+    ports, geographic = points.get("port", np.empty((0, 2))), given[0][1].geographic
+    return Coordinates(points["site"], ports, points["customer"], geographic, hubs=points.get("hub"))

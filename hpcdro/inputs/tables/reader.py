@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,25 +20,28 @@ from hpcdro.inputs.tables.assumptions import basis_of, tell_of_export
 from hpcdro.inputs.tables.collection import find_tables, missing
 from hpcdro.inputs.tables.demand import demand_arrays, find_demand
 from hpcdro.inputs.tables.dependence import OF_DEPENDENCE, Pull, threshold_count
-from hpcdro.inputs.tables.fields import FIELDS, likely_field
+from hpcdro.inputs.tables.fields import FIELDS, IN_PIPELINES, OF_PIPELINE, likely_field
 from hpcdro.inputs.tables.geography import Geography
 from hpcdro.inputs.tables.horizon import DISCOUNTS, Horizon
 from hpcdro.inputs.tables.locator import Locator
 from hpcdro.inputs.tables.nodes import Nodes
 from hpcdro.inputs.tables.numbers import Numbers
+from hpcdro.inputs.tables.pipeline_routes import PipelineRoutes, pipeline_routes
+from hpcdro.inputs.tables.pipelines import PipelinePlanning
 from hpcdro.inputs.tables.planning import Planning
 from hpcdro.inputs.tables.positions import Position, position_of
 from hpcdro.inputs.tables.production import Production
-from hpcdro.inputs.tables.routes import Network, route_rows, route_table
+from hpcdro.inputs.tables.routes import ORIGINS, Network, route_rows, route_table
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.units import Conversion
 from hpcdro.inputs.tables.unused import tell_of_extras, tell_of_idle_cells
 from hpcdro.inputs.tables.values import VARYING, WHOLE, Group, Values, roles_of
 from hpcdro.inputs.tables.within_periods import within_periods
 from hpcdro.model.arrays import Array
-from hpcdro.model.instance import Instance
+from hpcdro.model.instance import Coordinates, Instance
 
-_ROLES = ("site", "port", "customer")
+_ROLES = (*ORIGINS, "customer")
+_BY_ROAD = ("transport_cost", "loading_cost")
 _PRICED = "has no effect, as routes gives the cost of every route from here"
 _AS_FIRST = {"existing_efficiency": "efficiency", "existing_yield": "capacity_yield"}
 _IN_YEARS = ("demand_unit", *DISCOUNTS, "lifetime", "upkeep", "existing_from", "existing_until")
@@ -69,7 +73,7 @@ def read_tables(path: Path, changes: Sequence[Change] = ()) -> Instance:
     if not (periods and nodes.keys() >= {"site", "customer", *listed}):
         problems.raise_any()
     assert periods
-    check_size(str(path), len(periods), *(len(nodes.get(role, ())) for role in _ROLES))
+    check_size(str(path), len(periods), *(len(nodes.get(role, ())) for role in _ROLES if role != "hub"))
     with np.errstate(all="ignore"):  # faulty cells are NaN, and an overflow is refused by validation
         horizon = Horizon(periods, settings, nodes.get("period"))
         return _Reader(path, sheets, settings, horizon, nodes, positions).read()
@@ -100,8 +104,11 @@ class _Reader:
         )
         self.values = Values(settings, horizon, _groups(network))
         self.get = cache(self._get)
-        self.tables = [settings.numbers, *(each.numbers for each in nodes.values())]
+        self.tables = {settings.numbers: ""} | {each.numbers: role for role, each in nodes.items()}
         self._find_columns()
+        self.piped = self._find_pipelines()
+        self._find_routes()
+        self._check_tables()
         self.convert = Conversion(settings, horizon)
         ranges = threshold_count(self.values) + 1
         check_size(
@@ -109,6 +116,8 @@ class _Reader:
             len(horizon),
             *map(len, (network.sites, network.ports, network.customers)),
             ranges=ranges,
+            hubs=len(self.network.hubs),
+            pipelines=len(self.piped.names),
         )
 
     def _find_columns(self) -> None:
@@ -117,21 +126,55 @@ class _Reader:
             if role == WHOLE:
                 stack = dict(zip(horizon.moments, nodes.rows, strict=True))
                 values.add_table(role, nodes.numbers, nodes.rows[:1], {nodes.rows[0]: stack})
-            else:
+            elif role != "hub":
                 values.add_table(role, nodes.numbers, nodes.rows, nodes.stacks(horizon))
+        if listed := find_demand(values, self.nodes["customer"], self.sheets.get("demand")):
+            self.tables[listed.numbers] = "route"
+
+    def _with_from_and_to(self, name: str, short_names: Mapping[str, str]) -> Numbers:
+        table = route_table(self.sheets[name], lambda _: False, self.problems, "from and to")
+        numbers = Numbers(table, self.settings.measures, self.settings.mark)
+        numbers.units.short_names = short_names
+        numbers.units.find_columns()
+        return numbers
+
+    def _find_pipelines(self) -> PipelineRoutes:
+        """They add the hubs at customers to the network."""
+        values, numbers, piped = self.values, None, None
+        with self.problems.gathering():
+            numbers = (
+                self._with_from_and_to("pipelines", IN_PIPELINES) if "pipelines" in self.sheets else None
+            )
+            piped = pipeline_routes(numbers.table if numbers else None, self.network, self.geography, values)
+        if piped is None:
+            self.problems.raise_any()
+        assert piped
+        self.network, names = piped.with_hubs(), piped.names
+        values.groups |= _groups(self.network)
+        values.groups["pipeline"] = Group("pipeline", len(names), [names], partial(_of, names, slice(None)))
+        if numbers:
+            values.add_table("pipeline", numbers, piped.rows, {})
+            self.tables[numbers] = "pipeline"
+        if (hubs := self.nodes.get("hub")) is not None:
+            rows = hubs.rows + [-1] * len(piped.at_customers)
+            values.add_table("hub", hubs.numbers, rows, hubs.stacks(self.horizon))
+        return piped
+
+    def _find_routes(self) -> None:
         if "routes" in self.sheets:
             with self.problems.gathering():
-                table = route_table(self.sheets["routes"], lambda _: False, self.problems, "from and to")
-                numbers = Numbers(table, self.settings.measures, self.settings.mark)
-                numbers.units.find_columns()
-                values.add_table("route", numbers, route_rows(table, self.network).ravel().tolist(), {})
-                self.tables.append(numbers)
-        if listed := find_demand(values, self.nodes["customer"], self.sheets.get("demand")):
-            self.tables.append(listed.numbers)
-        roles = {nodes.numbers: role for role, nodes in self.nodes.items()} | {self.settings.numbers: ""}
-        for numbers in self.tables:
-            names = [name for name in VARYING if roles.get(numbers, "route") in roles_of(FIELDS[name])]
-            tell_of_extras(numbers.table, [*sorted(names), "latitude", "longitude"])
+                numbers = self._with_from_and_to("routes", {})
+                rows = route_rows(numbers.table, self.network)
+                self.values.add_table("route", numbers, rows.ravel().tolist(), {})
+                self.tables[numbers] = "route"
+
+    def _check_tables(self) -> None:
+        values = self.values
+        for numbers, role in self.tables.items():
+            names = [name for name in VARYING if role in roles_of(FIELDS[name])]
+            tell_of_extras(
+                numbers.table, [*sorted(names), *numbers.units.short_names, "latitude", "longitude"]
+            )
         if not self.network.ports and not values.stated("shortage_cost"):
             ports = self.nodes.get("port")
             what = (
@@ -158,30 +201,46 @@ class _Reader:
         arrays |= demand_arrays(values, self.convert, self.nodes["customer"], self.sheets.get("scenarios"))
         arrays |= within_periods(values, arrays, planning.span)
         pull = Pull(values, lambda: self.geography.distances[:sites], planning.at_start)
-        arrays |= pull.arrays()
+        arrays |= pull.arrays() | self._pipelines()
         name, units = self.settings.text("name") or self.path.resolve().stem, self.convert.shown()
+        carried = self.settings.text("pipeline_label") or self.settings.measures.units["pipeline_unit"]
         for numbers in self.tables:
             numbers.units.check_columns()
         if not self.problems:
             self._tell_of_unused(pull)
-        indexes = (self.horizon.periods, self.network.sites, self.network.ports, self.network.customers)
+        network = self.network
+        indexes = [self.horizon.periods, network.sites, network.ports, network.hubs, network.customers]
+        indexes += [self.piped.names] if self.piped.names else []
         instance = assemble(
             name=name,
             labels={index.axis: index.labels for index in indexes},
             arrays=arrays,
             kind=pull.kind,
-            coordinates=None if self.problems else self.geography.coordinates,
+            coordinates=None if self.problems else self._coordinates(),
             units=units,
             problems=self.problems,
-            describe=Locator(str(self.path), values, self.nodes),
+            describe=Locator(str(self.path), values, self.nodes, self.piped),
             slips=True,
+            pipeline_unit=carried,
         )
         basis = basis_of(values, self.convert, self.geography.in_words)
         return replace(instance, basis=basis and replace(basis, **production.by_age()))
 
+    def _coordinates(self) -> Coordinates | None:
+        given, first = self.geography.coordinates, self.network.parts["hub"].start
+        if given is None or not self.network.hubs:
+            return given
+        return replace(given, hubs=self.geography.points[self.piped.terminals[first:]])
+
+    def _pipelines(self) -> dict[str, Array | None]:
+        if not self.piped.names:
+            return {}
+        arrays = PipelinePlanning(self.values, self.convert, self.piped, self.geography).arrays()
+        return {f"pipelines.{key}": array for key, array in (arrays | {"ends": self.piped.ends()}).items()}
+
     def _costs(self) -> dict[str, Array | None]:
         convert, get, worth = self.convert, self.get, self.horizon.worth
-        price, sites = self.horizon.running * convert.price, len(self.network.sites)
+        price, parts = self.horizon.running * convert.price, self.network.parts
         efficiency = get("efficiency") if convert.kilowatts else 1
         transport = price[..., None] * self._transport()
         return {
@@ -190,18 +249,28 @@ class _Reader:
             "capacity_limit": np.where(np.isinf(limit := get("capacity_limit")), NO_LIMIT, limit),
             "capacity_yield": convert.output * efficiency * get("capacity_yield"),
             "import_cost": price * get("import_cost") if self.network.ports else np.empty((len(worth), 0)),
-            "site_transport_cost": transport[:, :sites],
-            "port_transport_cost": transport[:, sites:],
+            "site_transport_cost": transport[:, parts["site"]],
+            "port_transport_cost": transport[:, parts["port"]],
+            **({"hub_transport_cost": transport[:, parts["hub"]]} if self.network.hubs else {}),
             "revenue": price * get("revenue"),
         }
 
     def _transport(self) -> Array:
         values = self.values
 
+        def by_origin(name: str) -> Array:
+            groups = [group for role in ORIGINS if (group := values.groups[f"{role} origin"]).size]
+            return np.hstack([values.get(name, group=group) for group in groups])[..., None]
+
         def by_distance() -> Array:
-            groups = [group for role in ("site", "port") if (group := values.groups[f"{role} origin"]).size]
-            rates = np.hstack([values.get("transport_cost", group=group) for group in groups])
-            return (rates[..., None] * self.geography.distances).reshape(len(self.horizon), -1)
+            rates, km = by_origin("transport_cost"), self.geography.distances
+            if len(hubs := self.piped.at_customers):
+                customers = len(km) + np.arange(len(self.network.customers))
+                km = np.vstack([km, self.geography.between(hubs[:, None], customers)])
+            costs = rates * km
+            if values.stated("loading_cost"):
+                costs += by_origin("loading_cost") * (km > self.settings.number("loading_distance"))
+            return costs.reshape(len(self.horizon), -1)
 
         return values.get("route_cost", by_distance).reshape(-1, *self.network.shape)
 
@@ -209,18 +278,23 @@ class _Reader:
         sites = len(self.network.sites)
         tell_of_export(self.values)
         for change in self.settings.changes:
+            if not change.applied and change.field.startswith(OF_PIPELINE) and not self.piped.names:
+                raise change.refusal("there are no pipelines; list some, or set propose_pipelines to yes")
             if not change.applied:
                 raise change.refusal(f"{change.field} has no effect with the other settings")
-        self.values.set_aside_unused(OF_DEPENDENCE if pull.kind == "none" else ())
+        switched_off = [*OF_DEPENDENCE] if pull.kind == "none" else []
+        if self.settings.has("propose_pipelines") and not self.piped.names:
+            switched_off += [OF_PIPELINE, "propose_customers"]
+        self.values.set_aside_unused(switched_off)
         if not (self.convert.uses_energy or self.settings.measures.used_energy):
             self.settings.set_aside(
                 "energy_content", "while no unit is one of energy or power", harmless=True
             )
         needed = self.values.defaulted["route_cost"].reshape(self.network.shape).copy()
-        self.values.set_aside("transport_cost", ~needed[:sites].any(axis=1), _PRICED, "site")
-        self.values.set_aside("transport_cost", ~needed[sites:].any(axis=1), _PRICED, "port")
+        for name, (role, part) in product(_BY_ROAD, self.network.parts.items()):
+            self.values.set_aside(name, ~needed[part].any(axis=1), _PRICED, role)
         needed[:sites] |= pull.by_distance
-        self.geography.tell_of_unused(needed)
+        self.geography.tell_of_unused(needed[: self.piped.network.shape[0]])
         for numbers in self.tables:
             tell_of_idle_cells(numbers.table)
 
@@ -236,10 +310,16 @@ def _groups(network: Network) -> dict[str, Group]:
         "route", len(pairs[0]) * len(customers), pairs, lambda n: network.route(*divmod(n, len(customers)))
     )
     from_sites = len(sites) * len(customers)
+    for role, part in network.parts.items():
+        groups[f"{role} origin"] = Group(
+            role, part.stop - part.start, origins, partial(_of, origins[0], part), part
+        )
     return groups | {
         WHOLE: Group(WHOLE, 1),
         "route": routes,
         "site route": replace(routes, size=from_sites, part=slice(from_sites)),
-        "site origin": Group("site", len(sites), origins, part=slice(len(sites))),
-        "port origin": Group("port", len(ports), origins, part=slice(len(sites), None)),
     }
+
+
+def _of(names: Index, part: slice, n: int) -> str:
+    return f"of {names.labels[part][n]!r}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,18 +20,33 @@ _AT_ONCE = 2_000_000  # distances, which bounds the memory for a large network
 _CHECKED = 200  # junctions, since the search for a similar name is slow
 
 
+class RoadMap(NamedTuple):
+    roads: Roads
+    point_count: int
+    places: Array  # the point of each of the network's places
+
+    def between(self, starts: Array, ends: Array) -> tuple[Array, set[int]]:
+        """The distances between places, whose numbers broadcast; and the rows of roads that may be used."""
+        (first, at_first), (last, at_last) = (
+            np.unique(self.places[each], return_inverse=True) for each in (starts, ends)
+        )
+        distances, used = _paths(self.roads, self.point_count, first, last)
+        return distances[at_first.reshape(starts.shape), at_last.reshape(ends.shape)], used
+
+
 def shortest_paths(
     numbers: Numbers,
     network: Network,
     ends: Sequence[tuple[str, str]],
     columns: tuple[int, int, int],
     listed: Array | None,
-) -> Array:
-    """(S + I) x J. `columns` are from, to and distance. `listed` has the row of each pair, or -1.
+) -> tuple[Array, RoadMap]:
+    """From each origin to each customer. `columns` are from, to and distance.
 
+    `listed` has the row of each pair, or -1.
     A road runs both ways, unless the way back has a row of its own. A name that is no place is a junction.
     """
-    table, places = numbers.table, network.all_origins.labels + network.customers.labels
+    table, places = numbers.table, network.places.labels
     names = {folded(name): name for name in (*places, *(name for pair in ends for name in pair))}
     points = {key: n for n, key in enumerate(names)}
     roads: Roads = {}
@@ -45,13 +61,13 @@ def shortest_paths(
             roads.get((start, end), (np.inf, row)), (0.0 if np.isnan(length) else length, row)
         )
     roads = {(end, start): road for (start, end), road in roads.items()} | roads
-    origins = np.array([points[folded(name)] for name in network.all_origins.labels])
-    customers = np.array([points[folded(name)] for name in network.customers.labels])
+    road_map = RoadMap(roads, len(points), np.array([points[folded(name)] for name in places]))
+    origins, customers = np.split(road_map.places, [len(network.all_origins)])
     distances, used = _paths(roads, len(points), origins, customers)
     junctions = list(names.values())[len({folded(name) for name in places}) :]
     if np.isinf(distances).any():
         table.problems.add(table.where, _cut_off(distances, network, junctions))
-        return np.full(distances.shape, np.nan)
+        return np.full(distances.shape, np.nan), road_map
     if not table.problems.any_in(table.where):
         _warn_of_misspelt(table.where, roads, junctions, places, len(points))
     gaps = np.argwhere((listed < 0) & (origins[:, None] != customers)) if listed is not None else None
@@ -68,7 +84,15 @@ def shortest_paths(
         note("Distances", f"the shortest paths over {len(ends):,} roads")
     for row in set(range(len(ends))) - used:
         table.set_aside(row, columns[2], "on no shortest path", harmless=True)
-    return distances
+    return distances, road_map
+
+
+def as_roads(km: Array, network: Network) -> RoadMap:
+    """A table of the distance from each origin to each customer. Places of one name are one point."""
+    names, places = np.unique([folded(name) for name in network.places.labels], return_inverse=True)
+    origins, customers = (part.tolist() for part in np.split(places, [len(km)]))
+    roads = {(origins[i], customers[j]): (float(km[i, j]), -1) for i, j in np.argwhere(np.isfinite(km))}
+    return RoadMap({(end, start): road for (start, end), road in roads.items()} | roads, len(names), places)
 
 
 def _paths(roads: Roads, count: int, origins: Array, customers: Array) -> tuple[Array, set[int]]:

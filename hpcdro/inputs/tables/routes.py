@@ -1,10 +1,11 @@
-"""The routes from an origin, which is a site or a port, to a customer; and the rows that list them."""
+"""The routes from an origin, which is a site, port or hub, to a customer; and the rows that list them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -16,30 +17,45 @@ from hpcdro.inputs.tables.table import Table
 from hpcdro.model.arrays import Array
 
 FROM, TO = ("from", "origin"), ("to", "destination", "customer")
+ORIGINS = ("site", "port", "hub")
 
 
 @dataclass(frozen=True)
 class Network:
-    """The names that routes refer to. Origins are numbered with the sites first."""
+    """The names that routes refer to. Places are numbered: sites, ports, hubs, then customers."""
 
     sites: Index
     ports: Index
+    hubs: Index
     customers: Index
 
     @cached_property
     def all_origins(self) -> Index:
-        return Index("site or port", self.sites.labels + self.ports.labels)
+        kinds = "site, port or hub" if self.hubs else "site or port"
+        return Index(kinds, self.sites.labels + self.ports.labels + self.hubs.labels)
+
+    @cached_property
+    def places(self) -> Index:
+        return Index("place", self.all_origins.labels + self.customers.labels)
+
+    @cached_property
+    def parts(self) -> dict[str, slice]:
+        """Of the origins, by role."""
+        ends = [0, *accumulate(map(len, (self.sites, self.ports, self.hubs)))]
+        return {role: slice(ends[n], ends[n + 1]) for n, role in enumerate(ORIGINS)}
+
+    def role_of(self, origin: int) -> str:
+        return next(role for role, part in self.parts.items() if origin < part.stop)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.sites) + len(self.ports), len(self.customers)
+        return len(self.all_origins), len(self.customers)
 
     def origins(self, name: str, role: str = "") -> list[int]:
         """A site and a port may share a name; it then means both, unless a role is given."""
-        found = ((self.sites, 0), (self.ports, len(self.sites)))
         return [
-            offset + n
-            for index, offset in found
+            self.parts[index.axis].start + n
+            for index in (self.sites, self.ports, self.hubs)
             if role in ("", index.axis) and (n := index.get(name)) is not None
         ]
 
@@ -60,8 +76,8 @@ def route_table(sheet: Sheet, known: Callable[[str], bool], problems: Problems, 
 
 def role_in(table: Table, row: int, column: int | None) -> str:
     role = "" if column is None else keyword(table.text(row, column))
-    if role not in ("", "site", "port"):
-        table.fault(row, column, f"{quoted(role)} must be site or port")
+    if role not in ("", *ORIGINS):
+        table.fault(row, column, f"{quoted(role)} must be site, port or hub")
         return ""
     return role
 

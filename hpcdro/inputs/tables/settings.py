@@ -31,7 +31,7 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 
 _NAME = ("setting", "parameter", "field", "key", "name")
-_UNITS = ("currency", "demand_unit", "capacity_unit", "price_unit")
+_UNITS = ("currency", "demand_unit", "capacity_unit", "price_unit", "pipeline_unit")
 _SAME_AS = {"straight_line": "linear", "true": "yes", "false": "no", "annual": "yearly"}
 
 
@@ -57,7 +57,8 @@ class Settings:
             self._refuse(row)
         self.mark = {"point": ".", "comma": ","}.get(self.text("decimal_mark"))
         units = {name: self.text(name) for name in _UNITS}
-        units["capacity_unit"] = units["capacity_unit"] or units["demand_unit"]
+        for name in ("capacity_unit", "pipeline_unit"):
+            units[name] = units[name] or units["demand_unit"]
         self.measures = Measures(units)
         self.numbers = Numbers(table, self.measures, self.mark)
         self.numbers.units.of_row = self._row_units

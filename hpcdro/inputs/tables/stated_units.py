@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from hpcdro.inputs.measures import Measures, Reading, in_hours
 from hpcdro.inputs.messages import note, quoted
 from hpcdro.inputs.names import folded
@@ -16,6 +18,7 @@ _NO_UNIT = ("", "-", "n/a", "none")
 class StatedUnits:
     def __init__(self, table: Table, measures: Measures) -> None:
         self.table, self.measures = table, measures
+        self.short_names: Mapping[str, str] = {}  # under which this table may hold fields
         self.of_column: dict[int, str] = {}
         self.of_row: dict[int, list[tuple[int, str]]] = {}  # (column, unit), where a row holds one field
         self.met: set[str] = set()  # "" for a number without one
@@ -27,7 +30,8 @@ class StatedUnits:
         for column in self.table.unclaimed():
             key = self.table.keys[column].removesuffix("s")
             name = key.removesuffix("_unit")
-            if key in ("unit", "currency", "capacity_unit", "price_unit") or (name != key and name in FIELDS):
+            of_field = name != key and (name := self.short_names.get(name, name)) in FIELDS
+            if key in ("unit", "currency", "capacity_unit", "price_unit") or of_field:
                 self.table.claim([column])
                 self._unit_columns[column] = name
 

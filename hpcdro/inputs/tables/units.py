@@ -35,7 +35,7 @@ class Conversion:
         self.output = 1.0  # of one unit of capacity in the first period, at an efficiency of one
         self.years = np.ones((len(horizon), 1))  # by which a yearly amount is multiplied
         if not self.demand_unit:
-            for name in ("capacity_unit", "price_unit", "hours_per_year", "energy_content"):
+            for name in ("capacity_unit", "price_unit", "pipeline_unit", "hours_per_year", "energy_content"):
                 if settings.has(name):
                     settings.fault(name, "needs demand_unit too; add it, such as t/year")
             return
@@ -52,6 +52,12 @@ class Conversion:
     def demand(self) -> np.ndarray:
         """T x 1."""
         return self.years * self.rate
+
+    def carried(self) -> np.ndarray:
+        """T x 1, by one pipeline_unit. A pipeline runs all year, whatever the hours of a site."""
+        if not self._settings.has("pipeline_unit") or not self.demand_unit:
+            return self.demand
+        return self.years * self._size("pipeline_unit", self._settings.text("pipeline_unit"), _RATES)
 
     def _size(self, name: str, text: str, kinds: tuple[dict[str, int], ...]) -> float:
         unit = (unit_of(text) or Unit()).as_flow()

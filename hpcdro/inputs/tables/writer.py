@@ -10,11 +10,13 @@ import numpy as np
 
 from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.names import folded
-from hpcdro.inputs.tables.fields import FIELDS, FORMATS
+from hpcdro.inputs.tables.fields import FIELDS, FORMATS, OF_PIPELINE
+from hpcdro.inputs.tables.routes import ORIGINS
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import DEFAULTED, KEYS_SINCE, LABELS
+from hpcdro.model.axes import DEFAULTED, KEYS_SINCE, LABELS, plain
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance, Units
+from hpcdro.model.pipelines import Pipelines
 
 Content = list[list[object]]  # rows, the header first
 
@@ -50,12 +52,12 @@ def _by_period(name: str, values: Array, periods: Sequence[str]) -> list[_Column
 
 
 def _check_labels(instance: Instance) -> None:
-    for key in LABELS.values():
+    for axis, labels in instance.labels.items():
         seen: dict[str, str] = {}
-        for label in getattr(instance, key):
+        for label in labels:
             if seen.setdefault(folded(label), label) != label or not folded(label):
                 raise InputError(
-                    f"the {key} {quoted(seen[folded(label)])} and {quoted(label)} would be one name in "
+                    f"the {axis}s {quoted(seen[folded(label)])} and {quoted(label)} would be one name in "
                     "tables, which ignore case and spaces; rename one, or export to .json"
                 )
 
@@ -81,9 +83,27 @@ def _node_fields(instance: Instance) -> dict[str, Array]:
     return fields if limit is None else fields | {"growth_limit": limit}
 
 
+def _origins(instance: Instance) -> list[tuple[str, str]]:
+    return [(name, role) for role in ORIGINS for name in instance.labels[role]]
+
+
+def _pipelines(instance: Instance, pipelines: Pipelines) -> Content:
+    """Each row holds all its numbers, so that it can be copied to add a route."""
+    origins, columns = _origins(instance), [_Column("name", pipelines.names)]
+    shared = len({folded(name) for name in instance.terminals}) < len(origins)
+    for side, ends in zip(("from", "to"), pipelines.terminals.T, strict=True):
+        columns.append(_Column(side, [origins[end][0] for end in ends]))
+        columns += [_Column(f"{side}_role", [origins[end][1] for end in ends])] if shared else []
+    for key, values in sorted(pipelines.arrays(), key=lambda pair: pair[1].ndim):
+        if plain(key) != "ends":
+            columns += _by_period(plain(key), np.atleast_2d(values), instance.periods)
+    return _content(columns)
+
+
 def _routes(instance: Instance) -> Content:
-    origins = [(name, role) for role in ("site", "port") for name in getattr(instance, f"{role}s")]
-    costs = np.concatenate([instance.site_transport_cost, instance.port_transport_cost], axis=1)
+    origins = _origins(instance)
+    parts = [getattr(instance, f"{role}_transport_cost") for role in ORIGINS]
+    costs = np.concatenate([part for part in parts if part is not None], axis=1)
     columns = [
         _Column("from", [name for name, _ in origins for _ in instance.customers]),
         _Column("role", [role for _, role in origins for _ in instance.customers]),
@@ -97,8 +117,8 @@ def _routes(instance: Instance) -> Content:
             if effect.ndim == 2
             else {f"effect_{n}": effect[..., n] for n in range(effect.shape[2])}
         )
-        ports = [None] * instance.port_transport_cost[0].size
-        columns += [_Column(name, values.ravel().tolist() + ports) for name, values in ranges.items()]
+        others = [None] * (costs[0].size - instance.site_transport_cost[0].size)
+        columns += [_Column(name, values.ravel().tolist() + others) for name, values in ranges.items()]
     return _content(columns)
 
 
@@ -125,14 +145,17 @@ def tables_of(instance: Instance) -> dict[str, Content]:
     for key, value in asdict(instance.units).items():
         if value != getattr(Units(), key):
             settings[key if key.endswith("_scale") else f"{key}_label"] = value
-    nodes = {role: [_Column("name", getattr(instance, key))] for role, key in LABELS.items()}
+    if instance.pipelines and instance.pipelines.capacity_unit:
+        settings[f"{OF_PIPELINE}label"] = instance.pipelines.capacity_unit
+    roles = [*LABELS, "hub"] if instance.hubs else [*LABELS]
+    nodes = {role: [_Column("name", instance.labels[role])] for role in roles}
     if instance.coordinates is not None:
         axes = (
             (("latitude", 1), ("longitude", 0)) if instance.coordinates.geographic else (("x", 0), ("y", 1))
         )
-        for role in ("site", "port", "customer"):
-            points = getattr(instance.coordinates, f"{role}s")
-            nodes[role] += [_Column(name, points[:, axis].tolist()) for name, axis in axes]
+        for role in roles[1:]:
+            if (points := getattr(instance.coordinates, f"{role}s")) is not None:
+                nodes[role] += [_Column(name, points[:, axis].tolist()) for name, axis in axes]
     for name, values in _node_fields(instance).items():
         if len(np.unique(values)) == 1:
             (settings[name],) = _cells(np.unique(values))
@@ -144,8 +167,10 @@ def tables_of(instance: Instance) -> dict[str, Content]:
         settings["deviation_budget"] = instance.deviation_budget
     rows: Content = [[name, value, FIELDS[name].meaning] for name, value in settings.items()]
     tables: dict[str, Content] = {"settings": [["setting", "value", "meaning"], *rows]}
-    tables |= {LABELS[role]: _content(columns) for role, columns in nodes.items()}
+    tables |= {f"{role}s": _content(columns) for role, columns in nodes.items()}
     tables["routes"] = _routes(instance)
+    if instance.pipelines is not None:
+        tables["pipelines"] = _pipelines(instance, instance.pipelines)
     if instance.scenarios is not None:
         tables["scenarios"] = _scenarios(instance, instance.scenarios)
     return tables
