@@ -92,7 +92,7 @@ class _LP:
 
 def _mean(instance, open_, ranges):
     dependence, growth = instance.dependence, np.zeros(instance.revenue.shape)
-    for t, i in np.ndindex(open_.shape):
+    for t, i in np.ndindex(instance.setup_cost.shape):
         if dependence.kind == "location":
             growth[t] += dependence.effect[i] * open_[t, i]
         elif dependence.kind == "capacity":
@@ -104,21 +104,20 @@ def _mean(instance, open_, ranges):
 
 def _serve(lp, instance, added, t, demand):
     """Terms of the cost of one second stage, before revenue."""
-    costs = np.vstack(
-        [
-            instance.site_transport_cost[t] + instance.production_cost[t][:, None],
-            instance.port_transport_cost[t] + instance.import_cost[t][:, None],
-        ]
-    )
+    by_road = [instance.site_transport_cost, instance.port_transport_cost, instance.hub_transport_cost]
+    costs = np.vstack([each[t] for each in by_road if each is not None])
     flows = np.array([[lp.variable() for _ in row] for row in costs])
     terms, sites = list(zip(flows.ravel(), costs.ravel(), strict=True)), len(instance.sites)
-    old_flows = np.empty((0, len(demand)), int)
-    if instance.existing_production_cost is not None:
-        old_costs = instance.site_transport_cost[t] + instance.existing_production_cost[t][:, None]
-        old_flows = np.array([[lp.variable() for _ in row] for row in old_costs])
-        terms += zip(old_flows.ravel(), old_costs.ravel(), strict=True)
+    leaving = [[(flow, 1) for flow in row] for row in flows]  # each terminal, less what arrives
+
+    def source(terminal, cost, most, built=()):
+        gas = lp.variable()
+        terms.append((gas, cost))
+        leaving[terminal].append((gas, -1))
+        lp.at_most([(gas, 1), *built], most)
+
     for j, amount in enumerate(demand):
-        covering = [(flow, -1) for flow in (*flows[:, j], *old_flows[:, j])]
+        covering = [(flow, -1) for flow in flows[:, j]]
         if (penalty := _field(instance, "shortage_cost", np.inf, (t, j))) < np.inf:
             unserved = lp.variable()
             covering.append((unserved, -1))
@@ -129,11 +128,25 @@ def _serve(lp, instance, added, t, demand):
         factor = _field(instance, "output_factor", 1, (t, i))
         made = [(y, -factor * share * instance.capacity_yield[s, i]) for s, (y, share) in enumerate(built)]
         old = factor * existing * _field(instance, "existing_yield", instance.capacity_yield[0, i], (t, i))
-        if len(old_flows):
-            lp.at_most([(flow, 1) for flow in old_flows[i]], old)
-        lp.at_most([(flow, 1) for flow in flows[i]] + made, 0 if len(old_flows) else old)
-    for port, row in enumerate(flows[sites:]):
-        lp.at_most([(flow, 1) for flow in row], _field(instance, "import_limit", np.inf, (t, port)))
+        source(i, instance.production_cost[t, i], 0, made)
+        if old:
+            source(
+                i, _field(instance, "existing_production_cost", instance.production_cost[t, i], (t, i)), old
+            )
+    for port, cost in enumerate(instance.import_cost[t]):
+        source(sites + port, cost, _field(instance, "import_limit", np.inf, (t, port)))
+    pipes = instance.pipelines
+    for n, (a, b) in enumerate(pipes.ends.astype(int) if pipes else ()):
+        carries = _field(pipes, "carries", 1, (t, n))
+        built = [(y, -carries) for y in added[: t + 1, sites + n]]
+        for origin, end in [(a, b)] if _field(pipes, "one_way", 0, n) else [(a, b), (b, a)]:
+            gas = lp.variable()
+            terms.append((gas, pipes.flow_cost[t, n]))
+            leaving[origin].append((gas, 1))
+            leaving[end].append((gas, -1))
+            lp.at_most([(gas, 1), *built], carries * _field(pipes, "existing_capacity", 0, (t, n)))
+    for row in leaving:
+        lp.at_most(row, 0)
     return terms
 
 
@@ -149,7 +162,7 @@ def _supports(instance, mean, certain):
 
 
 def _first_stage(lp, instance, open_, fixed):
-    """The columns of the additions, with their costs and rules."""
+    """The columns of the additions, with their costs and rules. Pipelines come after the sites."""
     added, spent, setups = np.zeros(open_.shape, int), [], 0
     for t in range(len(open_)):
         spending, setup = [], 0
@@ -169,6 +182,22 @@ def _first_stage(lp, instance, open_, fixed):
             lp.constant += upkeep * existing
             for column, share in terms:
                 lp.costs[column] += upkeep * share
+        for n in range(open_.shape[1] - len(instance.sites)):
+            at, pipes = (t, len(instance.sites) + n), instance.pipelines
+            span = (0, pipes.capacity_limit[t, n] * open_[at]) if fixed is None else (fixed[at], fixed[at])
+            cost, existing = pipes.capacity_cost[t, n], _field(pipes, "existing_capacity", 0, (t, n))
+            added[at] = lp.variable(cost - _field(pipes, "capacity_salvage", 0, (t, n)), *span)
+            spending.append((added[at], cost))
+            if open_[at] and not (t and open_[t - 1, at[1]]) and not existing:
+                setup += pipes.setup_cost[t, n]
+                lp.constant += pipes.setup_cost[t, n] - _field(pipes, "setup_salvage", 0, (t, n))
+            standing, upkeep = added[: t + 1, at[1]], _field(pipes, "upkeep_cost", 0, (t, n))
+            lp.constant += upkeep * existing
+            for column in standing:
+                lp.costs[column] += upkeep
+            lp.at_most(
+                [(y, 1) for y in standing], _field(pipes, "capacity_max", np.inf, (t, n)) - existing + 1e-12
+            )
         spent, setups = spent + spending, setups + setup
         lp.at_most(spending, _field(instance, "budget", np.inf, t) - setup)
         lp.at_most(spent, _field(instance, "cumulative_budget", np.inf, t) - setups)
@@ -177,11 +206,13 @@ def _first_stage(lp, instance, open_, fixed):
 
 
 def _allowed(instance, open_):
+    parts = zip((instance, instance.pipelines), np.hsplit(open_, [len(instance.sites)]), strict=True)
     return all(
-        max(_field(instance, "must_open", 0, at), _field(instance, "existing_capacity", 0, at) > 0)
-        <= open_[at]
-        <= _field(instance, "may_open", 1, at)
-        for at in np.ndindex(open_.shape)
+        max(_field(owner, "must_open", 0, at), _field(owner, "existing_capacity", 0, at) > 0)
+        <= own[at]
+        <= _field(owner, "may_open", 1, at)
+        for owner, own in parts
+        for at in np.ndindex(own.shape)
     )
 
 
@@ -191,7 +222,7 @@ def _value(instance, open_, ranges, fixed, certain):
     lp = _LP()
     added = _first_stage(lp, instance, open_, fixed)
     if ranges is not None:
-        for t, i in np.ndindex(open_.shape):
+        for t, i in np.ndindex(ranges.shape):
             edges = [0, *instance.dependence.thresholds[t, i], np.inf]
             existing, terms = _installed(instance, added, t, i)
             lp.at_most(_negated(terms), existing - edges[ranges[t, i]])
@@ -221,6 +252,7 @@ def _value(instance, open_, ranges, fixed, certain):
 def _range_choices(instance, open_):
     if instance.dependence.kind != "capacity":
         return [None]
+    open_ = open_[:, : len(instance.sites)]
     most = np.cumsum(instance.capacity_limit * open_, axis=0) + _field(instance, "existing_capacity", 0, ...)
     reachable = 1 + (instance.dependence.thresholds <= most[..., None]).sum(axis=2)
     return [np.reshape(each, open_.shape) for each in itertools.product(*map(range, reachable.ravel()))]
@@ -228,15 +260,20 @@ def _range_choices(instance, open_):
 
 def plan_value(instance, plan, certain=False):
     """Infinite if the plan breaks a rule."""
-    choices = _range_choices(instance, plan.open)
-    return min(_value(instance, plan.open, ranges, plan.capacity_added, certain) for ranges in choices)
+    open_, added = plan.open, plan.capacity_added
+    if instance.pipelines:
+        open_, added = (
+            np.hstack([open_, plan.pipeline_open]),
+            np.hstack([added, plan.pipeline_capacity_added]),
+        )
+    return min(_value(instance, open_, ranges, added, certain) for ranges in _range_choices(instance, open_))
 
 
 def optimum(instance, certain=False):
     """Infinite if no plan keeps the rules."""
     periods, sites = instance.setup_cost.shape
-    best = np.inf
-    for starts in itertools.product(range(periods + 1), repeat=sites):
+    best, pipelines = np.inf, len(instance.pipelines.names) if instance.pipelines else 0
+    for starts in itertools.product(range(periods + 1), repeat=sites + pipelines):
         open_ = (np.arange(periods)[:, None] >= starts).astype(int)
         for ranges in _range_choices(instance, open_) if _allowed(instance, open_) else ():
             best = min(best, _value(instance, open_, ranges, None, certain))

@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcdro.model.axes import AXES, axes_of
 from hpcdro.model.instance import Dependence, Instance
+from hpcdro.model.pipelines import Pipelines
 
 DEPENDENCES = ("none", "location", "bounded location", "capacity", "bounded capacity")
 
@@ -145,6 +146,75 @@ def within_periods(instance, seed):
     )
 
 
+def with_pipelines(instance, seed, count=3):
+    """Candidates among its terminals and perhaps a hub, with a random mix of their optional fields.
+
+    Roads from the first site and from ports grow dear, and one terminal gets cheap ones, so that some pay.
+    """
+    random = np.random.default_rng([seed, 22])
+    uniform, (periods, sites, customers) = random.uniform, instance.site_transport_cost.shape
+    shape, size = (periods, count), instance.demand_mean.sum(axis=1).mean()
+    sources = sites + len(instance.ports)
+    hubs = int(sources == 1 or random.random() < 0.6)
+    last = sources if hubs else sites - 1 or 1
+    ends = np.array([random.choice(sources + hubs, 2, replace=False) for _ in range(count)])
+    ends[0], one_way = (0, last), random.random(count) < 0.5
+    if random.random() < 0.5 and not one_way[0]:
+        ends[0] = last, 0
+
+    def some(chance, values, otherwise=0.0):
+        return np.where(random.random(np.shape(values)) < chance, values, otherwise)
+
+    setup, building = uniform(0, 30, shape), some(0.9, uniform(0, 0.8, shape))
+    role, when = random.choice(["exists", "must", "barred", "free"], count), np.arange(periods)[:, None]
+    start = random.integers(periods, size=count)
+    existing = uniform(0.05, 0.4, count) * size * (role == "exists") * (start <= when) * (when < start + 2)
+    drawn = {
+        "carries": some(0.9, uniform(0.5, 1.5, shape)),
+        "one_way": one_way,
+        "existing_capacity": existing,
+        "must_open": (role == "must") & (when == start),
+        "may_open": ~((role == "barred") & (when == start)),
+        "capacity_max": some(0.6, existing + uniform(0, 0.6, shape) * size, np.inf),
+        "upkeep_cost": uniform(0, 0.4, shape),
+        "setup_salvage": setup * some(0.85, uniform(0, 0.8, shape), 1.0),
+        "capacity_salvage": building * some(0.85, uniform(0, 0.8, shape), 1.0),
+    }
+    chance = random.choice([0.2, 0.5, 0.9])
+    pipelines = Pipelines(
+        [f"L{n}" for n in range(count)],
+        ends,
+        setup,
+        building,
+        capacity_limit=uniform(0.1, random.choice([0.6, 4]), shape) * size,
+        flow_cost=some(0.8, uniform(0, 1, shape)),
+        **{key: values for key, values in drawn.items() if random.random() < chance},
+    )
+    factor = np.ones((sources, 1))
+    factor[0], factor[sites:], factor[last : last + 1] = 2.0, 2.0, 0.2
+    return replace(
+        instance,
+        site_transport_cost=instance.site_transport_cost * factor[:sites],
+        port_transport_cost=instance.port_transport_cost * factor[sites:],
+        hubs=["H"] * hubs,
+        hub_transport_cost=uniform(0, 2, (periods, 1, customers)) if hubs else None,
+        pipelines=pipelines,
+    )
+
+
+def network(seed):
+    """An instance with pipelines, small enough to enumerate: any dependence, any mix of the other fields."""
+    dependence = DEPENDENCES[seed % 5]
+    shapes = [((1, 2, 3), 3), ((2, 1, 2), 2), ((2, 2, 2), 2), ((3, 1, 2), 2)]
+    shape, count = shapes[seed // 5 % (2 if "capacity" in dependence else 4)]
+    instance = irregular(seed, dependence, shape)
+    if seed % 7 == 3:
+        instance = within_periods(instance, seed)
+    elif seed % 4:
+        instance = with_planning(instance, seed)
+    return with_pipelines(instance, seed, count)
+
+
 def shuffled(instance, seed):
     """The same problem with its sites, ports and customers in another order."""
     random = np.random.default_rng(seed)
@@ -179,17 +249,23 @@ def rescaled(instance, money=1.0, quantity=1.0):
         "upkeep_cost",
         "capacity_salvage",
         "shortage_cost",
+        "hub_transport_cost",
+        "flow_cost",
     )
     amounts = ("capacity_limit", "demand_mean", "demand_low", "demand_high", "mean_tolerance", "scenarios")
     amounts += ("existing_capacity", "capacity_min", "capacity_max", "capacity_target", "import_limit")
     sums = ("setup_cost", "setup_salvage", "budget", "cumulative_budget")
+    kinds = (per_unit, money / quantity), (amounts, quantity), (sums, money)
+    factors = {key: factor for keys, factor in kinds for key in keys}
     changes = {
-        key: getattr(instance, key) * factor
-        for keys, factor in ((per_unit, money / quantity), (amounts, quantity), (sums, money))
-        for key in keys
-        if getattr(instance, key) is not None
+        k: getattr(instance, k) * f for k, f in factors.items() if getattr(instance, k, None) is not None
     }
     dependence = instance.dependence
     if dependence.thresholds is not None:
         dependence = replace(dependence, thresholds=dependence.thresholds * quantity)
+    if pipelines := instance.pipelines:
+        given = {key.removeprefix("pipelines."): values for key, values in pipelines.arrays()}
+        changes["pipelines"] = replace(
+            pipelines, **{k: v * factors[k] for k, v in given.items() if k in factors}
+        )
     return replace(instance, dependence=dependence, **changes)

@@ -38,7 +38,7 @@ class Supply:
 
 def supply(instance: Instance, problem: Problem, t: int, dispatch: Dispatch, weighted: Weighted) -> Supply:
     weights, demands = weighted[0], weighted[1] / problem.quantity
-    sites, ports, customers = len(instance.sites), problem.limited_ports, np.arange(len(instance.customers))
+    sites, ports, customers = len(instance.sites), problem.columns.ports, np.arange(len(instance.customers))
     carried = np.zeros((len(customers), len(dispatch.sites) + 1))
     outputs = np.zeros((len(weights), len(dispatch.usable)))
     for n, network in _networks(dispatch, demands):
@@ -51,7 +51,7 @@ def supply(instance: Instance, problem: Problem, t: int, dispatch: Dispatch, wei
     others = np.zeros((len(instance.ports) + 1, len(customers)))
     others[ports] = flows[sites : sites + len(ports)]
     existing = np.zeros((sites, len(customers)))
-    existing[problem.plants_apart] = flows[sites + len(ports) :]
+    existing[problem.columns.plants_apart] = flows[sites + len(ports) :]
     others[_fallback_costs(instance, t).argmin(axis=0), customers] += carried[:, -1] * problem.quantity
 
     marginal, full = _prices(Dispatch(dispatch.period, dispatch.usable * (1 - _SHAVED)), weights, demands)

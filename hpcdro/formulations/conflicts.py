@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcdro.formulations.investment import Investment
-from hpcdro.formulations.links import link_name
+from hpcdro.formulations.links import link_name, outlays
 from hpcdro.formulations.problem import Problem
 from hpcdro.model import planning
-from hpcdro.model.axes import PLANNING
+from hpcdro.model.arrays import Array
+from hpcdro.model.axes import PLANNING, plain
 from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.formats import count
@@ -24,6 +25,7 @@ from hpcdro.solvers.interface import Effort
 
 _BY_PERIOD = ("capacity_target", "budget", "cumulative_budget")
 _BY_SITE = ("must_open", "may_open", "capacity_min", "capacity_max", "capacity_limit")
+_BY_PIPELINE = ("pipelines.must_open", "pipelines.may_open")  # nothing obliges a pipeline to have capacity
 _LIFTED = {key: neutral for key, (_, neutral) in PLANNING.items()} | {"capacity_limit": 1e100}
 _SITES_SHOWN = 6
 _LEAST_SECONDS, _MOST_SECONDS = 3.0, 30.0  # for narrowing a conflict down
@@ -31,7 +33,7 @@ _LEAST_SECONDS, _MOST_SECONDS = 3.0, 30.0  # for narrowing a conflict down
 
 class _Rule(NamedTuple):
     key: str
-    places: tuple[int, ...]  # periods or sites
+    places: tuple[int, ...]  # periods, sites or pipelines
 
 
 def conflict(instance: Instance, solver: Solver) -> InputError:
@@ -95,7 +97,7 @@ def _conflicting(instance: Instance, solver: Solver) -> list[_Rule]:
 
 
 def _described(instance: Instance, solver: Solver, rules: list[_Rule]) -> Iterator[str]:
-    for key in (*_BY_PERIOD, *_BY_SITE):
+    for key in _fields(instance):
         places = [n for rule in rules if rule.key == key for n in rule.places]
         if key in _BY_PERIOD:
             for t in places:
@@ -105,29 +107,43 @@ def _described(instance: Instance, solver: Solver, rules: list[_Rule]) -> Iterat
                 )
                 yield f"{key}: {_in_period(instance, key, t)}{best}"
         elif places:
-            others = (
-                f"; and {count(len(places) - _SITES_SHOWN, 'more site')}" if places[_SITES_SHOWN:] else ""
-            )
-            yield f"{key}: {'; '.join(_at_site(instance, key, i) for i in places[:_SITES_SHOWN])}{others}"
+            piped = key in _BY_PIPELINE
+            shown = [_at_site(instance.parts[piped], plain(key), i) for i in places[:_SITES_SHOWN]]
+            if places[_SITES_SHOWN:]:
+                shown.append(
+                    f"and {count(len(places) - _SITES_SHOWN, 'more pipeline' if piped else 'more site')}"
+                )
+            yield f"{key}: {'; '.join(shown)}"
+
+
+def _fields(instance: Instance) -> dict[str, Array]:
+    """All that can be part of a conflict."""
+    keys = (*_BY_PERIOD, *_BY_SITE, *(_BY_PIPELINE if instance.pipelines else ()))
+    return {key: instance.parts[key in _BY_PIPELINE].filled(plain(key)) for key in keys}
 
 
 def _rules(instance: Instance) -> list[_Rule]:
     """Those in use: a rule on totals for each period, and one for all the sites of any other field."""
-    used = {key: instance.filled(key) != _LIFTED[key] for key in (*_BY_PERIOD, *_BY_SITE)}
+    used = {key: values != _LIFTED[plain(key)] for key, values in _fields(instance).items()}
     totals = [_Rule(key, (t,)) for key in _BY_PERIOD for t in np.flatnonzero(used[key]).tolist()]
     return totals + [
-        _Rule(key, tuple(np.flatnonzero(used[key].any(axis=0)))) for key in _BY_SITE if used[key].any()
+        _Rule(key, tuple(np.flatnonzero(where.any(axis=0))))
+        for key, where in used.items()
+        if key not in _BY_PERIOD and where.any()
     ]
 
 
 def _with_only(instance: Instance, rules: Sequence[_Rule]) -> Instance:
     """The first stage with every other rule lifted."""
-    changes = {
-        key: np.full(instance.filled(key).shape, float(_LIFTED[key])) for key in (*_BY_PERIOD, *_BY_SITE)
+    given = _fields(instance)
+    changes: dict[str, Any] = {
+        k: np.full(values.shape, float(_LIFTED[plain(k)])) for k, values in given.items()
     }
     for key, places in rules:
-        changes[key][..., places] = instance.filled(key)[..., places]
-    return replace(instance.without_dependence(), **changes)  # type: ignore[arg-type]
+        changes[key][..., places] = given[key][..., places]
+    if instance.pipelines is not None:
+        changes["pipelines"] = replace(instance.pipelines, **{plain(k): changes.pop(k) for k in _BY_PIPELINE})
+    return replace(instance.without_dependence(), **changes)
 
 
 def _irreducible(
@@ -158,11 +174,9 @@ def _at_best(instance: Instance, solver: Solver, rules: list[_Rule], key: str, t
     name = link_name(key, instance.periods[t])
     limit = np.where([each == name for each in problem.links.names], 0.0, problem.links.limit)
     when, real = np.arange(len(instance.periods))[:, None], problem.real_sites
-    counted = when == t if key == "budget" else when <= t
-    setup, building = np.zeros_like(problem.setup_cost), np.zeros_like(problem.setup_cost)
-    if not target:
-        setup[:, :real] = planning.for_new_sites(instance, "setup_cost") * counted / problem.money
-        building[:, :real] = instance.capacity_cost * counted * problem.capacity / problem.money
+    counted = (when == t if key == "budget" else when <= t) & (not target)
+    setup, building = (each * counted / problem.money for each in outlays(instance, problem.columns))
+    building *= problem.capacities
     model = Model(solver)
     links = replace(problem.links, limit=limit)
     priced = replace(problem, setup_cost=setup, capacity_cost=building, fixed_cost=0.0, links=links)

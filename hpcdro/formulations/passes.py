@@ -35,7 +35,7 @@ def sweep(dispatch: Dispatch, chance: Array) -> Pass:
     costs, rents = network.serve_with_rents(order, period.width)
     rise = -period.revenue * period.width
     rise[order] += costs
-    return Pass(low_cost, rise, np.concatenate([[1.0], chance[order], [0.0]]), rents)
+    return Pass(low_cost, rise, np.concatenate([[1.0], chance[order], [0.0]]), dispatch.rents(rents))
 
 
 def ceiling(rise: Array, least: Array, most: Array) -> float:

@@ -12,7 +12,11 @@ from hpcdro.model.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """The second stage and the ambiguity set of one period."""
+    """The second stage and the ambiguity set of one period, with S sources and L pipelines.
+
+    A source that a pipeline touches is `piped`. Whether it is open or not, gas may reach it, pass it, and go
+    from it to a customer at its `transport` cost. `delivered` holds only for the gas that it makes itself.
+    """
 
     delivered: Array  # S x J, production plus transport; a fixed source counts as a site
     imported: Array  # J, the cheapest fallback without limit: a port, or shortage with its lost revenue
@@ -24,6 +28,12 @@ class Period:
     base: Array  # J; growth = min(base + triggers @ weight, limit)
     weight: Array  # N x J
     limit: Array  # J
+    production: Array  # S
+    transport: Array  # S x J
+    makes: Array  # S booleans: false for a hub, which has no output, and 0 as its production cost
+    flow_cost: Array  # L
+    ends: Array  # L x 2, sources
+    one_way: Array  # L booleans: gas moves only from the first end to the second
 
     @cached_property
     def width(self) -> Array:
@@ -32,12 +42,50 @@ class Period:
     @cached_property
     def cheapest(self) -> Array:
         """The least that serving a unit can cost (J)."""
-        return np.minimum(self.delivered.min(axis=0), self.imported)
+        return np.minimum(self.best_offers.min(axis=0), self.imported)
 
     @cached_property
     def useful(self) -> Array:
-        """The arcs (S x J) that beat the fallback."""
-        return self.delivered < self.imported
+        """The arcs (S x J) that can beat the fallback."""
+        return self.best_offers < self.imported
+
+    @cached_property
+    def piped(self) -> Array:
+        """S booleans."""
+        return np.bincount(self.ends.ravel(), minlength=len(self.makes)) > 0
+
+    @cached_property
+    def directions(self) -> tuple[Array, Array, Array]:
+        """Each way that gas can move, as its pipeline, origin and destination. The first L are forwards."""
+        back = np.flatnonzero(~self.one_way)
+        origin, destination = np.vstack([self.ends, self.ends[back, ::-1]]).T
+        return np.append(np.arange(len(self.ends)), back), origin, destination
+
+    @cached_property
+    def feeders(self) -> Array:
+        """S x (S + L) booleans: a source has gas only if one of these is open."""
+        pipeline, _, destination = self.directions
+        feeders = np.eye(len(self.makes), len(self.makes) + len(self.ends), dtype=bool) & self.makes[:, None]
+        feeders[destination, len(self.makes) + pipeline] = True
+        return feeders
+
+    @cached_property
+    def best_offers(self) -> Array:
+        """The `offers` with all built and no rents. Without pipelines, they are `delivered`."""
+        return self.offers(np.zeros(len(self.makes) + len(self.ends))) if len(self.ends) else self.delivered
+
+    def gas_prices(self, rent: Array) -> Array:
+        """The cheapest gas at each source (S) under rents (S + L), which are infinite for what is closed."""
+        pipeline, origin, destination = self.directions
+        price = np.where(self.makes, self.production + rent[: len(self.makes)], np.inf)
+        toll = (self.flow_cost + rent[len(self.makes) :])[pipeline]
+        while ((arriving := price[origin] + toll) < price[destination]).any():
+            np.minimum.at(price, destination, arriving)
+        return price
+
+    def offers(self, rent: Array) -> Array:
+        """What a unit costs each customer by way of each source (S x J), under such rents."""
+        return self.transport + self.gas_prices(rent)[:, None]
 
     @cached_property
     def most_growth(self) -> Array:

@@ -1,18 +1,24 @@
 """An instance as the solver sees it: scaled to numbers near one, with one fallback for each customer.
 
-Its S sites are the real ones, followed by *fixed sources*: each port that has a limit, and then each existing
-plant with a production cost of its own. A fixed source is always open, has only existing output, and can add
-nothing. Such a plant's capacity still counts as installed at its real site.
+Its S *sources* are the real sites, followed by *fixed sources*: each port that has a limit or a pipeline,
+each existing plant with a production cost of its own, and each hub. A fixed source is always open, has only
+existing output (a hub has none), and can add nothing. Such a plant's capacity still counts as installed at
+its real site.
+
+A pipeline is a site whose output is carrying capacity. So every first-stage array has L more columns after
+the sources', and what is marked T x S here is T x (S + L). After the instance's own pipelines come fixed
+ones, each of which takes a plant that stands apart to its site's pipelines. `Columns` says where each stands.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from hpcdro.formulations import scaling
+from hpcdro.formulations.columns import Columns
 from hpcdro.formulations.links import Links
 from hpcdro.formulations.period import Period
 from hpcdro.model import planning
@@ -46,13 +52,12 @@ class Problem:
     periods: tuple[Period, ...]
     growth: Growth
     scenarios: Array | None  # K x T x J
-    limited_ports: Array  # the instance's index of each port that stands here as a site
-    plants_apart: Array  # that of each site whose existing plant does
+    columns: Columns
     # No first-stage cost is negative.
     setup_cost: Array  # T x S, in the period of opening, less salvage
     capacity_cost: Array  # T x S, less salvage, with all the upkeep that the unit will pay
     fixed_cost: float  # the upkeep of existing capacity
-    capacity_yield: Array  # T x S
+    capacity_yield: Array  # T x S; 1 for a pipeline, which is near what its unit carries
     share: Array  # T x T x S, by period built, period and site: how much of a unit is installed
     output: Array  # T x T x S, likewise: what a unit can make
     existing: Array  # T x S, installed
@@ -68,55 +73,65 @@ class Problem:
     # One scaled unit, in the instance's units.
     money: float
     quantity: float
-    capacity: float
+    capacity: float  # of a site
+    capacities: Array  # S + L, of each column
 
     @classmethod
-    def of(cls, instance: Instance) -> Problem:
+    def of(cls, instance: Instance, most_demand: float = 0.0) -> Problem:
+        """`most_demand` is the greatest total in a period, if demands beyond the support will be served."""
         money, quantity, capacity = scaling.units(instance)
-        ports, filled = scaling.limited_ports(instance), instance.filled
-        share, most_added = planning.shares(instance), scaling.most_added(instance)
-        upkeep, limits = filled("upkeep_cost"), filled("import_limit")[:, ports]
-        setup = planning.for_new_sites(instance, "setup_cost") - planning.for_new_sites(
-            instance, "setup_salvage"
+        columns = Columns.of(instance)
+        each, unit = (
+            partial(columns.gathered, instance),
+            scaling.capacity_units(instance, columns, capacity, quantity),
         )
-        building = np.maximum(instance.capacity_cost - filled("capacity_salvage"), 0.0)
-        lifelong_upkeep = (planning.weights(instance) * upkeep).sum(axis=1)
-        growth, capped = scaling.growth(instance, capacity), planning.under_cap(instance)[0]
-        sources = scaling.fixed_sources(instance)
-
-        def padded(values: Array, fill: float = 0) -> Array:
-            return scaling.padded(values, sources, fill)
-
+        most_added, output = (
+            each(partial(scaling.most_added, instance)),
+            each(planning.outputs) * unit / quantity,
+        )
+        existing = each(lambda part: part.filled("existing_capacity"))
+        growth = scaling.growth(instance, capacity, (existing.max(axis=0) + most_added.sum(axis=0)) / unit)
+        upkeep = each(lambda part: part.filled("upkeep_cost") * planning.existing_weighted(part))
         return cls(
-            periods=scaling.periods(instance, growth, money / quantity, quantity),
+            periods=scaling.periods(instance, columns, growth, money / quantity, quantity),
             growth=growth,
             scenarios=None if instance.scenarios is None else instance.scenarios / quantity,
-            limited_ports=ports,
-            plants_apart=scaling.plants_apart(instance),
-            setup_cost=padded(np.maximum(setup, 0.0) / money),
-            capacity_cost=padded((building + lifelong_upkeep) * capacity / money),
-            fixed_cost=float((upkeep * planning.existing_weighted(instance)).sum() / money),
-            capacity_yield=padded(instance.capacity_yield * capacity / quantity, 1),
-            share=padded(share),
-            output=padded(planning.outputs(instance) * capacity / quantity),
-            existing=padded(filled("existing_capacity") / capacity),
-            existing_output=scaling.existing_output(instance, limits) / quantity,
-            least_added=padded(planning.for_new_sites(instance, "capacity_min") / capacity),
-            most_added=padded(most_added / capacity),
-            most_installed=padded(filled("capacity_max") / capacity, np.inf),
-            counted=padded(capped.counted),
-            room=padded(np.maximum(filled("capacity_max") - capped.existing, 0.0) / capacity, np.inf),
-            must_open=padded(planning.must_be_open(instance), True),
-            may_open=padded(planning.may_be_open(instance), True),
-            links=Links.of(instance, most_added, capacity, sources),
+            columns=columns,
+            setup_cost=each(_net_setup_cost) / money,
+            capacity_cost=each(_net_capacity_cost) * unit / money,
+            fixed_cost=float(upkeep.sum() / money),
+            capacity_yield=columns.joined([instance.capacity_yield * capacity / quantity], 1),
+            share=each(planning.shares),
+            output=output,
+            existing=existing / unit,
+            existing_output=scaling.existing_output(instance, columns, most_demand) / quantity,
+            least_added=each(lambda part: planning.for_new_sites(part, "capacity_min")) / unit,
+            most_added=most_added / unit,
+            most_installed=each(lambda part: part.filled("capacity_max"), np.inf) / unit,
+            counted=each(lambda part: planning.under_cap(part)[0].counted),
+            room=each(_room, np.inf) / unit,
+            must_open=each(planning.must_be_open, True),
+            may_open=each(planning.may_be_open, True),
+            links=Links.of(instance, columns, most_added, unit),
             money=money,
             quantity=quantity,
             capacity=capacity,
+            capacities=unit,
         )
 
     @property
     def real_sites(self) -> int:
-        return self.setup_cost.shape[1] - len(self.limited_ports) - len(self.plants_apart)
+        return self.columns.sites
+
+    @property
+    def sources(self) -> int:
+        """S."""
+        return self.columns.sources
+
+    @property
+    def pipelines(self) -> int:
+        """L. Their columns are `[..., sources:]`."""
+        return self.setup_cost.shape[1] - self.sources
 
     @cached_property
     def lasting(self) -> bool:
@@ -153,14 +168,20 @@ class Problem:
         return np.append(decision.open, decision.triggers)
 
     def plan(self, decision: Decision) -> Plan:
-        real = self.real_sites
-        return Plan(decision.open[:, :real], decision.added[:, :real] * self.capacity)
+        sites, pipelines = slice(self.real_sites), self.columns.of_pipelines
+        open_, added = decision.open, decision.added * self.capacities
+        laid = (open_[:, pipelines], added[:, pipelines]) if self.pipelines else ()
+        return Plan(open_[:, sites], added[:, sites], *laid)
 
     def decision_of(self, plan: Plan, triggers: Array | None = None) -> Decision:
         """A plan as it is. `triggers` are this problem's; without them, a threshold just met is passed."""
-        fixed = self.setup_cost.shape[1] - self.real_sites
-        open_, added = scaling.padded(plan.open, fixed, 1), scaling.padded(plan.capacity_added, fixed, 0)
-        added = added / self.capacity
+        arrays = list(plan.arrays().values())
+        open_, added = (
+            self.columns.joined(arrays[::2], 1),
+            self.columns.joined(arrays[1::2]) / self.capacities,
+        )
+        if plan.pipeline_open is None:
+            open_[:, self.sources :] = self.must_open[:, self.sources :]
         if triggers is None:
             installed = self.existing + planning.carried(self.share, added)
             triggers = self.growth.passed(open_, installed)[1].astype(int)
@@ -172,13 +193,17 @@ class Problem:
         return self.decision(zeros, zeros)
 
     def everything(self, demands: list[Array]) -> Decision:
-        """All sites open that may, each as large as the demand nearest to it. It may break a budget."""
+        """All sites open that may, each as large as the demand nearest to it. It may break a budget.
+
+        It lays no pipeline that it need not.
+        """
         added = np.zeros_like(self.most_added)
         for t, (p, demand) in enumerate(zip(self.periods, demands, strict=True)):
-            wanted = np.bincount(p.delivered.argmin(axis=0), demand * p.useful.any(axis=0), len(p.delivered))
+            own = p.delivered[p.makes]
+            wanted = np.bincount(own.argmin(axis=0), demand * (own < p.imported).any(axis=0), added.shape[1])
             lacking = wanted - self.existing_output[t] - (added * self.output[:, t]).sum(axis=0)
             added[t] = np.clip(scaling.ratio(lacking, self.output[t, t], 0.0), 0.0, self.most_added[t])
-        return self.decision(np.ones_like(added), added)
+        return self.decision(np.ones_like(added) * (np.arange(added.shape[1]) < self.sources), added)
 
     def decision(self, open_: Array, added: Array, triggers: Array | None = None) -> Decision:
         """These values, rounded and clipped to each site's own limits.
@@ -200,6 +225,20 @@ class Problem:
         return Decision(
             open_, added, (may if triggers is None else must | (may & (triggers > 0.5))).astype(int)
         )
+
+
+def _net_setup_cost(part: Instance) -> Array:
+    cost, salvage = (planning.for_new_sites(part, key) for key in ("setup_cost", "setup_salvage"))
+    return np.maximum(cost - salvage, 0.0)
+
+
+def _net_capacity_cost(part: Instance) -> Array:
+    lifelong_upkeep = (planning.weights(part) * part.filled("upkeep_cost")).sum(axis=1)
+    return np.maximum(part.capacity_cost - part.filled("capacity_salvage"), 0.0) + lifelong_upkeep
+
+
+def _room(part: Instance) -> Array:
+    return np.maximum(part.filled("capacity_max") - planning.under_cap(part)[0].existing, 0.0)
 
 
 def _within(added: Array, share: Array, room: Array) -> Array:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from hpcdro.formulations.columns import Columns
 from hpcdro.formulations.period import Period
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
@@ -22,25 +23,6 @@ def unit_of(values: Array) -> float:
 def ratio(amount: Array, each: Array, otherwise: float) -> Array:
     """amount / each, or `otherwise` where `each` is zero."""
     return np.divide(amount, each, out=np.full(np.broadcast(amount, each).shape, otherwise), where=each > 0)
-
-
-def padded(values: Array, sources: int, fill: float) -> Array:
-    """An array whose last axis is the sites, with a place for each fixed source."""
-    return np.concatenate([values, np.full((*values.shape[:-1], sources), fill, values.dtype)], axis=-1)
-
-
-def limited_ports(instance: Instance) -> Array:
-    return np.flatnonzero(np.isfinite(instance.filled("import_limit")).any(axis=0))
-
-
-def plants_apart(instance: Instance) -> Array:
-    """The sites whose existing plant makes hydrogen at another cost than new ones do."""
-    differs = instance.filled("existing_production_cost") != instance.production_cost
-    return np.flatnonzero((differs & (planning.existing_output(instance) > 0)).any(axis=0))
-
-
-def fixed_sources(instance: Instance) -> int:
-    return len(limited_ports(instance)) + len(plants_apart(instance))
 
 
 def _unit_costs(instance: Instance) -> tuple[Array, Array]:
@@ -65,36 +47,65 @@ def units(instance: Instance) -> tuple[float, float, float]:
     return price * quantity, quantity, quantity / unit_of(instance.capacity_yield)
 
 
-def growth(instance: Instance, capacity: float) -> Growth:
-    """A fixed source has triggers like any site. They weigh nothing, and it never passes a threshold."""
-    real, fixed = Growth.of(instance), fixed_sources(instance)
+def capacity_units(instance: Instance, columns: Columns, capacity: float, quantity: float) -> Array:
+    """One scaled unit of capacity in each column. A pipeline's carries about one unit of quantity."""
+    carrying = [quantity / unit_of(part.filled("output_factor")) for part in instance.parts[1:]]
+    return columns.joined([np.array([unit]) for unit in (capacity, *carrying)], capacity)
+
+
+def growth(instance: Instance, capacity: float, reach: Array) -> Growth:
+    """Every other column has triggers like a site's. They weigh nothing, and lie beyond its `reach`."""
+    real, beyond = Growth.of(instance), 2 * reach[len(instance.sites) :] + 1
     thresholds, each = real.thresholds, 1
     if thresholds is not None:
-        thresholds = np.pad(thresholds / capacity, ((0, 0), (0, fixed), (0, 0)), constant_values=1.0)
-        each = thresholds.shape[2]
-    return Growth(real.base, np.pad(real.weight, ((0, fixed * each), (0, 0))), real.limit, thresholds)
+        periods, _, each = thresholds.shape
+        never = np.broadcast_to(beyond[:, None], (periods, len(beyond), each))
+        thresholds = np.concatenate([thresholds / capacity, never], axis=1)
+    return Growth(real.base, np.pad(real.weight, ((0, len(beyond) * each), (0, 0))), real.limit, thresholds)
 
 
-def periods(instance: Instance, growth: Growth, price: float, quantity: float) -> tuple[Period, ...]:
+def _sources(instance: Instance, columns: Columns) -> tuple[Array, Array]:
+    """What a unit costs to make at each source (T x S), and to take from there to a customer (T x S x J)."""
+    ports, apart, by_road = columns.ports, columns.plants_apart, instance.site_transport_cost
+    old, hubs = instance.filled("existing_production_cost")[:, apart], instance.hub_transport_cost
+    hubs = by_road[:, :0] if hubs is None else hubs
+    return (
+        np.hstack([instance.production_cost, instance.import_cost[:, ports], old, np.zeros(hubs.shape[:2])]),
+        np.hstack([by_road, instance.port_transport_cost[:, ports], by_road[:, apart], hubs]),
+    )
+
+
+def periods(
+    instance: Instance, columns: Columns, growth: Growth, price: float, quantity: float
+) -> tuple[Period, ...]:
     low, high = support_range(instance)
-    made, imported = _unit_costs(instance)
-    apart = plants_apart(instance)
-    old = instance.filled("existing_production_cost")[:, apart, None] + instance.site_transport_cost[:, apart]
-    delivered = np.concatenate([made, imported[:, limited_ports(instance)], old], axis=1)
-    unlimited = np.where(np.isinf(instance.filled("import_limit"))[..., None], imported, np.inf)
+    production, transport = _sources(instance, columns)
+    unlimited = np.where(
+        np.isinf(instance.filled("import_limit"))[..., None], _unit_costs(instance)[1], np.inf
+    )
     fallback = np.minimum(unlimited.min(axis=1, initial=np.inf), planning.unserved_cost(instance))
+    ends = columns.ends(instance)
+    flow_cost, one_way = np.zeros((len(low), len(ends))), np.ones(len(ends), bool)
+    if (own := instance.pipelines) is not None:
+        flow_cost[:, : columns.pipelines], one_way[: columns.pipelines] = own.flow_cost, own.directed
     return tuple(
         Period(
-            delivered[t] / price,
-            fallback[t] / price,
-            instance.revenue[t] / price,
-            instance.demand_mean[t] / quantity,
-            low[t] / quantity,
-            high[t] / quantity,
-            instance.mean_tolerance[t] / quantity,
-            growth.base,
-            growth.weight,
-            growth.limit[t],
+            delivered=(production[t, :, None] + transport[t]) / price,
+            imported=fallback[t] / price,
+            revenue=instance.revenue[t] / price,
+            mean=instance.demand_mean[t] / quantity,
+            low=low[t] / quantity,
+            high=high[t] / quantity,
+            tolerance=instance.mean_tolerance[t] / quantity,
+            base=growth.base,
+            weight=growth.weight,
+            limit=growth.limit[t],
+            production=production[t] / price,
+            transport=transport[t] / price,
+            makes=np.arange(columns.sources) < columns.of_hubs.start,
+            flow_cost=flow_cost[t] / price,
+            ends=ends,
+            one_way=one_way,
         )
         for t in range(len(low))
     )
@@ -107,34 +118,40 @@ def _most_served(instance: Instance) -> Array:
     return np.maximum(support_range(instance)[1], grown).sum(axis=1, keepdims=True)
 
 
-def existing_output(instance: Instance, limits: Array) -> Array:
-    """Of sites and fixed sources. In a period without its limit, a port is among the fallbacks instead."""
+def existing_output(instance: Instance, columns: Columns, most_demand: float) -> Array:
+    """Of every column. In a period without its limit, a port is among the fallbacks."""
+    output, apart = columns.gathered(instance, planning.existing_output), columns.plants_apart
     # Planners write "plenty" as a huge number, which would end up as a coefficient.
-    ports = np.where(np.isinf(limits), 0.0, np.minimum(limits, 2 * _most_served(instance)))
-    sites, apart = planning.existing_output(instance), plants_apart(instance)
-    plants = sites[:, apart]
-    sites[:, apart] = 0.0
-    return np.hstack([sites, ports, plants])
+    limits, plenty = instance.filled("import_limit")[:, columns.ports], 2 * _most_served(instance)
+    piped = np.isin(columns.sites + np.arange(len(columns.ports)), columns.ends(instance))
+    imports = np.minimum(limits, np.maximum(plenty, most_demand))
+    output[:, columns.of_ports] = np.where(np.isinf(limits) & ~piped, 0.0, imports)
+    output[:, columns.of_plants_apart] = output[:, apart]
+    output[:, columns.of_pipelines.stop :] = output[:, apart[columns.connected]]
+    output[:, apart] = 0.0
+    return output
 
 
-def most_added(instance: Instance) -> Array:
-    """A limit on each addition (T x S) that some optimal plan keeps."""
-    filled, share = instance.filled, planning.shares(instance)
+def most_added(instance: Instance, part: Instance) -> Array:
+    """A limit on each addition (T x S) in one of the instance's `parts`, that some optimal plan keeps."""
+    filled = instance.filled
     fitting = [
-        ratio(np.maximum(filled("capacity_max") - tally.existing, 0.0), tally.counted, np.inf).min(axis=1)
-        for tally in planning.under_cap(instance)
+        ratio(np.maximum(part.filled("capacity_max") - tally.existing, 0.0), tally.counted, np.inf).min(
+            axis=1
+        )
+        for tally in planning.under_cap(part)
     ]
     funds = np.minimum(filled("budget"), np.minimum.accumulate(filled("cumulative_budget")[::-1])[::-1])
     limits = (
-        instance.capacity_limit * planning.may_be_open(instance),
+        part.capacity_limit * planning.may_be_open(part),
         *fitting,
-        ratio(funds[:, None], instance.capacity_cost, np.inf),
-        _enough(instance, share),
+        ratio(funds[:, None], part.capacity_cost, np.inf),
+        _enough(part, _most_served(instance)),
     )
     return np.min(limits, axis=0)
 
 
-def _enough(instance: Instance, share: Array) -> Array:
+def _enough(instance: Instance, served: Array) -> Array:
     """An addition that by itself, for as long as it stands, does all that capacity can do.
 
     It serves all demand, passes the top threshold, meets the target and is no less than the smallest plant.
@@ -143,6 +160,6 @@ def _enough(instance: Instance, share: Array) -> Array:
     wanted, thresholds = instance.filled("capacity_target")[:, None], Growth.of(instance).thresholds
     if thresholds is not None:
         wanted = np.maximum(wanted, thresholds[..., -1])
-    serving = ratio(_most_served(instance), planning.outputs(instance), 0.0)
-    needed = np.maximum(serving, ratio(wanted, share, 0.0)).max(axis=1)
+    serving = ratio(served, planning.outputs(instance), 0.0)
+    needed = np.maximum(serving, ratio(wanted, planning.shares(instance), 0.0)).max(axis=1)
     return np.maximum(needed, planning.for_new_sites(instance, "capacity_min"))

@@ -65,6 +65,11 @@ def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
         f"One unit of added is {names.capacity:g} of the instance's capacity.",
         f"One unit of usable, flow and fallback is {names.quantity:g} of its demand.",
     ]
+    if problem.pipelines:
+        unit = names.pipeline_capacity
+        notes.append(
+            f"For a pipeline, one unit of added is {unit:g}. Those of made and piped are as of flow."
+        )
     if plan is not None:
         notes.append(f"One unit of running_cost and slice_cost is {problem.money:.17g} of its money.")
     with replacing(path) as aside:
@@ -109,13 +114,20 @@ class _Names:
         self._flow_unit = problem.quantity / self.quantity
         self.periods, self._customers = plain(instance.periods), plain(instance.customers)
         sites = plain(instance.sites)
-        ports, apart = plain(instance.ports)[problem.limited_ports], sites[problem.plants_apart]
-        self._sources = np.concatenate([sites, "port." + ports, "existing." + apart])
+        columns, pipelines = problem.columns, plain(instance.labels.get("pipeline", ()))
+        ports, apart = plain(instance.ports)[columns.ports], sites[columns.plants_apart]
+        sources = [sites, "port." + ports, "existing." + apart, "hub." + plain(instance.hubs)]
+        self._sources = np.concatenate(
+            [*sources, "pipeline." + pipelines, "joining." + apart[columns.connected]]
+        )
+        self.pipeline_capacity = _round_unit(problem.capacities[columns.of_pipelines].max(initial=0) or 1.0)
+        self._added_unit = problem.capacities / self.capacity
+        self._added_unit[columns.of_pipelines] *= self.capacity / self.pipeline_capacity
 
     def first_stage(self, investment: Investment) -> None:
         model, problem, places = self._model, self._problem, (self.periods[:, None], self._sources)
         model.name_columns("open", investment.open, *places)
-        model.name_columns("added", investment.added, *places, unit=problem.capacity / self.capacity)
+        model.name_columns("added", investment.added, *places, unit=self._added_unit)
         model.name_columns("usable", investment.usable, *places, unit=self._flow_unit)
         if (thresholds := problem.growth.thresholds) is not None:
             passed, ranks = investment.triggers.reshape(thresholds.shape), np.arange(thresholds.shape[2]) + 1
@@ -131,6 +143,14 @@ class _Names:
         model.name_rows("demand", stage.demand, key, self._customers)
         model.name_columns("flow", stage.flows, *arcs, unit=self._flow_unit)
         model.name_columns("fallback", stage.imports, key, self._customers, unit=self._flow_unit)
+        period = self._problem.periods[0]
+        (pipeline, _, destination), piped = period.directions, np.flatnonzero(period.piped)
+        ways = self._sources[self._problem.sources + pipeline], "to." + self._sources[destination]
+        model.name_columns("piped", stage.moved, key, *ways, unit=self._flow_unit)
+        model.name_columns(
+            "made", stage.made, key, self._sources[piped[period.makes[piped]]], unit=self._flow_unit
+        )
+        model.name_rows("balance", stage.balance[piped], key, self._sources[piped])
 
 
 def _at_mean(problem: Problem, model: NamedModel, names: _Names) -> None:

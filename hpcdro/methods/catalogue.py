@@ -45,7 +45,7 @@ def _default(instance: Instance, options: Options, earlier: object) -> str:
 
 def _misfit(instance: Instance, name: str) -> str | None:
     listed, budgeted = instance.scenarios is not None, instance.deviation_budget is not None
-    if instance.pipelines is not None:
+    if instance.pipelines is not None and name not in ("quantile", "deterministic"):
         return f"has pipelines, which {name} cannot plan"
     if budgeted and name not in ("budget", "deterministic"):
         return (

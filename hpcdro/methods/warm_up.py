@@ -11,8 +11,8 @@ from functools import cache
 
 import numpy as np
 
+from hpcdro.formulations.columns import Columns
 from hpcdro.formulations.problem import Problem
-from hpcdro.formulations.scaling import fixed_sources
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods import loop
 from hpcdro.methods.bounds import Bounds
@@ -43,9 +43,7 @@ def warm_up(instance: Instance | None = None, method: str | None = None) -> None
 
 def _may_need_prices(instance: Instance) -> bool:
     thresholds = instance.dependence.thresholds
-    triggers = (len(instance.sites) + fixed_sources(instance)) * max(
-        1 if thresholds is None else thresholds.shape[2], 1
-    )
+    triggers = Columns.of(instance).width * max(1 if thresholds is None else thresholds.shape[2], 1)
     by_lp = work_by_lp(triggers * instance.revenue.size)
     return begins_with_prices(by_lp, len(instance.sites), parameters.DEFAULT)
 

@@ -247,6 +247,11 @@ class Instance:
         points = self.coordinates and replace(self.coordinates, hubs=None)
         return replace(self, hubs=(), hub_transport_cost=None, pipelines=None, coordinates=points)
 
+    @property
+    def parts(self) -> list[Instance]:
+        """Itself, and then any pipelines as sites."""
+        return [self] if self.pipelines_as_sites is None else [self, self.pipelines_as_sites]
+
     @cached_property
     def pipelines_as_sites(self) -> Instance | None:
         """A pipeline is built and paid for like a site whose output is carrying capacity.

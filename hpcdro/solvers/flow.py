@@ -3,10 +3,14 @@
 There are N sources with a capacity each, and after them a fallback without limit. `cost` is J x (N + 1),
 infinite where an arc is missing, and finite for the fallback. A source's *rent* is its dual price. Paths
 run over the sources alone: a full one makes room by handing one of its customers to another.
+
+Pipelines are further *arcs* among the sources: one may also make room by drawing from another, or from the
+fallback, at a toll and up to a limit.
 """
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,24 +21,54 @@ from hpcdro.solvers.compiled import kernel
 _TIE = 1e-13  # of a rent: the rounding that its many rises leave
 
 
+class Arcs(NamedTuple):
+    """Sorted by the source that draws. Each has a twin, which gives back what it has drawn."""
+
+    first: Array  # N + 2: where each source's arcs begin
+    giver: Array
+    twin: Array
+    toll: Array
+
+    @classmethod
+    def among(cls, sources: int, taker: Array, giver: Array, toll: Array) -> tuple[Arcs, Array]:
+        """Also where each of the given arcs comes to stand."""
+        takers, given = np.append(taker, giver), len(taker)
+        order = np.argsort(takers, kind="stable")
+        place = np.argsort(order)
+        first = np.searchsorted(takers[order], np.arange(sources + 2))
+        both = np.append(giver, taker), np.roll(place, given), np.append(toll, -toll)
+        return cls(first, *(each[order] for each in both)), place[:given]
+
+
+@cache
+def _no_arcs(sources: int) -> Arcs:
+    return Arcs.among(sources, np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))[0]
+
+
 class Network(NamedTuple):
     """An optimal flow for the demand served so far, and the rents that prove it optimal."""
 
     cost: Array  # J x (N + 1)
+    arcs: Arcs
+    room: Array  # what each arc may still draw
     flow: Array  # J x (N + 1)
     spare: Array  # N + 1, as is the next
     rent: Array
     handover: Array  # N x (N + 1): the least extra cost of moving a unit from one source to another
-    moved: Array  # N x (N + 1): the customer whose unit that is
+    moved: Array  # N x (N + 1): the customer whose unit that is, or ~arc
     served: Array  # N x J: each source's customers, in its first places
     served_count: Array  # N
     onward: Array  # N: where a full source last found room, as a hint
 
     @classmethod
-    def empty(cls, cost: Array, capacity: Array) -> Network:
+    def empty(cls, cost: Array, capacity: Array, arcs: Arcs | None = None) -> Network:
+        """Arcs have no `room` yet. Rents may be raised at the start, if no toll is below the fall in rent."""
         sources, customers = len(capacity), len(cost)
+        arcs = arcs or _no_arcs(sources)
         return cls(
             cost,
+            arcs,
+            np.zeros(len(arcs.toll)),
             np.zeros(cost.shape),
             np.append(capacity, np.inf),
             np.zeros(sources + 1),
@@ -46,7 +80,10 @@ class Network(NamedTuple):
         )
 
     def copy(self) -> Network:
-        return Network(self.cost, *(part.copy() for part in self[1:]))
+        return Network(self.cost, self.arcs, *(part.copy() for part in self[2:]))
+
+    def drawn(self, arcs: Array) -> Array:
+        return self.room[self.arcs.twin[arcs]]
 
     def serve(self, customers: Array, amounts: Array) -> Array:
         """Raise each customer's demand in turn by `amounts[customer]`. Returns what each turn costs."""
@@ -60,7 +97,7 @@ class Network(NamedTuple):
         size = len(self.rent)
         rises, rents = np.zeros(len(customers)), np.empty((kept, size - 1))
         scratch = np.empty((3, size)), np.empty((2, size), np.int64)
-        _serve(*self, customers, amounts[customers], rises, rents, *scratch)
+        _serve(self.cost, *self.arcs, *self[2:], customers, amounts[customers], rises, rents, *scratch)
         return rises, rents
 
 
@@ -71,6 +108,15 @@ def _offer_handovers(cost: Array, handover: Array, moved: Array, source: int, cu
         extra = cost[customer, other] - here
         if extra < handover[source, other]:
             handover[source, other], moved[source, other] = extra, customer
+
+
+@kernel
+def _offer_arcs(
+    first: Array, giver: Array, toll: Array, room: Array, handover: Array, moved: Array, source: int
+) -> None:
+    for arc in range(first[source], first[source + 1]):
+        if room[arc] > 0 and toll[arc] < handover[source, giver[arc]]:
+            handover[source, giver[arc]], moved[source, giver[arc]] = toll[arc], ~arc
 
 
 @kernel
@@ -171,6 +217,11 @@ def _nearest_room(
 @kernel
 def _serve(
     cost: Array,
+    first: Array,
+    giver: Array,
+    twin: Array,
+    toll: Array,
+    room: Array,
     flow: Array,
     spare: Array,
     rent: Array,
@@ -187,6 +238,8 @@ def _serve(
     integers: Array,
 ) -> None:
     fallback = len(count)
+    for source in range(fallback if len(room) else 0):
+        _offer_arcs(first, giver, toll, room, handover, moved, source)
     for turn in range(len(customers) + 1):
         if len(rents):
             for i in range(fallback):
@@ -199,33 +252,43 @@ def _serve(
             amount, unit_cost, to = min(left, spare[end]), 0.0, end
             while integers[0, to] >= 0:
                 source = integers[0, to]
-                amount = min(amount, flow[moved[source, to], source])
+                j = moved[source, to]
+                amount = min(amount, flow[j, source] if j >= 0 else room[~j])
                 unit_cost += handover[source, to]
                 to = source
             rises[turn] += amount * (unit_cost + cost[customer, to])
             left -= amount
             spare[end] -= amount
 
-            # From the path's end back to its start, each source takes a customer from the one before it.
+            # From the path's end back to its start, each source takes over from the one before it.
             to = end
             while to >= 0:
                 source = integers[0, to]
                 j = customer if source < 0 else moved[source, to]
-                if flow[j, to] == 0 and to < fallback:
-                    served[to, count[to]] = j
-                    count[to] += 1
-                    _offer_handovers(cost, handover, moved, to, j)
-                flow[j, to] += amount
-                if source >= 0:
-                    flow[j, source] -= amount
-                    if flow[j, source] == 0:
-                        for other in range(fallback + 1):
-                            handover[source, other] = np.inf
-                        kept = 0
-                        for n in range(count[source]):
-                            if served[source, n] != j:
-                                served[source, kept] = served[source, n]
-                                _offer_handovers(cost, handover, moved, source, served[source, kept])
-                                kept += 1
-                        count[source] = kept
+                if j < 0:
+                    room[~j] -= amount
+                    room[twin[~j]] += amount
+                    used_up = room[~j] == 0
+                    if to < fallback:
+                        _offer_arcs(first, giver, toll, room, handover, moved, to)
+                else:
+                    if flow[j, to] == 0 and to < fallback:
+                        served[to, count[to]] = j
+                        count[to] += 1
+                        _offer_handovers(cost, handover, moved, to, j)
+                    flow[j, to] += amount
+                    if source >= 0:
+                        flow[j, source] -= amount
+                    used_up = source >= 0 and flow[j, source] == 0
+                if used_up:
+                    for other in range(fallback + 1):
+                        handover[source, other] = np.inf
+                    kept = 0
+                    for n in range(count[source]):
+                        if served[source, n] != j:
+                            served[source, kept] = served[source, n]
+                            _offer_handovers(cost, handover, moved, source, served[source, kept])
+                            kept += 1
+                    count[source] = kept
+                    _offer_arcs(first, giver, toll, room, handover, moved, source)
                 to = source

@@ -39,9 +39,9 @@ class NamedModel(Model):
         super().__init__(Solver("highs"))
         self._column_names: dict[int, str] = {}
         self._row_names: dict[int, str] = {}
-        self._units: list[tuple[Array, float]] = []
+        self._units: list[tuple[Array, Array | float]] = []
 
-    def name_columns(self, kind: str, columns: Array, *keys: ArrayLike, unit: float = 1.0) -> None:
+    def name_columns(self, kind: str, columns: Array, *keys: ArrayLike, unit: Array | float = 1.0) -> None:
         """In the file, these columns are `unit` times as large."""
         self._column_names |= _names(kind, columns, keys)
         self._units.append((columns, unit))

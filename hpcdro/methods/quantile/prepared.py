@@ -34,7 +34,7 @@ class Prepared(Resident):
     def suits_prices(self) -> bool:
         """A closed site can pass a threshold of zero, and no state stands for that."""
         thresholds = self.problem.growth.thresholds
-        return thresholds is None or bool((thresholds > 0).all())
+        return not self.problem.pipelines and (thresholds is None or bool((thresholds > 0).all()))
 
     @property
     def work_by_lp(self) -> float:

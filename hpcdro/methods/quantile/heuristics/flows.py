@@ -62,8 +62,11 @@ def swept(flows: Flows, t: int, usable: Array, chance: Array, depths: Array) -> 
 
 def used_capacity(flows: Flows, t: int, usable: Array) -> Array:
     """By the highest demand."""
-    dispatch, used = flows.dispatch(t, usable), usable.copy()
-    used[dispatch.sites] -= dispatch.serving(dispatch.period.high)[0].spare[:-1]
+    dispatch = flows.dispatch(t, usable)
+    network = dispatch.serving(dispatch.period.high)[0]
+    used = dispatch.used(network)
+    full = dispatch.sites[dispatch.full(network)]
+    used[full] = usable[full]  # to the last digit
     return used
 
 

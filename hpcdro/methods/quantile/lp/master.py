@@ -78,7 +78,8 @@ class SizingMaster(QuantileMaster):
         self.investment.fix(fixed)
         self._arcs = []
         for period, open_ in zip(problem.periods, fixed.open, strict=True):
-            costs = np.where(period.useful & (open_[:, None] > 0), period.delivered, np.inf)
+            costs = period.offers(np.where(open_ > 0, 0.0, np.inf))
+            costs[costs >= period.imported] = np.inf
             self._arcs.append(np.isfinite(costs) & (costs <= np.sort(costs, axis=0)[:nearest][-1]))
 
     def _demand(self, t: int, policy: PeriodPolicy, ends: Array) -> Array:

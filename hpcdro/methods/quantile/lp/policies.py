@@ -79,7 +79,7 @@ def aimed(policy: PeriodPolicy, period: Period, open_: Array, triggers: Array, r
     end of the last slice in which it costs more than it pays.
     """
     least, most = period.chances(period.growth(triggers))
-    costs = np.where(open_[:, None] > 0, period.delivered + rents[..., None], np.inf)
+    costs = np.array([period.offers(rent) for rent in np.where(open_ > 0, np.maximum(rents, 0.0), np.inf)])
     wish = policy.breaks[(np.minimum(costs.min(axis=1), period.imported) > period.revenue).sum(axis=0)]
     same = np.abs(np.clip(wish, least, most) - np.clip(policy.target, least, most)) <= _SAME
     return PeriodPolicy(np.where(same, wish, policy.target), policy.breaks)

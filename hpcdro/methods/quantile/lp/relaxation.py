@@ -7,7 +7,7 @@ import numpy as np
 from hpcdro.formulations.hinges import Hinges
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.scaling import ratio
-from hpcdro.formulations.second_stage import SecondStage
+from hpcdro.formulations.second_stage import SecondStage, tie_to_feeders
 from hpcdro.methods.quantile.lp.master import QuantileMaster
 from hpcdro.methods.quantile.lp.policies import PeriodPolicy, slice_demands
 from hpcdro.model.arrays import Array
@@ -51,18 +51,19 @@ class Relaxation(QuantileMaster):
 
     def _tie_to_openings(self, values: Array) -> None:
         flow, k, site, most = self._flows
-        open_ = self.investment.open[self._period[k], site]
-        broken = values[flow] > most * (values[open_] + _EXCESS) + 1e-6
+        open_, feeders, t = self.investment.open, self._problem.periods[0].feeders, self._period[k]
+        broken = values[flow] > most * ((values[open_] @ feeders.T)[t, site] + _EXCESS) + 1e-6
         if broken.any():
-            self.model.at_most(0, (1, flow[broken]), (-most[broken], open_[broken]))
+            tie_to_feeders(self.model, flow[broken], feeders[site[broken]], open_[t[broken]], most[broken])
 
     def _tie_to_threshold(self, values: Array, thresholds: Array, r: int) -> None:
         """Capacity that is there only to pass threshold r serves a customer only as far as it is passed.
 
         For any customers, a site's flows to them are at most their demand times that trigger, plus what is
         left of its usable capacity when the thresholds from r on have taken theirs.
+        That does not hold where gas can arrive by pipeline.
         """
-        flow, k, site, most = self._flows
+        flow, k, site, most = (each[~self._problem.periods[0].piped[self._flows[2]]] for each in self._flows)
         passed = self.investment.triggers.reshape(thresholds.shape)[self._period, :, r:]
         usable = self.investment.usable[self._period]
         reachable = np.minimum(thresholds, self._reach[..., None])

@@ -1,0 +1,64 @@
+"""Tiny networks with random mixes of all the optional fields, against brute force."""
+
+from functools import cache
+
+import enumeration
+import numpy as np
+import pytest
+from irregular import network, rescaled
+from solving import Log, assert_solved, solve
+
+from hpcdro.model.axes import OF_PIPELINES, PLANNING
+from hpcdro.model.errors import InputError
+
+GAP = 1e-6
+SEEDS = range(24)
+
+
+@cache
+def solved(seed, certain=False):
+    """An instance and its optimum, which is infinite without a plan."""
+    instance = network(seed)
+    return instance, enumeration.optimum(instance, certain)
+
+
+def assert_agrees(instance, optimum, **options):
+    if optimum == np.inf:
+        with pytest.raises(InputError, match="These conflict"):
+            solve(instance, gap=GAP, **options)
+    else:
+        certain = options.get("method") == "deterministic"
+        assert_solved(solve(instance, gap=GAP, **options), instance, optimum, GAP, certain)
+
+
+def test_the_networks_hold_every_field_and_pipelines_matter():
+    solvable = [each for each in map(solved, SEEDS) if each[1] < np.inf]
+    assert all(any(getattr(each, key) is not None for each, _ in solvable) for key in PLANNING)
+    for key in OF_PIPELINES.keys() - {"length"}:
+        assert any(getattr(each.pipelines, key) is not None for each, _ in solvable)
+    gains = [optimum < enumeration.optimum(each.without_pipelines()) - 1 for each, optimum in solvable]
+    assert sum(gains) > len(gains) / 2
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_default_method(seed):
+    assert_agrees(*solved(seed), workers=1 + 2 * (seed % 2))
+
+
+@pytest.mark.parametrize("seed", SEEDS[:12])
+def test_deterministic(seed):
+    assert_agrees(*solved(seed, certain=True), method="deterministic")
+
+
+@pytest.mark.parametrize(("money", "quantity"), [(1e6, 1e-6), (1e-6, 1e6)])
+def test_units_do_not_matter(money, quantity):
+    instance, optimum = solved(1)
+    result = solve(rescaled(instance, money, quantity), gap=GAP)
+    assert [result.lower_bound / money, result.objective / money] == pytest.approx([optimum] * 2, rel=2 * GAP)
+
+
+def test_a_checkpoint_resumes():
+    (instance, optimum), log = solved(1), Log()
+    solve(instance, observer=log, gap=GAP)
+    for checkpoint in (log.checkpoints[0], log.checkpoints[-1]):
+        assert_agrees(instance, optimum, checkpoint=checkpoint)
