@@ -29,7 +29,7 @@ class Columns:
         if instance.pipelines is not None:
             ends = instance.pipelines.terminals
         limited = np.isfinite(instance.filled("import_limit")).any(axis=0)
-        ports = np.flatnonzero(limited | np.isin(sites + np.arange(len(limited)), ends))
+        ports = np.flatnonzero(limited | np.isin(sites + np.arange(len(instance.ports)), ends))
         apart = plants_apart(instance)
         return cls(sites, ports, apart, len(instance.hubs), len(ends), np.flatnonzero(np.isin(apart, ends)))
 
