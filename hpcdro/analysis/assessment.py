@@ -16,6 +16,7 @@ from hpcdro.model.plan import Plan
 from hpcdro.solvers.backends import Solver
 
 END_VALUE, UNSERVED = "end value", "unserved demand"
+PIPELINES, PIPELINE_UPKEEP, PIPELINE_FLOW = "pipelines", "pipeline upkeep", "pipeline flow"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,14 +26,17 @@ class Assessment:
     investment: float
     worst_case: float  # the whole objective; proven, so never below the true worst case
     exact: bool  # False if `worst_case` is only an upper bound
-    setup: Array  # T, as are the next eight
+    setup: Array  # T, as are the next eleven; the first three are the sites'
     capacity: Array
     upkeep: Array
     production: Array
     imports: Array
-    transport: Array
+    transport: Array  # by road
+    pipelines: Array  # their set-up and capacity
+    pipeline_upkeep: Array
+    pipeline_flow: Array
     shortage: Array
-    salvage: Array  # positive, and all in the last period
+    salvage: Array  # of sites and pipelines; positive, and all in the last period
     revenue: Array  # positive
     unbilled: float  # the electricity that older plants take beyond what `production` holds
     absent: frozenset[str]  # the lines that the instance has no field for
@@ -41,9 +45,13 @@ class Assessment:
     unserved: Array  # T x J
     price: Array  # T x J, the cost of one more unit
     price_below: Array  # T x J, what one unit less would save
-    site_flows: Array  # T x S x J
+    site_flows: Array  # T x S x J, by where it was made, whatever way it took
     production_bills: Array  # T x S x J, what making those cost
-    port_flows: Array  # T x I x J
+    port_flows: Array  # T x I x J, by where it was imported
+    road_flows: Array  # T x terminals x J, by where its last leg starts; without pipelines, the two above
+    pipeline_flows: Array  # T x L x 2, from the first end to the second, and back
+    piped_for: Array  # T x L x J, both ways together, by the customer that it reaches
+    transport_bills: Array  # T x J, for road and pipeline flow
     at_import_limit: Array  # T x I, a chance
     distribution: tuple[Weighted, ...]  # by period
     high_chance: Array | None  # T x J, on a box
@@ -54,10 +62,13 @@ class Assessment:
         lines = {
             "set-up": self.setup,
             "capacity": self.capacity,
+            PIPELINES: self.pipelines,
             "upkeep": self.upkeep,
+            PIPELINE_UPKEEP: self.pipeline_upkeep,
             "production": self.production,
             "imports": self.imports,
             "transport": self.transport,
+            PIPELINE_FLOW: self.pipeline_flow,
             UNSERVED: self.shortage,
             END_VALUE: -self.salvage,
             "revenue": -self.revenue,
@@ -89,9 +100,16 @@ def assess(
     port_flows = np.array([each.from_ports for each in periods])
     unserved = np.array([each.unserved for each in periods])
     served = site_flows.sum(axis=1) + port_flows.sum(axis=1)
-    carried = (site_flows * instance.site_transport_cost, port_flows * instance.port_transport_cost)
-    salvage = np.zeros(len(periods))
-    salvage[-1] = plan.salvage_values(instance).sum()
+    road_flows = np.array([each.by_road for each in periods])
+    tariffs = instance.site_transport_cost, instance.port_transport_cost, instance.hub_transport_cost
+    by_road = (road_flows * np.hstack([each for each in tariffs if each is not None])).sum(axis=1)
+    piped_for, by_pipeline = np.array([each.piped_for for each in periods]), np.zeros(by_road.shape)
+    laying, keeping, salvage = np.zeros((3, len(periods)))
+    salvage[-1] = sum(part.salvage_values(of).sum() for part, of in plan.parts(instance))
+    if instance.pipelines is not None:
+        laid, pipelines = plan.parts(instance)[1]
+        laying, keeping = laid.spending(pipelines), laid.upkeep_costs(pipelines).sum(axis=1)
+        by_pipeline = (piped_for * instance.pipelines.flow_cost[..., None]).sum(axis=1)
     return Assessment(
         investment=plan.investment(instance),
         worst_case=worst.value,
@@ -101,7 +119,10 @@ def assess(
         upkeep=plan.upkeep_costs(instance).sum(axis=1),
         production=bills.sum(axis=(1, 2)),
         imports=(port_flows.sum(axis=2) * instance.import_cost).sum(axis=1),
-        transport=carried[0].sum(axis=(1, 2)) + carried[1].sum(axis=(1, 2)),
+        transport=by_road.sum(axis=1),
+        pipelines=laying,
+        pipeline_upkeep=keeping,
+        pipeline_flow=by_pipeline.sum(axis=1),
         shortage=(unserved * np.where(unserved > 0, instance.filled("shortage_cost"), 0.0)).sum(axis=1),
         salvage=salvage,
         revenue=(served * instance.revenue).sum(axis=1),
@@ -120,6 +141,10 @@ def assess(
         site_flows=site_flows,
         production_bills=bills,
         port_flows=port_flows,
+        road_flows=road_flows,
+        pipeline_flows=np.array([each.piped for each in periods]),
+        piped_for=piped_for,
+        transport_bills=by_road + by_pipeline,
         at_import_limit=np.array([each.at_limit for each in periods]),
         distribution=worst.distribution,
         high_chance=worst.high_chance,
@@ -128,9 +153,14 @@ def assess(
 
 
 def _absent(instance: Instance) -> frozenset[str]:
-    fields = {
+    fields: dict[str, list[object]] = {
         "upkeep": [instance.upkeep_cost],
         UNSERVED: [instance.shortage_cost],
-        END_VALUE: [instance.capacity_salvage, instance.setup_salvage],
+        END_VALUE: [
+            given for part in instance.parts for given in (part.capacity_salvage, part.setup_salvage)
+        ],
+        PIPELINES: [instance.pipelines],
+        PIPELINE_UPKEEP: [part.upkeep_cost for part in instance.parts[1:]],
+        PIPELINE_FLOW: [instance.pipelines],
     }
     return frozenset(name for name, given in fields.items() if all(field is None for field in given))

@@ -23,6 +23,7 @@ def units_of(instance: Instance) -> dict[str, Unit]:
     kinds = {
         "quantity": (display.quantity, display.quantity_scales),
         "capacity": (units.capacity, ones * units.capacity_scale),
+        "pipeline": (instance.pipelines.capacity_unit if instance.pipelines else "", ones),
         "money": (display.money, ones * units.money_scale),
     }
     price = display.price, ones / display.price_scale
@@ -35,6 +36,8 @@ def units_of(instance: Instance) -> dict[str, Unit]:
             found[rule] = label.lstrip(", "), np.array(basis.budget_discount) * units.money_scale
     for unit, columns in (
         (kinds["quantity"], ("amount", "can_make", "output", "demand")),
+        (kinds["quantity"], ("can_carry", "flow_forward", "flow_backward")),
+        (kinds["pipeline"], ("existing", "added", "capacity")),
         (
             kinds["capacity"],
             ("capacity_existing", "capacity_added", "capacity_retired", "capacity_installed"),
@@ -68,4 +71,5 @@ def in_planner_units(tables: Tables, instance: Instance) -> dict[str, list[list[
             *(list(cells(row)) for row in getattr(tables, name)),
         ]
         for name, columns in COLUMNS.items()
+        if name != "pipelines" or tables.pipelines
     }

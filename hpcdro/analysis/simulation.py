@@ -86,6 +86,8 @@ class Simulation:
 
     def given(self, demands: Array) -> Array:
         """The total cost under each of the demands (N x T x J)."""
+        # They may lie beyond the support, and so beyond what a port's supply was cut down to.
+        self._dispatches = dispatches_of(Problem.of(self._instance, demands.sum(axis=2).max()), self._plan)
         by_period = demands.swapaxes(0, 1) / self._problem.quantity
         return self._costs(_running_costs, len(demands), lambda start: (by_period[:, start : start + BLOCK],))
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdro.analysis.worst import Weighted
+from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.model import planning
@@ -26,10 +27,13 @@ _SHAVED = 1e-7
 class Supply:
     """Expectations over one period, in the instance's units."""
 
-    from_sites: Array  # S x J
+    from_sites: Array  # S x J, by where it was made
     from_existing: Array  # S x J, the part of that from existing plants with a production cost of their own
     outputs: Array  # N x S, of the rest at each of the demands
-    from_ports: Array  # I x J
+    from_ports: Array  # I x J, by where it was imported
+    by_road: Array  # terminals x J, by where its last leg starts
+    piped: Array  # L x 2, forwards and backwards
+    piped_for: Array  # L x J, by the customer that it reaches
     unserved: Array  # J
     price: Array  # J, the cost of one more unit, before its revenue
     price_below: Array  # J, what one unit less would save
@@ -38,29 +42,63 @@ class Supply:
 
 def supply(instance: Instance, problem: Problem, t: int, dispatch: Dispatch, weighted: Weighted) -> Supply:
     weights, demands = weighted[0], weighted[1] / problem.quantity
-    sites, ports, customers = len(instance.sites), problem.columns.ports, np.arange(len(instance.customers))
-    carried = np.zeros((len(customers), len(dispatch.sites) + 1))
-    outputs = np.zeros((len(weights), len(dispatch.usable)))
+    period, columns, customers = dispatch.period, problem.columns, np.arange(len(instance.customers))
+    carried, piped = np.zeros((len(customers), len(dispatch.terminals) + 1)), np.zeros(period.ends.shape)
+    used = np.zeros((len(weights), len(dispatch.usable)))
     for n, network in _networks(dispatch, demands):
         carried += weights[n] * network.flow
-        outputs[n, dispatch.sites] = network.flow[:, :-1].sum(axis=0) * problem.quantity
-    flows = np.zeros(dispatch.period.delivered.shape)
-    flows[dispatch.sites] = carried[:, :-1].T * problem.quantity
+        piped += weights[n] * np.maximum(np.outer(dispatch.moved(network), [1, -1]), 0.0)
+        used[n] = dispatch.used(network) * problem.quantity
+    by_road, piped = np.zeros(period.delivered.shape), piped * problem.quantity
+    by_road[dispatch.terminals] = carried[:, :-1].T * problem.quantity
+    made, piped_for = _traced(period, by_road, piped, (weights @ used)[: columns.sources])
 
     # The last row is for unserved demand. A port that costs the same comes before it.
-    others = np.zeros((len(instance.ports) + 1, len(customers)))
-    others[ports] = flows[sites : sites + len(ports)]
-    existing = np.zeros((sites, len(customers)))
-    existing[problem.columns.plants_apart] = flows[sites + len(ports) :]
-    others[_fallback_costs(instance, t).argmin(axis=0), customers] += carried[:, -1] * problem.quantity
+    fallback = np.zeros((len(instance.ports) + 1, len(customers)))
+    fallback[_fallback_costs(instance, t).argmin(axis=0), customers] = carried[:, -1] * problem.quantity
 
-    marginal, full = _prices(Dispatch(dispatch.period, dispatch.usable * (1 - _SHAVED)), weights, demands)
+    def by_place(flows: Array) -> tuple[Array, Array, Array]:
+        """At the sites, at their plants that stand apart, and at the ports."""
+        existing, ports = np.zeros((columns.sites, len(customers))), fallback[:-1].copy()
+        existing[columns.plants_apart] = flows[columns.of_plants_apart]
+        ports[columns.ports] += flows[columns.of_ports]
+        return flows[: columns.sites] + existing, existing, ports
+
+    marginal, full = _prices(Dispatch(period, dispatch.usable * (1 - _SHAVED)), weights, demands)
     at_limit = np.zeros(len(instance.ports))
-    at_limit[ports] = full[sites : sites + len(ports)]
-    below = _prices(Dispatch(dispatch.period, dispatch.usable * (1 + _SHAVED)), weights, demands)[0]
-    price, below = (np.array([marginal, below]) + dispatch.period.revenue) * problem.money / problem.quantity
-    made = flows[:sites] + existing
-    return Supply(made, existing, outputs[:, :sites], others[:-1], others[-1], price, below, at_limit)
+    at_limit[columns.ports] = full[columns.of_ports]
+    below = _prices(Dispatch(period, dispatch.usable * (1 + _SHAVED)), weights, demands)[0]
+    price, below = (np.array([marginal, below]) + period.revenue) * problem.money / problem.quantity
+    from_sites, from_existing, from_ports = by_place(made)
+    return Supply(
+        from_sites=from_sites,
+        from_existing=from_existing,
+        outputs=used[:, : columns.sites],
+        from_ports=from_ports,
+        by_road=np.vstack([*by_place(by_road)[::2], by_road[columns.of_hubs]]),
+        piped=piped[: columns.pipelines],
+        piped_for=piped_for[: columns.pipelines],
+        unserved=fallback[-1],
+        price=price,
+        price_below=below,
+        at_limit=at_limit,
+    )
+
+
+def _traced(period: Period, by_road: Array, piped: Array, made: Array) -> tuple[Array, Array]:
+    """How much of what each source makes, and of what each pipeline carries, reaches each customer.
+
+    Gas mixes at a terminal, so all that arrives there shares its ways out in proportion.
+    """
+    if not piped.any():
+        return by_road, np.zeros((len(piped), by_road.shape[1]))
+    between = np.zeros((len(made), len(made)))
+    np.add.at(between, (period.ends, period.ends[:, ::-1]), piped)
+    leaving = by_road.sum(axis=1) + between.sum(axis=1)
+    # The slight loss keeps this solvable where gas only circles, along pipelines that cost nothing.
+    ending = np.linalg.solve(np.diag(np.where(leaving > 0, leaving * (1 + 1e-14), 1.0)) - between, by_road)
+    ending = np.maximum(ending, 0.0)
+    return made[:, None] * ending, (piped[..., None] * ending[period.ends[:, ::-1]]).sum(axis=1)
 
 
 def _fallback_costs(instance: Instance, t: int) -> Array:
@@ -76,11 +114,21 @@ def _prices(dispatch: Dispatch, weights: Array, demands: Array) -> tuple[Array, 
     for n, network in _networks(dispatch, demands):
         rent = network.rent[:-1].tobytes()
         by_rent[rent] = by_rent.get(rent, 0.0) + weights[n]
-        full[dispatch.sites] += weights[n] * (network.spare[:-1] <= 0)
+        full[dispatch.sites] += weights[n] * dispatch.full(network)
     marginal = np.zeros(demands.shape[1])
     for rent, weight in by_rent.items():
-        marginal += weight * dispatch.marginal(np.frombuffer(rent))
+        marginal += weight * _marginal(dispatch, np.frombuffer(rent))
     return marginal, np.minimum(full, 1.0)
+
+
+def _marginal(dispatch: Dispatch, rent: Array) -> Array:
+    """A network's own prices can lag behind at a terminal that no gas passes."""
+    period = dispatch.period
+    if not len(period.ends):
+        return dispatch.marginal(rent)
+    rents = np.full(len(dispatch.usable), np.inf)
+    rents[dispatch.sites] = dispatch.rents(rent)
+    return np.minimum(period.offers(rents).min(axis=0), period.imported) - period.revenue
 
 
 def _networks(dispatch: Dispatch, demands: Array) -> Iterator[tuple[int, Network]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hpcdro.analysis import unit_costs
-from hpcdro.analysis.assessment import END_VALUE, Assessment, assess
+from hpcdro.analysis.assessment import END_VALUE, PIPELINES, Assessment, assess
 from hpcdro.analysis.display import Display
 from hpcdro.analysis.limits import limits_of
 from hpcdro.files.atomic import StrPath
@@ -42,6 +43,7 @@ class Tables:
     customers: list[Row] = field(repr=False)
     costs: list[Row] = field(repr=False)
     limits: list[Row] = field(repr=False)
+    pipelines: list[Row] = field(default_factory=list, repr=False)
     worst_case: float
     exact: bool  # False if `worst_case` is only an upper bound
     _source: tuple[str, Plan] | None = field(
@@ -66,7 +68,7 @@ def tables(
     solver: str = "auto",
     out: StrPath | None = None,
 ) -> Tables:
-    """The flows, sites, customers, costs and limits of any plan, under its worst distribution.
+    """The flows, sites, customers, costs, limits and pipelines of any plan, under its worst distribution.
 
     With `certain`, demand equals its mean; that is the default for a result of the deterministic method.
     `out` names a folder for the CSV files. Under a launcher every rank makes this call, and rank 0 writes.
@@ -103,6 +105,7 @@ def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
         customers=_customers(instance, plan, parts),
         costs=_costs(instance, plan, parts),
         limits=[asdict(limit) for limit in limits_of(instance, plan, parts)],
+        pipelines=_pipelines(instance, plan, parts),
         worst_case=parts.worst_case,
         exact=parts.exact,
         _source=(instance.fingerprint, plan),
@@ -123,8 +126,8 @@ def _rows(instance: Instance, key: str, labels: Sequence[str], **columns: Array 
 
 
 def _flows(instance: Instance, parts: Assessment) -> Iterator[Row]:
-    sources = [(name, "site") for name in instance.sites] + [(name, "port") for name in instance.ports]
-    flows = np.concatenate([parts.site_flows, parts.port_flows], axis=1)
+    sources = [(name, role) for role in ("site", "port", "hub") for name in instance.labels[role]]
+    flows = parts.road_flows
     for t, i, j in np.argwhere(flows > _DUST * parts.worst_mean[:, None]):
         source, role = sources[i]
         cells = instance.periods[t], source, instance.customers[j], float(flows[t, i, j]), role
@@ -147,6 +150,34 @@ def _sites(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
         utilisation=np.minimum(unit_costs.per(output, can_make), 1.0),
         levelised_cost=unit_costs.levelised_costs(instance, plan, parts),
     )
+
+
+def _pipelines(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
+    if (given := instance.pipelines) is None:
+        return []
+    (laid, of), flows = plan.parts(instance)[1], parts.pipeline_flows
+    can_carry, existing = laid.usable(of), of.filled("existing_capacity")
+    rows = _rows(
+        instance,
+        "pipeline",
+        given.names,
+        length_km=given.length,
+        open=laid.open,
+        existing=existing,
+        added=laid.capacity_added,
+        capacity=laid.installed_in(of),
+        can_carry=can_carry,
+        flow_forward=flows[..., 0],
+        flow_backward=flows[..., 1],
+        utilisation=np.minimum(unit_costs.per(flows.sum(axis=2), can_carry), 1.0),
+    )
+    places, first = instance.terminals, laid.open.argmax(axis=0)
+    words = [
+        {"from": places[a], "to": places[b], "laid": instance.periods[t] if is_laid else None}
+        for (a, b), t, is_laid in zip(given.terminals, first, laid.open[-1], strict=True)
+    ]
+    whole = (row | each for row, each in zip(rows, itertools.cycle(words)))
+    return [{column: row[column] for column in COLUMNS["pipelines"]} for row in whole]
 
 
 def _customers(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
@@ -177,7 +208,8 @@ def lines_as_paid(instance: Instance, plan: Plan, parts: Assessment) -> dict[str
     display = Display(instance)
     if display.running is None:
         return None
-    once = {"set-up": display.discount, "capacity": display.discount, END_VALUE: display.final_discount}
+    once: dict[str, Any] = dict.fromkeys(("set-up", "capacity", PIPELINES), display.discount)
+    once[END_VALUE] = display.final_discount
     lines = parts.lines()
     if "upkeep" in lines:  # a plant that stands for part of a period pays in those years alone
         lines["upkeep"] = (instance.filled("upkeep_cost") * plan.installed_in(instance)).sum(axis=1)

@@ -37,23 +37,27 @@ def levelised_costs(instance: Instance, plan: Plan, parts: Assessment) -> Array:
 
 def running_bills(instance: Instance, parts: Assessment) -> Array:
     """T x J, discounted: the production, imports and transport of what each customer gets."""
-    made = parts.production_bills + parts.site_flows * instance.site_transport_cost
-    imported = parts.port_flows * (instance.import_cost[..., None] + instance.port_transport_cost)
-    return made.sum(axis=1) + imported.sum(axis=1)
+    imported = parts.port_flows * instance.import_cost[..., None]
+    return parts.production_bills.sum(axis=1) + imported.sum(axis=1) + parts.transport_bills
 
 
 def delivered_bills(instance: Instance, plan: Plan, parts: Assessment) -> Array:
-    """The same, with each site's fixed costs levelised over its output."""
-    discount = _discount(instance)
-    charge = per(fixed_costs(instance, plan), (parts.site_flows.sum(axis=2) * discount).sum(axis=0))
-    return running_bills(instance, parts) + discount * (np.nan_to_num(charge) @ parts.site_flows)
+    """The same, with the fixed costs of each site and pipeline levelised over what it makes or carries."""
+    discount, bills = _discount(instance), running_bills(instance, parts)
+    for (part, of), flows in zip(plan.parts(instance), (parts.site_flows, parts.piped_for), strict=False):
+        charge = per(fixed_costs(of, part), (flows.sum(axis=2) * discount).sum(axis=0))
+        bills += discount * (np.nan_to_num(charge) @ flows)
+    return bills
 
 
 def cost_per_unit(instance: Instance, plan: Plan, parts: Assessment) -> tuple[Array, float]:
     """The mean delivered cost in each period, as paid, and the levelised cost of the whole plan.
 
-    Only the second holds the fixed costs of sites that make nothing. Neither holds revenue or shortage.
+    Only the second holds the fixed costs of idle sites and pipelines. Neither holds revenue or shortage.
     """
     served = (parts.worst_mean - parts.unserved).sum(axis=1) * _discount(instance)[:, 0]
-    total = fixed_costs(instance, plan).sum() + running_bills(instance, parts).sum()
+    total = (
+        sum(fixed_costs(of, part).sum() for part, of in plan.parts(instance))
+        + running_bills(instance, parts).sum()
+    )
     return per(delivered_bills(instance, plan, parts).sum(axis=1), served), float(per(total, served.sum()))

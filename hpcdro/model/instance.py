@@ -269,6 +269,7 @@ class Instance:
             ports=(),
             customers=("nobody",),
             output_factor=pipelines.carries,
+            basis=self.basis,
             units=replace(self.units, capacity=pipelines.capacity_unit, capacity_scale=1.0),
             **{key: getattr(pipelines, key) for key in shared} | dict.fromkeys(idle, 0.0),  # type: ignore[arg-type]
         )

@@ -1,4 +1,4 @@
-"""The result tables as CSV files. Two share their names with input tables, which are never replaced."""
+"""The result tables as CSV files. Three share their names with input tables, which are never replaced."""
 
 from __future__ import annotations
 
@@ -30,6 +30,10 @@ COLUMNS = {
     ),
     "costs": ("period", "item", "discounted", "as_paid"),
     "limits": ("rule", "period", "place", "limit", "used", "binds", "chance"),
+    "pipelines": (  # only for an instance that has some
+        *("period", "pipeline", "from", "to", "length_km", "open", "laid", "existing", "added", "capacity"),
+        *("can_carry", "flow_forward", "flow_backward", "utilisation"),
+    ),
 }
 FILES = tuple(f"{name}.csv" for name in COLUMNS)
 
@@ -38,10 +42,13 @@ def write_tables(folder: Path, tables: Mapping[str, Sequence[Row]]) -> Path:
     """One that is open in a spreadsheet is reported once the others are written."""
     target, held = make_folder(place_in(folder)), []
     for name, columns in COLUMNS.items():
+        file = target / f"{name}.csv"
         try:
-            write_csv(
-                target / f"{name}.csv", columns, ([row[key] for key in columns] for row in tables[name])
-            )
+            if name != "pipelines" or tables[name]:
+                write_csv(file, columns, ([row[key] for key in columns] for row in tables[name]))
+            else:
+                with explained(file):
+                    file.unlink(missing_ok=True)  # another instance's
         except InUse as error:
             held.append(str(error))
     if held:
