@@ -18,13 +18,15 @@ from hpcdro.inputs.builtin.examples import DATA
 from hpcdro.inputs.builtin.grid import grid
 from hpcdro.inputs.changes import Change, Value, changes_of
 from hpcdro.inputs.instance_files import read_instance
-from hpcdro.inputs.limits import check_size
+from hpcdro.inputs.limits import MOST_TO_JOIN, check_size
 from hpcdro.inputs.messages import is_silenced, printable, silenced, warn
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
-REGIONAL = ("region", "thin")  # the families whose second number counts customers, and not periods
-GENERATED = re.compile(r"(grid|hard|region|thin):([0-9]{1,18})x([0-9]{1,18}):([0-9]{1,18})", re.IGNORECASE)
+REGIONAL = ("region", "thin", "network")  # the families whose second number counts customers, not periods
+GENERATED = re.compile(
+    r"(grid|hard|region|thin|network):([0-9]{1,18})x([0-9]{1,18}):([0-9]{1,18})", re.IGNORECASE
+)
 
 
 def load(
@@ -45,8 +47,9 @@ def load(
     fit_scenarios: bool = False,
     deviation_budget: float | None = None,
 ) -> Instance:
-    """Read a path, `heavenn`, `grid:SITESxPERIODS:SEED`, `hard:`, `region:SITESxCUSTOMERS:SEED` or `thin:`.
+    """Read a path, `heavenn`, `grid:SITESxPERIODS:SEED` or `region:SITESxCUSTOMERS:SEED`.
 
+    `hard:` is named like a grid, and `thin:` and `network:` like a region.
     A path is a JSON file, a workbook or a folder of CSV files. The keywords change the instance, in the
     order in which they stand here; docs/what-if.md describes them. `set` and `scale` map a field, such as
     "capacity_cost" or "demand@Mill@2030", to its value or its factor.
@@ -152,11 +155,15 @@ def _generate(name: str, family: str, sites: int, second: int, seed: int, **coun
         variants.whole(f"{name}, {key}", count, 1)
     variants.whole(f"{name}, seed", seed, 0, 2**32 - 1)
     if family in REGIONAL:
+        from hpcdro.inputs.builtin.network import network
         from hpcdro.inputs.builtin.region import PERIODS, port_count, region
         from hpcdro.inputs.builtin.thin import thin
 
-        check_size(name, PERIODS, sites, port_count(sites, second), second)
-        return (region if family == "region" else thin)(sites, second, seed)
+        candidates = 2 * sites * (family == "network")
+        check_size(name, PERIODS, sites, port_count(sites, second), second, pipelines=candidates)
+        if family == "network" and sites > MOST_TO_JOIN:
+            raise InputError(f"{name}: too large, with {sites:,} sites; the limit is {MOST_TO_JOIN:,}")
+        return {"region": region, "thin": thin, "network": network}[family](sites, second, seed)
     check_size(name, second, sites, counts.get("ports", sites // 10 + 1), counts.get("customers", 2 * sites))
     if family == "grid":
         return grid(sites, second, seed, **counts)

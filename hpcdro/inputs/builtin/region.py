@@ -22,7 +22,7 @@ _YIELD = np.array([0.62, 0.64, 0.655, 0.675, 0.7]) * 6000 / 33.33  # tonnes a MW
 _PRODUCTION = np.array([4200, 3600, 3100, 2800, 2500])  # a tonne, as are the next two
 _IMPORT = np.array([6000, 5500, 5000, 4700, 4400])
 _REVENUE = np.array([7000, 6500, 6000, 5700, 5400])
-_TRANSPORT = 3.9  # a tonne and straight-line km
+TRANSPORT = 3.9  # a tonne and straight-line km
 _SETUP = 60e6
 _REMOTE, _REMOTE_SETUP = (
     0.15,
@@ -45,6 +45,12 @@ def port_count(sites: int, customers: int) -> int:
     return max(1, round(math.sqrt(max(sites, customers)) / 1.5))
 
 
+def discounts() -> tuple[Array, Array]:
+    """T x 1 each: of what is paid as a period starts, and of what is paid all through it."""
+    discount = ((1 + _DISCOUNT_RATE) ** -(_YEARS - _YEARS[0]).astype(float))[:, None]
+    return discount, discount * np.mean((1 + _DISCOUNT_RATE) ** -np.arange(5.0))
+
+
 def region(sites: int, customers: int, seed: int) -> Instance:
     """The map grows with the number of places, so that a larger region is no denser."""
     random = np.random.RandomState(seed)
@@ -63,8 +69,7 @@ def region(sites: int, customers: int, seed: int) -> Instance:
     # Power is cheaper in the windy north.
     power = 1.06 - 0.12 * site_at[:, 1] / side + random.normal(0, 0.02, sites)
 
-    discount = ((1 + _DISCOUNT_RATE) ** -(_YEARS - _YEARS[0]).astype(float))[:, None]
-    running = discount * np.mean((1 + _DISCOUNT_RATE) ** -np.arange(5.0))
+    discount, running = discounts()
     site_distance = np.linalg.norm(site_at[:, None] - at[:customers], axis=2)
     port_distance = np.linalg.norm(port_at[:, None] - at[:customers], axis=2)
     nearness = np.exp(-site_distance / _DECAY)
@@ -86,8 +91,8 @@ def region(sites: int, customers: int, seed: int) -> Instance:
         capacity_yield=np.repeat(5 * _YIELD[:, None], sites, axis=1),
         production_cost=running * _PRODUCTION[:, None] * power,
         import_cost=running * _IMPORT[:, None] * random.uniform(0.97, 1.03, len(port_at)),
-        site_transport_cost=running[..., None] * _TRANSPORT * site_distance,
-        port_transport_cost=running[..., None] * _TRANSPORT * port_distance,
+        site_transport_cost=running[..., None] * TRANSPORT * site_distance,
+        port_transport_cost=running[..., None] * TRANSPORT * port_distance,
         revenue=running * _REVENUE[:, None] * np.ones(customers),
         demand_mean=mean,
         demand_low=0.7 * mean,

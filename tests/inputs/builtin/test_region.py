@@ -1,4 +1,4 @@
-"""The families `region` and `thin` must be what the docs say of them."""
+"""The families `region`, `thin` and `network` must be what the docs say of them."""
 
 import numpy as np
 import pytest
@@ -37,3 +37,10 @@ def test_thin_margins_leave_much_demand_unserved_and_little_profit(seed):
     served = sum(row["amount"] for row in hpcdro.tables(instance, result.plan).flows)
     assert 0.1 < served / instance.demand_mean.sum() < 0.9
     assert 0 < -result.objective < 0.15 * (instance.revenue * instance.demand_mean).sum()
+
+
+def test_a_network_is_its_region_with_two_candidates_a_site():
+    instance = hpcdro.load("network:100x300:1")
+    assert instance.without_pipelines().fingerprint == hpcdro.load("region:100x300:1").fingerprint
+    assert instance.hubs and 190 <= len(instance.pipelines.names) <= 220
+    assert instance.pipelines.setup_cost[0] / instance.pipelines.length == pytest.approx(1.3e6)
