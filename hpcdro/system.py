@@ -130,6 +130,24 @@ def kernel_kills() -> int | None:
 
 def cgroup_limits(proc: Path = Path("/proc/self")) -> Iterator[int]:
     """The memory limits of this process's control groups and their ancestors, version 1 and 2."""
+    for folder in _cgroups("memory", proc):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):  # "max" means none
+                if (limit := int((folder / name).read_bytes())) < 1 << 60:
+                    yield limit
+
+
+def cgroup_cpus(proc: Path = Path("/proc/self")) -> Iterator[float]:
+    """Likewise their quotas of processor time, as from `docker run --cpus`, in CPUs."""
+    for folder in _cgroups("cpu", proc):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):  # "max" means none, as does -1
+                quota, period = (int(word) for name in names for word in (folder / name).read_bytes().split())
+                if quota > 0:
+                    yield quota / period
+
+
+def _cgroups(resource: str, proc: Path) -> Iterator[Path]:
     try:
         groups = [line.split(":", 2) for line in os.fsdecode((proc / "cgroup").read_bytes()).splitlines()]
         mounts = [line.split() for line in os.fsdecode((proc / "mountinfo").read_bytes()).splitlines()]
@@ -137,19 +155,12 @@ def cgroup_limits(proc: Path = Path("/proc/self")) -> Iterator[int]:
         return
     for mount in mounts:
         kind, settings = mount[-3], mount[-1].split(",")
-        if kind == "cgroup2":
-            controller, files = "", ["memory.max", "memory.high"]
-        elif kind == "cgroup" and "memory" in settings:
-            controller, files = "memory", ["memory.limit_in_bytes"]
-        else:
+        if kind != "cgroup2" and not (kind == "cgroup" and resource in settings):
             continue
+        controller = "" if kind == "cgroup2" else resource
         for _, controllers, group in groups:
             if controller not in controllers.split(","):
                 continue
             # A container mounts only its own part of the tree.
             inside = Path(group).relative_to(mount[3]) if Path(group).is_relative_to(mount[3]) else Path()
-            for folder in (inside, *inside.parents):
-                for name in files:
-                    with suppress(OSError, ValueError):  # "max" means none
-                        if (limit := int((mount[4] / folder / name).read_bytes())) < 1 << 60:
-                            yield limit
+            yield from (mount[4] / folder for folder in (inside, *inside.parents))

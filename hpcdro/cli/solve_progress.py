@@ -9,15 +9,16 @@ from contextlib import contextmanager
 
 from hpcdro import __version__
 from hpcdro.cli import console
+from hpcdro.cli.solve_summary import gap_text
 from hpcdro.cli.status_line import StatusLine
 from hpcdro.model.result import Iteration
 from hpcdro.runtime import machine
+from hpcdro.runtime.headway import Headway
 from hpcdro.runtime.run import Run
 
 _ROW = "{:>5}  {:<9} {:>15} {:>15} {:>9} {:>10} {:>9}"
 _ALL_ROWS_UP_TO = 100  # after that many, one a second
 _STALL = 20.0  # seconds, at the least
-_HEADWAY = 0.95  # a gap has moved when it is below this share of what it was
 _SOLVER_NAMES = {"highs": "HiGHS", "gurobi": "Gurobi"}
 
 
@@ -34,6 +35,9 @@ def _header(run: Run) -> None:
     limits = [f"gap {100 * options.gap:g}%", f"memory {console.size(run.memory_allowance())}"]
     if options.time_limit is not None:
         limits.append(f"time {console.duration(options.time_limit)}")
+    if options.patience is not None:
+        limits.append(f"patience {console.duration(options.patience)}")
+    threads = count(options.threads or 1, "thread") + " each" * (run.pool.ranks > 1)
     lines = {
         "hpcdro": __version__,
         "instance": instance.name,
@@ -41,7 +45,7 @@ def _header(run: Run) -> None:
         "demand": f"{support}, {dependence}",
         "method": options.method,
         "solver": solver,
-        "ranks": run.pool.ranks,
+        "ranks": f"{run.pool.ranks}, with up to {threads}",
         "limits": ", ".join(limits),
     }
     if run.recorder and (checkpoint := run.recorder.checkpoint):
@@ -51,25 +55,17 @@ def _header(run: Run) -> None:
     console.note("".join(f"{label:<9} {text}\n" for label, text in lines.items()))
 
 
-class Stall:
+class Stall(Headway):
     """Tells when the gap has hardly moved for a third of the time so far, and again as that doubles."""
 
     def __init__(self, now: float) -> None:
-        self._began = self._moved_at = now
-        self._gap, self._said_at = math.inf, -math.inf
-
-    def see(self, gap: float, now: float) -> None:
-        if gap < _HEADWAY * self._gap:
-            self._gap, self._moved_at = gap, now
+        super().__init__()
+        self._began, self._said_at = now, -math.inf
 
     def seconds(self, now: float) -> float | None:
         """How long it has stalled, if it is time to say so."""
-        still, spent = now - self._moved_at, now - self._began
-        if (
-            math.isinf(self._gap)
-            or still < max(_STALL, spent / 3)
-            or spent < 2 * (self._said_at - self._began)
-        ):
+        still, spent = self.still_for(now), now - self._began
+        if still < max(_STALL, spent / 3) or spent < 2 * (self._said_at - self._began):
             return None
         self._said_at = now
         return still
@@ -77,15 +73,15 @@ class Stall:
 
 class Progress:
     def __init__(self, run: Run) -> None:
-        self._scale = run.instance.units.money_scale
+        self._units = run.instance.units
         self._rows, self._printed_at = 0, 0.0
         self._held: str | None = None
-        self._gap = math.inf
+        self._gap = ""
         self._stall = Stall(time.monotonic())
         self._line = StatusLine(self._status)
 
     def _status(self) -> str:
-        gap = f", gap {console.percent(self._gap)}" if math.isfinite(self._gap) else ""
+        gap = f", gap {self._gap}" if self._gap else ""
         return f"solving{gap}, {console.size(machine.memory_in_use())}"
 
     def tick(self) -> None:
@@ -94,8 +90,8 @@ class Progress:
             self._flush()
         if seconds := self._stall.seconds(now):
             self._line.print(
-                f"The gap has stalled near {console.percent(self._gap)} for {console.duration(seconds)}. "
-                "Ctrl-C stops, and keeps the best plan and its bounds.",
+                f"The gap has stalled near {self._gap} for {console.duration(seconds)}. Ctrl-C stops, and "
+                "keeps the best plan and its bounds; --patience SECONDS does that by itself.",
                 "yellow",
             )
 
@@ -107,9 +103,11 @@ class Progress:
             self._line.print(
                 _ROW.format("iter", "phase", "lower bound", "upper bound", "gap", "time", "memory"), "bold"
             )
-        bounds = [record.lower_bound / self._scale, record.upper_bound / self._scale]
+        bounds = [bound / self._units.money_scale for bound in (record.lower_bound, record.upper_bound)]
         digits = console.decimals(bounds, 7)
-        self._rows, self._gap = self._rows + 1, record.gap
+        self._rows += 1
+        if math.isfinite(record.gap):
+            self._gap = gap_text(record.gap, record.upper_bound - record.lower_bound, self._units)
         self._stall.see(record.gap, time.monotonic())
         self._held = _ROW.format(
             record.number,

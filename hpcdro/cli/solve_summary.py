@@ -10,7 +10,7 @@ from hpcdro.analysis.assessment import Assessment
 from hpcdro.analysis.display import Display
 from hpcdro.analysis.unit_costs import cost_per_unit
 from hpcdro.cli import console
-from hpcdro.model.instance import Instance
+from hpcdro.model.instance import Instance, Units
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 from hpcdro.reports import solve_tables
@@ -82,13 +82,15 @@ def show_outcome(run: Run, result: Result, tables: Path | None, tell: Callable[[
     """`tables` is the folder that the plan's tables went to, if any."""
     assert run.recorder is not None
     tell(
-        f"\n{solve_tables.OUTCOMES[result.status]} after {console.count(result.iterations, 'iteration')} and "
+        f"\n{solve_tables.outcome(result)} after {console.count(result.iterations, 'iteration')} and "
         f"{console.duration(result.seconds)}; peak memory {console.size(result.peak_memory_bytes)}."
     )
     if result.status == "out_of_memory":
         rows, columns = run.recorder.history.master_size()
         size = f"; the master had {rows:,} rows and {columns:,} columns" if rows else ""
         tell(f"Stopped because {result.message}{size}.")
+    if result.stalled:
+        tell(f"Stopped because {result.message}, which is the --patience.")
     tell(_bounds(run.instance, result))
     folder = run.recorder.folder
     if not run.fault:
@@ -103,6 +105,11 @@ def show_outcome(run: Run, result: Result, tables: Path | None, tell: Callable[[
         tell(f"To go on, run the same command with --resume --out {console.quoted(folder)}")
 
 
+def gap_text(gap: float, money: float, units: Units) -> str:
+    """Beside a small profit, a wide gap may be little money."""
+    return f"{console.percent(gap)} ({amount(max(money, 0.0), units.money_scale, units.money, 3)})"
+
+
 def _bounds(instance: Instance, result: Result) -> str:
     units = instance.units
     upper, lower = (
@@ -113,5 +120,7 @@ def _bounds(instance: Instance, result: Result) -> str:
     first = "No plan yet" if upper is None else f"Objective {console.number(upper, digits)}{label}"
     if lower is None:
         return f"{first}; no lower bound yet."
-    gap = "" if result.gap is None else f"; gap {console.percent(result.gap)}"
+    gap = ""
+    if result.gap is not None and upper is not None:
+        gap = f"; gap {gap_text(result.gap, (upper - lower) * units.money_scale, units)}"
     return f"{first}; lower bound {console.number(lower, digits)}{'' if upper is not None else label}{gap}."

@@ -19,7 +19,7 @@ from hpcdro.model.options import Options
 if TYPE_CHECKING:
     from hpcdro.batch.sweeps.sweep import Sweep
 
-_NEEDS = {"time_limit": "a longer --time-limit", "out_of_memory": "more memory"}
+_NEEDS = {"time_limit": "a longer --time-limit", "stalled": "more --patience", "out_of_memory": "more memory"}
 
 
 def _lists(context: click.Context, option: click.Parameter, flags: tuple[str, ...]) -> dict[str, list[str]]:
@@ -63,7 +63,7 @@ def _lists(context: click.Context, option: click.Parameter, flags: tuple[str, ..
 @click.option(
     "--out", type=Path, metavar="DIR", help="Where to save, and to go on.  [default: new, under runs/]"
 )
-@solve_options("method", "solver", "gap", "time_limit", "memory_limit", "threads", "dependence")
+@solve_options("method", "solver", "gap", "time_limit", "patience", "memory_limit", "threads", "dependence")
 @variant_options()
 @json_flag
 def command(

@@ -16,6 +16,7 @@ class Done(Generic[T]):
     value: T
     seconds: float
     rank: int
+    thread: int = 0
 
 
 class Resident:
@@ -31,18 +32,21 @@ class Executor(Protocol):
 
     @property
     def workers(self) -> int:
-        """How many tasks run at once."""
+        """How many ranks take tasks. Threads do not count, so a machine's cores steer no search."""
 
     def map(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
         """`function(*each)` for each tuple, started in order and returned in order."""
 
     def share(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
-        """As `map`, for tasks that spend their time in kernels, so a rank's threads can take them too."""
+        """As `map`, for tasks that spend their time in kernels, so a rank's threads can take them too.
+
+        They must change nothing that another of them reads.
+        """
 
 
-def timed(function: Callable[..., T], arguments: tuple[Any, ...], rank: int = 0) -> Done[T]:
+def timed(function: Callable[..., T], arguments: tuple[Any, ...], rank: int = 0, thread: int = 0) -> Done[T]:
     start = time.perf_counter()
-    return Done(function(*arguments), time.perf_counter() - start, rank)
+    return Done(function(*arguments), time.perf_counter() - start, rank, thread)
 
 
 class InProcess:

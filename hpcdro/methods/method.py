@@ -62,9 +62,10 @@ class Workspace:
         return self._noted(self.executor.share(function, arguments), periods)
 
     def _noted(self, done: list[Done[T]], periods: Sequence[int]) -> list[T]:
-        self.work.tasks += [
-            TaskTime(t, each.seconds, each.rank) for t, each in zip(periods, done, strict=True)
-        ]
+        tasks = self.work.tasks
+        round_ = tasks[-1].round + 1 if tasks else 0
+        for t, each in zip(periods, done, strict=True):
+            tasks.append(TaskTime(t, each.seconds, each.rank, each.thread, round_))
         return [each.value for each in done]
 
     def stuck(self) -> None:

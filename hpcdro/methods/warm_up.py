@@ -35,13 +35,15 @@ def warm_up(instance: Instance | None = None, method: str | None = None) -> None
     """For this instance by this method. Without them, for everything."""
     with stopping.apart():
         _flows()
-        if instance is None or (method in ("quantile", "budget") and _may_need_prices(instance)):
-            _prices()
+        if instance is None or may_need_prices(instance, method):
+            warm_up_prices()
         if instance is None or method == "budget":
             _budgets()
 
 
-def _may_need_prices(instance: Instance) -> bool:
+def may_need_prices(instance: Instance, method: str | None) -> bool:
+    if method not in ("quantile", "budget"):
+        return False
     thresholds = instance.dependence.thresholds
     triggers = Columns.of(instance).width * max(1 if thresholds is None else thresholds.shape[2], 1)
     by_lp = work_by_lp(triggers * instance.revenue.size)
@@ -81,7 +83,7 @@ def _flows() -> None:
 
 
 @cache
-def _prices() -> None:
+def warm_up_prices() -> None:
     prepared = Prepared(
         Problem.of(_toy(budget=np.full(2, 20.0))),
         replace(parameters.DEFAULT, polish_work=0.0, descent_steps=2),

@@ -21,7 +21,8 @@ class Options:
     gap: float = 1e-3
     time_limit: float | None = None  # seconds
     memory_limit: int | None = None  # bytes
-    threads: int | None = None
+    threads: int | None = None  # the most that a rank may use
+    patience: float | None = None  # seconds for which the gap may barely move
     dependence: bool = True  # False plans as if supply did not raise demand
     certificate: bool = False  # count only the bounds that a certificate can prove, and keep their evidence
     # The rest is for the paper's algorithms. The three accelerations are on for ccg+ alone.
@@ -43,6 +44,7 @@ class Options:
         rules = (
             ("gap", 0 <= self.gap < math.inf, "zero or more"),
             ("time_limit", self.time_limit is None or self.time_limit >= 0, "zero or more"),
+            ("patience", self.patience is None or 0 < self.patience < math.inf, "above zero"),
             ("memory_limit", self.memory_limit is None or self.memory_limit > 0, "above zero"),
             ("threads", self.threads is None or self.threads >= 1, "at least 1"),
             ("master_gap_initial", 0 <= self.master_gap_initial < math.inf, "zero or more"),

@@ -18,6 +18,8 @@ class TaskTime:
     period: int  # -1 for work on the whole horizon
     seconds: float
     rank: int
+    thread: int = 0
+    round: int = 0  # within the iteration; the tasks of one round were handed out together
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,13 @@ class Result:
     solver: str
     ranks: int = 1
     peak_memory_bytes: int = 0
-    message: str = ""  # why a run failed
+    message: str = ""  # why a run failed, ran out of memory or out of patience
     warnings: tuple[str, ...] = ()
+
+    @property
+    def stalled(self) -> bool:
+        """Whether it was `patience` that stopped the run, which it does as a time limit would."""
+        return self.status == "time_limit" and bool(self.message)
 
     @property
     def open(self) -> Array | None:

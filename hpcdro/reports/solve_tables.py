@@ -15,15 +15,20 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.growth import support_range
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.model.result import Result
 from hpcdro.reports.tables import Table, formatter, listed, titled
 
-OUTCOMES = {
+_OUTCOMES = {
     "optimal": "Optimal",
     "time_limit": "Stopped at the time limit",
     "out_of_memory": "Out of memory",
     "interrupted": "Interrupted",
     "failed": "Failed",
 }
+
+
+def outcome(result: Result) -> str:
+    return "Stalled" if result.stalled else _OUTCOMES.get(result.status, result.status)
 
 
 def _opens(instance: Instance, plan: Plan, site: int) -> str:

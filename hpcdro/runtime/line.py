@@ -18,18 +18,18 @@ from hpcdro.methods.executor import Resident
 
 STOP_TAG, HEAD_TAG, _READY_TAG, _BODY_TAG = range(1, 5)
 _SMALL = 2000  # bytes that every library sends without waiting for the receiver
-_LONGEST_SLEEP = 0.001  # seconds
+_SLEEP, _LONGEST_SLEEP = 0.001, 0.02  # seconds; a long wait sleeps a hundredth of itself at a time
 _CALLS = 16  # between two offers of the core to the other end, which may share it
 
 
 def wait_for(condition: Callable[[], object], seconds: float = math.inf) -> bool:
     """Whether it came true in time."""
-    pause, ends = 1e-5, time.monotonic() + seconds
+    pause, began = 1e-5, time.monotonic()
     while not condition():
-        if time.monotonic() >= ends:
+        if (waited := time.monotonic() - began) >= seconds:
             return False
         time.sleep(pause)
-        pause = min(1.3 * pause, _LONGEST_SLEEP)
+        pause = min(1.3 * pause, max(_SLEEP, waited / 100), _LONGEST_SLEEP)
     return True
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 
 import psutil
 
-from hpcdro.system import cgroup_limits, own_cpus
+from hpcdro.system import cgroup_cpus, cgroup_limits, own_cpus
 
 HEADROOM = 0.9  # stop this far below a limit that kills, to leave room for saving
 CPUS = "HPCDRO_CPUS"  # the variable by which a rank tells its child of their share
@@ -25,14 +26,20 @@ def ranks_here() -> int:
 def cpu_share() -> int:
     """This rank's CPUs, divided among the ranks that may run on them."""
     mine = own_cpus()
-    share = len(mine) // (1 + sum(1 for cpus in _neighbours.values() if cpus & mine))
+    usable = min([len(mine), *map(math.ceil, cgroup_cpus())])
+    share = usable // (1 + sum(1 for cpus in _neighbours.values() if cpus & mine))
     granted = _number(CPUS) or _number("SLURM_CPUS_PER_TASK") or _number("SLURM_CPUS_ON_NODE") // ranks_here()
     return max(1, min(share, granted or share))
 
 
-def default_threads(solver: str) -> int:
+def threads(asked: int | None) -> int:
+    share = cpu_share()
+    return min(share, asked or share)
+
+
+def solver_threads(solver: str, asked: int | None) -> int:
     """HiGHS is slower on these models with more than one, and Gurobi gains little beyond eight."""
-    return 1 if solver == "highs" else min(cpu_share(), 8)
+    return threads(asked or (1 if solver == "highs" else 8))
 
 
 def memory_in_use(pid: int | None = None) -> int:

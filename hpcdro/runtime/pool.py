@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from hpcdro.methods.executor import Arguments, Done, timed
 from hpcdro.model.result import Status
-from hpcdro.runtime import signals, worker
+from hpcdro.runtime import machine, signals, worker
 from hpcdro.runtime.line import HEAD_TAG, STOP_TAG, Line, wait_for
+from hpcdro.runtime.threads import Threads
 from hpcdro.runtime.ticker import PACE
 from hpcdro.runtime.world import World
 from hpcdro.solvers import stopping
@@ -29,16 +31,20 @@ class Pool:
     workers = 1
     ranks = 1
     peak_memory = 0  # the most that a worker has held since this was last set to zero
+    _threads = Threads(1)
 
     def busy(self) -> bool:
         """Whether a task that was told to stop is still running."""
         return False
 
     def map(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
-        finished = dict(self.each(function, arguments))
-        return [finished[index] for index in range(len(arguments))]
+        return _in_order(self.each(function, arguments))
 
-    share = map
+    def share(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
+        return self._threads.map(function, arguments)
+
+    def prepare(self, function: Callable[[], object]) -> None:
+        """Has the workers that `share` uses call this now. Nobody waits for it, or asks how it went."""
 
     def each(self, function: Callable[..., T], arguments: Arguments) -> Iterator[tuple[int, Done[T]]]:
         """Like `map`, but yields each task's index and outcome as soon as it ends."""
@@ -50,6 +56,21 @@ class Pool:
         """Inside the block, a worker that outgrows `limit` or its share of its node stops the run."""
         yield
 
+    @contextmanager
+    def on_threads(self, most: int | None) -> Iterator[None]:
+        """Inside the block, `share` uses each rank's CPUs, or `most` of them."""
+        outer, self._threads = self._threads, Threads(machine.threads(most))
+        try:
+            with closing(self._threads):
+                yield
+        finally:
+            self._threads = outer
+
+
+def _in_order(ended: Iterator[tuple[int, Done[T]]]) -> list[Done[T]]:
+    finished = dict(ended)
+    return [finished[index] for index in range(len(finished))]
+
 
 @dataclass(eq=False)
 class _Batch:
@@ -58,7 +79,9 @@ class _Batch:
     function: Callable[..., Any]
     terms: worker.Terms
     waiting: deque[tuple[int, tuple[Any, ...]]]
-    ended: deque[tuple[int, worker.Reply[Any] | worker.Failure]] = field(default_factory=deque)
+    hands: dict[int, int]  # the ranks that may take them, and how many at once
+    awaited: bool = True
+    ended: deque[tuple[tuple[int, ...], worker.Reply[Any] | worker.Failure]] = field(default_factory=deque)
     running: int = 0
 
 
@@ -73,15 +96,17 @@ class MPIPool(Pool):
         self._memory: tuple[bool, int | None] = (False, None)
         self._lines = {rank: Line(world.comm, rank) for rank in range(1, world.size)}
         self._idle = list(self._lines)
-        self._running: dict[int, tuple[_Batch, int]] = {}  # by rank
+        self._running: dict[int, tuple[_Batch, tuple[int, ...]]] = {}  # by rank
+        self._with_cores = {rank: world.cpus[rank] for rank in self._lines if rank not in world.spare}
+        self._most_threads: int | None = 1
 
     def busy(self) -> bool:
         self._collect()
-        return bool(self._running)
+        return any(batch.awaited for batch, _ in self._running.values())
 
     def dismiss(self) -> None:
         """Ends the workers' service, once the last task is back."""
-        wait_for(lambda: not self.busy())
+        wait_for(lambda: not (self.busy() or self._running))
         for line in self._lines.values():
             line.send(b"")
 
@@ -93,10 +118,33 @@ class MPIPool(Pool):
         finally:
             self._memory = (False, None)
 
+    @contextmanager
+    def on_threads(self, most: int | None) -> Iterator[None]:
+        outer, self._most_threads = self._most_threads, most
+        try:
+            yield
+        finally:
+            self._most_threads = outer
+
+    def prepare(self, function: Callable[[], object]) -> None:
+        hands = dict.fromkeys(self._with_cores.keys() & self._idle, 1)
+        terms = worker.Terms(next(_batches), math.inf, None, False, None)
+        self._deal(_Batch(function, terms, deque(enumerate([()] * len(hands))), hands, awaited=False))
+
     def each(self, function: Callable[..., T], arguments: Arguments) -> Iterator[tuple[int, Done[T]]]:
+        return self._run(function, arguments, dict.fromkeys(self._lines, 1))
+
+    def share(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
+        """Spare ranks get none of these: they could only take turns on the cores, each with its own copy."""
+        hands = {rank: min(cpus, self._most_threads or cpus) for rank, cpus in self._with_cores.items()}
+        return _in_order(self._run(function, arguments, hands))
+
+    def _run(
+        self, function: Callable[..., T], arguments: Arguments, hands: dict[int, int]
+    ) -> Iterator[tuple[int, Done[T]]]:
         deadline = self._world.clock() + stopping.seconds_left()
         terms = worker.Terms(next(_batches), deadline, _request(), *self._memory)
-        batch, told = _Batch(function, terms, deque(enumerate(arguments))), terms.requested
+        batch, told = _Batch(function, terms, deque(enumerate(arguments)), hands), terms.requested
         try:
             self._deal(batch)
             while batch.waiting or batch.running or batch.ended:
@@ -105,21 +153,22 @@ class MPIPool(Pool):
                 wait_for(lambda: self._collect() or batch.ended, PACE)
                 self._deal(batch)
                 if batch.ended:
-                    index, reply = batch.ended.popleft()
-                    yield index, self._unpack(reply)
+                    indices, reply = batch.ended.popleft()
+                    yield from zip(indices, self._unpack(reply), strict=True)
         finally:
             if batch.running:
                 self._tell(terms.batch, told or "interrupted")
                 wait_for(lambda: not (self.busy() and batch.running), PATIENCE)
 
     def _deal(self, batch: _Batch) -> None:
-        while batch.waiting and self._idle:
+        while batch.waiting and (idle := [rank for rank in self._idle if rank in batch.hands]):
             # Workers take turns, but those that need not be sent the problem go first.
-            rank = max(self._idle, key=lambda each: self._lines[each].has_resident)
-            index, arguments = batch.waiting.popleft()
+            rank = max(idle, key=lambda each: self._lines[each].has_resident)
+            count = min(batch.hands[rank], math.ceil(len(batch.waiting) / len(idle)))
+            indices, arguments = zip(*(batch.waiting.popleft() for _ in range(count)), strict=True)
             data = self._lines[rank].pack((batch.terms, batch.function, arguments))
             self._idle.remove(rank)
-            self._running[rank] = batch, index
+            self._running[rank] = batch, indices
             batch.running += 1
             self._lines[rank].send(data)
 
@@ -129,13 +178,13 @@ class MPIPool(Pool):
         while self._running and self._world.comm.iprobe(tag=HEAD_TAG, status=self._status):
             rank = self._status.source
             data = self._lines[rank].receive()
-            batch, index = self._running.pop(rank)
+            batch, indices = self._running.pop(rank)
             batch.running -= 1
             self._idle.append(rank)
-            batch.ended.append((index, self._lines[rank].unpack(data)))
+            batch.ended.append((indices, self._lines[rank].unpack(data)))
         return len(self._running) < before
 
-    def _unpack(self, reply: worker.Reply[T] | worker.Failure) -> Done[T]:
+    def _unpack(self, reply: worker.Reply[T] | worker.Failure) -> list[Done[T]]:
         if isinstance(reply, worker.Failure):
             raise reply.error from RuntimeError(reply.trace)
         self.peak_memory = max(self.peak_memory, reply.peak_memory)
@@ -154,5 +203,4 @@ class MPIPool(Pool):
 
 def _request() -> Status | None:
     """The stop request, if any. Workers keep the deadline by themselves."""
-    reason = stopping.reason()
-    return None if reason == "time_limit" else reason
+    return stopping.reason() and stopping.requests().status

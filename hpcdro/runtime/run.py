@@ -13,14 +13,17 @@ from hpcdro.files.atomic import StrPath
 from hpcdro.methods import loop
 from hpcdro.methods.catalogue import method_for
 from hpcdro.methods.snapshot import Checkpoint
+from hpcdro.methods.warm_up import may_need_prices, warm_up_prices
 from hpcdro.model.discounting import discounting_warning
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.result import Iteration, Result, Status
 from hpcdro.runtime import causes, machine, signals, warming
+from hpcdro.runtime.headway import Headway, stall_message
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.recorder import Recorder
+from hpcdro.runtime.threads import one_blas_thread
 from hpcdro.runtime.ticker import ticking
 from hpcdro.runtime.watch import Watch
 from hpcdro.solvers import backends, stopping
@@ -33,7 +36,8 @@ class Run:
     def __init__(self, instance: Instance, options: Options, pool: Pool, *, solving: bool = True) -> None:
         """Without `solving`, it only clears up after a process that was lost, and asks for no licence."""
         self.instance, self.pool = instance, pool
-        self.options = replace(options, method=method_for(instance, options))
+        threads = machine.threads(options.threads)
+        self.options = replace(options, method=method_for(instance, options), threads=threads)
         self._asked = options
         self.warnings = [text] if (text := discounting_warning(instance)) else []
         automatic = options.solver == "auto"
@@ -56,10 +60,13 @@ class Run:
         self._node_memory = machine.node_memory()
         self._lock = threading.RLock()
         self._rescued: Status | None = None
+        self._headway, self._stall = Headway(), ""
 
     def _use(self, name: str) -> None:
-        self.solver = backends.Solver(name, self._asked.threads or machine.default_threads(name))
-        self.options = replace(self.options, solver=name, threads=self.solver.threads)
+        """The quantile method has the threads for its own tasks, and a solver's would change its steps."""
+        asked = 1 if self.options.method == "quantile" else self._asked.threads
+        self.solver = backends.Solver(name, machine.solver_threads(name, asked))
+        self.options = replace(self.options, solver=name)
 
     @contextmanager
     def recorded(self, out: StrPath, *, resume: bool, overwrite: bool = False) -> Iterator[Recorder]:
@@ -98,7 +105,14 @@ class Run:
             self._look()
             if not ready:
                 raise stopping.Stopped("interrupted")
-            with self.pool.watching_memory(options.memory_limit), ticking(self._tick):
+            if options.method == "quantile" and may_need_prices(self.instance, options.method):
+                self.pool.prepare(warm_up_prices)  # while rank 0 bounds the root
+            with (
+                self.pool.watching_memory(options.memory_limit),
+                self.pool.on_threads(self._asked.threads),
+                one_blas_thread(),
+                ticking(self._tick),
+            ):
                 result = self._bound(options)
         except (stopping.Stopped, MemoryError) as stop:  # while the method was being built or restored
             return self.salvage(getattr(stop, "status", "out_of_memory"), self._seconds(), self._watch)
@@ -119,7 +133,7 @@ class Run:
                 except SolverError as error:  # while the method was being built
                     self._fall_back(str(error))
                 checkpoint = self._snapshot() if self._snapshot else checkpoint
-                options = replace(options, solver=self.solver.name, threads=self.solver.threads)
+                options = replace(options, solver=self.solver.name)
             return loop.run(self.instance, options, self.solver, self.pool, self, checkpoint)
 
     def _fall_back(self, fault: str) -> None:
@@ -165,6 +179,7 @@ class Run:
 
     def iteration(self, record: Iteration, checkpoint: Callable[[], Checkpoint]) -> None:
         with self._lock:
+            self._headway.see(record.gap, time.monotonic())
             self._look()
             memory = self._watch.recent_peak()
             self._snapshot = checkpoint if self._may_fall_back else None
@@ -181,6 +196,11 @@ class Run:
         self._watch.count(from_workers)
         if (due := self._watch.look()) and due != "time_limit":
             stopping.request(due)
+        patience = self.options.patience
+        if patience and not due and self._headway.still_for(time.monotonic()) >= patience:
+            self._stall = stall_message(patience)
+            self._watch.expire()
+            stopping.request("time_limit")
 
     def _tick(self) -> None:
         with self._lock:
@@ -210,6 +230,8 @@ class Run:
     def _completed(self, result: Result, watch: Watch) -> Result:
         peak = max(watch.peak, self.recorder.peak_memory() if self.recorder else 0)
         message = result.message
+        if result.status == "time_limit":
+            message = self._stall
         if result.status == "failed" and self.fault:
             message = message or str(self.fault)
         if result.status == "out_of_memory" and not message:

@@ -81,6 +81,7 @@ def _on_ranks(job: Callable[[Pool], T], preload: Sequence[str]) -> T:
     if here is None:
         return _using(Pool(), job)
     world.meet(here)
+    preload = () if here.rank in here.spare else preload
     outcome = _lead(here, job) if here.rank == 0 else _using(Pool(), lambda _: _serve(preload))
     return _share(here, outcome)
 

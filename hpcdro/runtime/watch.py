@@ -40,6 +40,9 @@ class Watch:
             self._give_up_at = min(self._give_up_at, now + _GRACE[status])
         return self.due
 
+    def expire(self) -> None:
+        self._deadline = -math.inf
+
     def overdue(self) -> bool:
         return time.monotonic() > self._give_up_at
 

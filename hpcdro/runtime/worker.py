@@ -6,13 +6,15 @@ import pickle
 import threading
 import traceback
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from hpcdro.methods.executor import Done, timed
+from hpcdro.methods.executor import Arguments, Done
 from hpcdro.model.result import Status
 from hpcdro.runtime import machine, signals, world
 from hpcdro.runtime.line import STOP_TAG, Line
+from hpcdro.runtime.threads import Threads, one_blas_thread
 from hpcdro.solvers import stopping
 
 T = TypeVar("T")
@@ -31,7 +33,7 @@ class Terms:
 
 @dataclass(frozen=True)
 class Reply(Generic[T]):
-    done: Done[T]
+    done: list[Done[T]]
     peak_memory: int
     stop: Status | None  # a reason that arose on the worker, and holds for the whole run
 
@@ -86,14 +88,16 @@ def _enforce() -> None:
 
 
 def serve() -> None:
-    """Runs rank 0's tasks until it sends an empty one."""
-    line = Line(world.join().comm, 0)
-    while data := line.receive():
-        try:
-            answer = line.pack(_run(*line.unpack(data)))
-        except BaseException as error:
-            answer = line.pack(_failure(error))
-        line.send(answer)
+    """Runs rank 0's tasks until it sends an empty message. Those that come together get a thread each."""
+    here = world.join()
+    line = Line(here.comm, 0)
+    with closing(Threads(here.cpus[here.rank], here.rank)) as threads, one_blas_thread():
+        while data := line.receive():
+            try:
+                answer = line.pack(_run(threads, *line.unpack(data)))
+            except BaseException as error:
+                answer = line.pack(_failure(error))
+            line.send(answer)
 
 
 def _failure(error: BaseException) -> Failure:
@@ -104,7 +108,7 @@ def _failure(error: BaseException) -> Failure:
         return Failure(RuntimeError(repr(error)), trace)
 
 
-def _run(terms: Terms, function: Callable[..., T], arguments: tuple[Any, ...]) -> Reply[T]:
+def _run(threads: Threads, terms: Terms, function: Callable[..., T], arguments: Arguments) -> Reply[T]:
     here = world.join()
     with _state.lock:
         signals.forget_limits()
@@ -114,7 +118,7 @@ def _run(terms: Terms, function: Callable[..., T], arguments: tuple[Any, ...]) -
         _enforce()
     try:
         with stopping.time_limit(terms.deadline - here.clock()):
-            done = timed(function, arguments, here.rank)
+            done = threads.map(function, arguments)
     finally:
         with _state.lock:
             _state.terms = None

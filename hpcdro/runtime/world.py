@@ -28,6 +28,8 @@ class World:
     size: int
     threaded: bool  # whether several threads may call MPI at once
     epoch: float  # `time.monotonic()` at one instant common to all ranks, whose clocks may differ
+    cpus: list[int]  # each rank's share
+    spare: frozenset[int]  # the workers for which their node has no core left
 
     def clock(self) -> float:
         return time.monotonic() - self.epoch
@@ -63,10 +65,24 @@ def join() -> World:
     comm = MPI.COMM_WORLD.Dup()
     host = socket.gethostname()
     places = comm.allgather((host, os.getpid(), system.own_cpus()))
-    world = World(comm, comm.Get_rank(), size, MPI.Query_thread() == MPI.THREAD_MULTIPLE, time.monotonic())
     machine.share_with({pid: cpus for name, pid, cpus in places if name == host and pid != os.getpid()})
+    cpus, threaded = comm.allgather(machine.cpu_share()), MPI.Query_thread() == MPI.THREAD_MULTIPLE
+    world = World(comm, comm.Get_rank(), size, threaded, time.monotonic(), cpus, spare_ranks(places))
     _end_together(world)
     return world
+
+
+def spare_ranks(places: list[tuple[str, int, frozenset[int]]]) -> frozenset[int]:
+    """From each rank's host, process and CPUs. Rank 0 sleeps while its workers work, so it needs no core."""
+    working: dict[str, list[frozenset[int]]] = {}
+    spare = set()
+    for rank, (host, _, cpus) in enumerate(places[1:], 1):
+        others = working.setdefault(host, [])
+        if sum(1 for theirs in others if theirs & cpus) < len(cpus):
+            others.append(cpus)
+        else:
+            spare.add(rank)
+    return frozenset(spare)
 
 
 def join_if_any() -> World | None:

@@ -22,14 +22,21 @@ _RECORD: dict[str, type] = {
     "master_gap": float,
 }
 _ITERATION: dict[str, type] = {**_RECORD, "memory_bytes": np.int64, "phase": np.int64}
-_TASK: dict[str, type] = {"iteration": np.int64, "period": np.int64, "seconds": float, "rank": np.int64}
+LATER_TASK_COLUMNS = {"thread": 0, "round": -1}  # with what stands for them in the files of release 0.1
+_TASK: dict[str, type] = {
+    "iteration": np.int64,
+    "period": np.int64,
+    "seconds": float,
+    "rank": np.int64,
+    **dict.fromkeys(LATER_TASK_COLUMNS, np.int64),
+}
 
 
 class History:
     def __init__(self, saved: dict[str, Array] | None = None) -> None:
         """`saved` is what `arrays` gave."""
         self._iterations = array("d", saved["iterations"].ravel().tolist() if saved else [])
-        self._tasks = array("d", saved["tasks"].ravel().tolist() if saved else [])
+        self._tasks = array("d", _completed(saved["tasks"]).ravel().tolist() if saved else [])
         self._phases: list[str] = saved["phases"].tolist() if saved else []
 
     def add(self, record: Iteration, memory: int) -> None:
@@ -38,7 +45,7 @@ class History:
         self._iterations.extend([getattr(record, name) for name in _RECORD])
         self._iterations.extend((memory, self._phases.index(record.phase)))
         for task in record.tasks:
-            self._tasks.extend((record.number, task.period, task.seconds, task.rank))
+            self._tasks.extend((record.number, task.period, task.seconds, task.rank, task.thread, task.round))
 
     def arrays(self) -> dict[str, Array]:
         return {
@@ -62,6 +69,12 @@ class History:
         if not len(built):
             return 0, 0
         return int(columns["master_rows"][built[-1]]), int(columns["master_columns"][built[-1]])
+
+
+def _completed(tasks: Array) -> Array:
+    if tasks.shape[1] == len(_TASK):
+        return tasks
+    return np.hstack([tasks, np.tile([*LATER_TASK_COLUMNS.values()], (len(tasks), 1))])
 
 
 def _columns(table: Array, kinds: dict[str, type]) -> dict[str, Array]:

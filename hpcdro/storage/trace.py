@@ -22,9 +22,10 @@ from hpcdro.inputs.json_in import parse_json
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
-from hpcdro.storage.history import History
+from hpcdro.storage.history import LATER_TASK_COLUMNS, History
 
-FORMAT = "hpcdro-trace/1"
+FORMAT = "hpcdro-trace/2"
+_FIRST_FORMAT = "hpcdro-trace/1"  # knew no threads and no rounds
 TRACE = "trace.h5"
 
 
@@ -67,14 +68,15 @@ class TraceWriter:
 
 
 def _by_period(numbers: Array, tasks: dict[str, Array], periods: int) -> dict[str, Array]:
-    """The seconds spent on each period, and the rank of its longest task (-1 if it had none)."""
-    seconds, rank = np.zeros((len(numbers), periods)), np.full((len(numbers), periods), -1)
+    """The seconds spent on each period, and the rank and thread of its longest task (-1 if it had none)."""
+    seconds = np.zeros((len(numbers), periods))
+    rank, thread = np.full((2, *seconds.shape), -1)
     order = np.argsort(tasks["seconds"])
     order = order[tasks["period"][order] >= 0]
     cell = np.searchsorted(numbers, tasks["iteration"][order]), tasks["period"][order]
     np.add.at(seconds, cell, tasks["seconds"][order])
-    rank[cell] = tasks["rank"][order]
-    return {"period_seconds": seconds, "period_rank": rank}
+    rank[cell], thread[cell] = tasks["rank"][order], tasks["thread"][order]
+    return {"period_seconds": seconds, "period_rank": rank, "period_thread": thread}
 
 
 def read_trace(path: StrPath) -> Trace:
@@ -83,8 +85,12 @@ def read_trace(path: StrPath) -> Trace:
 
     name = file_in(path, TRACE)
     with reading(name), open(name, "rb") as raw, h5py.File(raw, "r") as file:
-        require_format(name, file.attrs.get("format"), FORMAT)
+        if not (first := file.attrs.get("format") == _FIRST_FORMAT):
+            require_format(name, file.attrs.get("format"), FORMAT)
         iterations, tasks = ({k: v[()] for k, v in file[group].items()} for group in ("iterations", "tasks"))
+        if first:
+            tasks |= {key: np.full_like(tasks["rank"], value) for key, value in LATER_TASK_COLUMNS.items()}
+            iterations["period_thread"] = np.minimum(iterations["period_rank"], 0)
         instance = instance_from_text(file["instance"][()].decode(), str(name))
         if "basis" in file:
             stored = parse_json(file["basis"][()].decode(), str(name))

@@ -34,7 +34,7 @@ def test_a_stall_is_told_with_the_way_out_and_ever_less_often(monkeypatch, capsy
     printed = replay(monkeypatch, capsys, [(1, 0.5), (5, 0.02), (15, 0.0199)], 120)
     stalls = [(moment, line) for moment, line in printed if "stalled" in line]
     assert [round(moment) for moment, _ in stalls] == [25, 50, 100]
-    assert re.search(r"near 1\.99.*Ctrl-C.*keeps the best plan", stalls[0][1])
+    assert re.search(r"near 1\.99.*Ctrl-C.*keeps the best plan.*--patience", stalls[0][1])
 
 
 def test_steady_headway_or_the_lack_of_a_plan_is_no_stall(monkeypatch, capsys):

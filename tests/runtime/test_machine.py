@@ -50,6 +50,24 @@ def test_every_ancestor_cgroup_counts(tmp_path, groups, mount, files, limits):
     assert list(system.cgroup_limits(fake_proc(tmp_path, groups, mount, files))) == limits
 
 
+@pytest.mark.parametrize(
+    ("groups", "kind", "files"),
+    [
+        ("0::/job\n", "cgroup2 cgroup2 rw", {"job/cpu.max": "max 100000", "cpu.max": "250000 100000"}),
+        (
+            "3:cpu,cpuacct:/job\n",
+            "cgroup cgroup rw,cpu,cpuacct",
+            {"job/cpu.cfs_quota_us": 5000, "job/cpu.cfs_period_us": 2000}
+            | {"cpu.cfs_quota_us": -1, "cpu.cfs_period_us": 2000},
+        ),
+    ],
+)
+def test_a_containers_quota_counts_as_its_cpus(tmp_path, groups, kind, files):
+    assert list(system.cgroup_cpus(fake_proc(tmp_path, groups, f"2 1 0:2 / {{}} rw - {kind}", files))) == [
+        2.5
+    ]
+
+
 def test_the_tightest_limit_is_shared_among_the_ranks_of_the_node(monkeypatch):
     assert machine.node_memory() < psutil.virtual_memory().total
     monkeypatch.setattr(machine, "_neighbours", dict.fromkeys([2**30, 2**30 + 1, 2**30 + 2], frozenset()))
@@ -68,6 +86,9 @@ def test_cpus_are_divided_among_the_ranks_that_share_them(monkeypatch):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(machine, "own_cpus", lambda: frozenset(range(8)))
     monkeypatch.setattr(machine, "_neighbours", {1: frozenset(range(8)), 2: frozenset(range(8, 16))})
+    monkeypatch.setattr(machine, "cgroup_cpus", lambda: [5.5])
+    assert machine.cpu_share() == 3
+    monkeypatch.setattr(machine, "cgroup_cpus", list)
     assert machine.cpu_share() == 4
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "2")
     assert machine.cpu_share() == 2

@@ -102,14 +102,12 @@ def use(table, factor):
     return table, table.uses, factor * table.values
 
 def job(executor):
-    first, second, inner = Table(10**6), Table(5), []
-    aside = lambda: inner.extend(executor.map(pow, [(2, 3)]))
+    first, second = Table(10**6), Table(5)
     for table, uses in ((first, 1), (first, 2), (second, 1), (first, 1)):
-        (done,) = executor.map(use, [(table, 3)], aside)
+        (done,) = executor.map(use, [(table, 3)])
         # The worker has kept its own copy, and what comes back is rank 0's.
         assert done.value[0] is table and done.value[1] == uses
         assert np.array_equal(done.value[2], 3 * np.arange(len(table.values)))
-        assert inner[-1].value == 8 and inner[-1].rank != done.rank
     for function, arguments in ((lambda: 0, ()), (memoryview, (b"cannot come back",))):
         try:
             executor.map(function, [arguments])

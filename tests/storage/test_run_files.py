@@ -39,6 +39,16 @@ def test_the_frozen_files_open_and_agree(bench):
     assert trace.options["gap"] == 0.9
 
 
+def test_the_frozen_traces_of_each_version_have_the_same_arrays(bench):
+    first, second = hpcdro.read_trace(bench / RUN), hpcdro.read_trace(Path(__file__).parent / "trace-2.h5")
+    assert first.tasks.keys() == second.tasks.keys() and first.iterations.keys() == second.iterations.keys()
+    assert set(first.tasks["round"]) == {-1} and set(first.tasks["thread"]) == {0}
+    history = read_checkpoint(bench / RUN / "checkpoint.npz")[1]
+    assert all(np.array_equal(values, first.tasks[key]) for key, values in history.tasks().items())
+    assert second.tasks["round"].max() > 0 and second.instance.basis.currency == "€"
+    assert second.options["patience"] == 60
+
+
 def test_the_frozen_run_goes_on(bench):
     earlier = read_result(bench / RUN)
     result = hpcdro.solve("grid:2x1:2", method="benders", gap=1e-6, out=bench / RUN, resume=True)
@@ -59,7 +69,7 @@ def test_a_newer_or_damaged_file_is_refused_by_name(bench, name):
     whole = path.read_bytes()
     if path.suffix == ".h5":
         with h5py.File(path, "r+") as file:
-            file.attrs["format"] = "hpcdro-trace/2"
+            file.attrs["format"] = "hpcdro-trace/99"
     elif path.suffix == ".npz":
         np.savez(path, header='{"format": "hpcdro-checkpoint/99"}')
     else:
@@ -74,7 +84,7 @@ def test_a_newer_or_damaged_file_is_refused_by_name(bench, name):
 
 def test_the_trace_gives_each_periods_time_and_rank(tmp_path):
     history = History()
-    tasks = (TaskTime(1, 2.0, 4), TaskTime(1, 0.5, 3), TaskTime(-1, 9.0, 5))
+    tasks = (TaskTime(1, 2.0, 4, 2), TaskTime(1, 0.5, 3), TaskTime(-1, 9.0, 5, round=1))
     history.add(Iteration(1, "start", -np.inf, np.inf, np.inf, 1.0), 10)
     history.add(Iteration(2, "split", -2.0, -1.0, 1.0, 2.0, tasks=tasks), 20)
     TraceWriter(tmp_path / "t.h5", hpcdro.load("grid:2x2:1"), hpcdro.Options(), {}).write(history)
@@ -82,7 +92,8 @@ def test_the_trace_gives_each_periods_time_and_rank(tmp_path):
     assert trace.status == "running" and trace.iterations["phase"].tolist() == ["start", "split"]
     assert trace.iterations["period_seconds"].tolist() == [[0, 0], [0, 2.5]]
     assert trace.iterations["period_rank"].tolist() == [[-1, -1], [-1, 4]]
-    assert trace.tasks["rank"].tolist() == [4, 3, 5]
+    assert trace.iterations["period_thread"].tolist() == [[-1, -1], [-1, 2]]
+    assert trace.tasks["rank"].tolist() == [4, 3, 5] and trace.tasks["round"].tolist() == [0, 0, 1]
 
 
 def test_the_trace_keeps_the_basis_of_its_instance(tmp_path):

@@ -27,6 +27,7 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.runtime import signals
+from hpcdro.runtime.headway import stall_message
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers import stopping
@@ -98,7 +99,9 @@ class _Run:
         )
 
     def _may_gain(self, case: SweepCase) -> bool:
-        result, limit = case.result, self._options.time_limit
+        result, limit, patience = case.result, self._options.time_limit, self._options.patience
+        if result is not None and patience is not None and result.message == stall_message(patience):
+            return False
         if result is not None and result.status == "time_limit" and limit is not None:
             return not self._sweep.solved(case) and result.seconds + _MOMENT < limit
         return not (self._sweep.solved(case) or case.impossible)

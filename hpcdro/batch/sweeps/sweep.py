@@ -87,5 +87,6 @@ class Sweep:
         if case.result is None:
             return "not run"
         if not (self.solved(case) or case.impossible):
-            return "solved to a wider gap" if case.result.status == "optimal" else case.result.status
+            status = "stalled" if case.result.stalled else case.result.status
+            return "solved to a wider gap" if status == "optimal" else status
         return "base plan not valued" if self.awaits_base_plan(case) else ""

@@ -46,7 +46,7 @@ def _shortfall(trace: Trace, result: Result) -> str:
 def _outcome(trace: Trace, result: Result) -> str:
     if result.status == "optimal":
         return f"Solved to the gap of {100 * trace.options['gap']:g}% that was asked for"
-    return solve_tables.OUTCOMES.get(result.status, result.status)
+    return solve_tables.outcome(result)
 
 
 def section(trace: Trace, result: Result | None) -> Section:

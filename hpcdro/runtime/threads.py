@@ -1,0 +1,80 @@
+"""The threads of one rank. Kernels release the GIL, so tasks that live in them run side by side."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import copy_context
+from typing import TypeVar
+
+from hpcdro.methods.executor import Arguments, Done, timed
+
+T = TypeVar("T")
+
+
+class Threads:
+    """The caller is thread 0. The others start when first needed, and obey its deadline and stop request."""
+
+    def __init__(self, count: int, rank: int = 0) -> None:
+        self._count, self._rank = count, rank
+        self._helpers = ThreadPoolExecutor(max(count - 1, 1), "hpcdro")
+
+    def map(self, function: Callable[..., T], arguments: Arguments) -> list[Done[T]]:
+        """After a failure no more tasks start, and it is raised once the running ones have ended."""
+        waiting, done = deque(enumerate(arguments)), {}
+
+        def serve(thread: int) -> None:
+            try:
+                while task := _next_of(waiting):
+                    done[task[0]] = timed(function, task[1], self._rank, thread)
+            finally:
+                waiting.clear()
+
+        others = range(1, min(self._count, len(arguments)))
+        helping = [self._helpers.submit(copy_context().run, serve, thread) for thread in others]
+        try:
+            serve(0)
+        finally:
+            wait(helping)
+        for each in helping:
+            each.result()
+        return [done[index] for index in range(len(arguments))]
+
+    def close(self) -> None:
+        self._helpers.shutdown()
+
+
+def _next_of(waiting: deque[T]) -> T | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """More would compete with ours, and their number would change how sums are rounded.
+
+    The setting is the whole process's, so of several solves at once the last to end restores it.
+    """
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users:
+            with suppress(ImportError):  # an updated checkout that was not installed again
+                from threadpoolctl import threadpool_limits
+
+                _blas_limit.enter_context(threadpool_limits(1, "blas"))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
