@@ -25,13 +25,17 @@ class Parameters:
     arc_reach: float = 4.0  # arcs that are further from paying are left out of a stage
     stage_steps: int = 9
     cooling: float = 0.45  # of the smoothing, from stage to stage
-    cold_smoothing: float = 0.03
+    cold_smoothing: float = 0.06
     root_smoothing: float = 0.01
     node_smoothing: float = 0.004
     accuracy: float = 0.1  # of the gap, over all that is sold: the last smoothing
     finest_smoothing: float = 4e-6  # single precision holds no less
     settled: float = 0.004  # of the gap: a stage that gains more is repeated
     repeats: int = 2  # at most, at the first level
+    near_travel: float = 0.4  # in smoothings: a stage in which the duals travel further is always repeated
+    far_travel: float = 2.0  # beyond this the smoothing rises again
+    hottest_smoothing: float = 0.06
+    most_stages: int = 40  # at the first level
 
     # Branching.
     fractional: float = 0.04  # a state that is taken or left less often counts as whole

@@ -97,11 +97,9 @@ class PriceSearch:
             yield work
             sized = yield from self._size(candidate, min(self.level, parameters.root_levels - 1))
             self.level += 1
-            policy = sized.start.policy if sized else ascent.policy
             self._tried_policy = sized
-            ascent = yield from self._ascend(
-                best.warm_start.under(best.layout, policy), parameters.root_smoothing
-            )
+            start = sized.applied(best.layout, best.warm_start) if sized else ascent.warm_start
+            ascent = yield from self._ascend(start, parameters.root_smoothing)
             best = ascent if self.root.policy is ascent.policy else best
             gap, before = bounds.upper - bounds.lower, gap
             if planner.best and (self.level >= parameters.root_levels or gap > parameters.slow * before):
@@ -241,7 +239,7 @@ class PriceSearch:
     def _root_task(self) -> Task:
         """Tries the best plan's policy on all plans."""
         assert self._planner.best is not None
-        start = self.root.under(self._prepared.layout(), self._planner.best.start.policy)
+        start = self._planner.best.applied(self._prepared.layout(), self.root)
 
         def absorb(start: WarmStart) -> None:
             gained = self._space.bounds.lower - self._root_bound
@@ -305,7 +303,7 @@ def _renewed(
     sized, work = finished(
         size(prepared, solver, bounds, Candidate(node.start.schedule, node.start, node.bound), level)
     )
-    start = node.start.under(layout, sized.start.policy) if sized else node.start
+    start = sized.applied(layout, node.start) if sized else node.start
     ascent = Ascent(layout, node.node_bounds, start).run(
         prepared.parameters.root_smoothing, gap, 2 + node.renewals, bounds.upper
     )

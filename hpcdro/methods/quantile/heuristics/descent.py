@@ -13,6 +13,7 @@ from hpcdro.methods.quantile.heuristics.flows import Flows, swept, used_capacity
 from hpcdro.methods.quantile.heuristics.response import Response, move_links
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
+from hpcdro.proof.policy import PIECES, SLICES, Policy
 
 _MOST_ODDS = 8.0  # log-odds at which a chance counts as on the edge of its band
 _LINK_ROUNDS = 3
@@ -72,6 +73,15 @@ class Descent:
         """Of the additions, the chances, and the rents up to each depth (T x G x S)."""
         weight = self.passes[0].weight
         return self._added / weight, self._chance / weight, self._rents / weight
+
+    def mean_rents(self, policy: Policy) -> Array:
+        """In each of the policy's slices (T x S x PIECES)."""
+        assert self.depths is not None
+        rents = np.zeros((*self.added.shape, PIECES))
+        for t, (depths, summed) in enumerate(zip(self.depths, self.averages()[2], strict=True)):
+            up_to = np.array([np.interp(policy.breaks[t], depths, own) for own in summed.T])
+            rents[t, :, :SLICES] = np.diff(up_to) / np.maximum(policy.width[t, :SLICES], 1e-9)
+        return rents
 
     def slack(self) -> Array:
         """What each period's bound would lose at the mean chances: a sign of how loose it is."""

@@ -18,6 +18,7 @@ from hpcdro.methods.quantile.heuristics.descent import Descent
 from hpcdro.methods.quantile.heuristics.diving import plan_near
 from hpcdro.methods.quantile.heuristics.flows import Flows
 from hpcdro.methods.quantile.lagrangian.ascent import Ascent
+from hpcdro.methods.quantile.lagrangian.layout import Layout
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.lp.policies import by_period
 from hpcdro.methods.quantile.lp.sizing import polished
@@ -46,6 +47,11 @@ class Sized(Candidate):
 
     value: float
     level: int
+    rent: Array  # T x S x PIECES, under that plan
+
+    def applied(self, layout: Layout, start: WarmStart) -> WarmStart:
+        """Another start, under its policy."""
+        return start.under(layout, self.start.policy).with_rents(layout, self.schedule, self.rent)
 
 
 def estimated(
@@ -80,9 +86,11 @@ def size(
     yield from sizing.revalue()
     policy = yield from sizing.polish(policy, start.policy)
     schedule = prepared.states.schedule(decision)
-    found, work = estimated(prepared, schedule, start.under(layout, policy), bounds.upper - bounds.lower)
+    rent = descent.mean_rents(policy)
+    start = start.under(layout, policy).with_rents(layout, schedule, rent)
+    found, work = estimated(prepared, schedule, start, bounds.upper - bounds.lower)
     yield work
-    return Sized(schedule, found.start, found.estimate, sizing.value, level)
+    return Sized(schedule, found.start, found.estimate, sizing.value, level, rent)
 
 
 class _Sizing:

@@ -84,13 +84,18 @@ class Ascent:
         parameters = self.layout.parameters
         finest = max(parameters.accuracy * gap / self.layout.sales / 1.5**level, parameters.finest_smoothing)
         smoothing, repeats = max(first, finest := min(finest, first / 4)), 0
-        while self.value < cutoff:
+        for _ in range(parameters.most_stages * (1 + level)):
+            if self.value >= cutoff:
+                return
             stopping.check()
-            gain = self._stage(smoothing, parameters.stage_steps * 2 ** (level // 2))
+            gain, travel = self._stage(smoothing, parameters.stage_steps * 2 ** (level // 2))
             yield
-            if gain > parameters.settled * gap / 2**level and repeats < parameters.repeats * 2 ** (
-                (level + 1) // 2
-            ):
+            if travel > parameters.far_travel:
+                # Steps are as short as the smoothing, so duals that are far off need more of it.
+                smoothing = max(min(smoothing / parameters.cooling, parameters.hottest_smoothing), smoothing)
+            elif travel > parameters.near_travel:
+                continue
+            elif gain > parameters.settled * gap / 2**level and repeats < parameters.repeats * (1 + level):
                 repeats += 1
             elif smoothing <= finest:
                 return
@@ -102,8 +107,11 @@ class Ascent:
             pass
         return self
 
-    def _stage(self, level: float, steps: int) -> float:
-        """What it gains. Sizes are smoothed round where they stand, which leaves their duals unbiased."""
+    def _stage(self, level: float, steps: int) -> tuple[float, float]:
+        """What it gains, and by how many smoothings the duals travel, each weighted by what it prices.
+
+        Sizes are smoothed round where they stand, which leaves their duals unbiased.
+        """
         layout, primal, parameters = self.layout, self._primal, self.layout.parameters
         price, small, (least, most) = level * layout.price, layout.small[:, None], layout.usable
         lanes = np.float32(level) * self._lanes
@@ -117,13 +125,15 @@ class Ascent:
             _log_odds(primal.size - least, most - least, small[..., None]),
             _log_odds(primal.added, layout.most_added, small),
         )
+        start = self._vectors.point.copy()
         before, after = lbfgs.maximise(
             self._market, layout.building, smoothing, self.duals, primal, self._gradient, self._curvature,
             self._vectors, float(level), steps, parameters.arc_reach, 1e-8 * layout.sales,
         )  # fmt: skip
         self._stages += 1
         self.value = after + layout.stacked.problem.fixed_cost * layout.whole
-        return after - before
+        travel = np.abs(self._vectors.point - start) @ self._vectors.settled
+        return after - before, float(travel) / (level * layout.sales)
 
     def hints(self) -> tuple[PeriodPrices, SitePrices]:
         """The duals, without the small errors that would let a site build its whole limit at a profit."""

@@ -70,6 +70,29 @@ class WarmStart:
             each[:] = (each.reshape(len(old), -1, PIECES) @ mix).reshape(each.shape)
         return replace(self, policy=policy, point=np.clip(point, *layout.limits))
 
+    def with_rents(self, layout: Layout, schedule: Array, rent: Array) -> WarmStart:
+        """With these rents (T x S x PIECES) at the schedule's open sites, and other prices moved to match.
+
+        An ascent is slow to move rent from one slice to another, since many prices must go together.
+        """
+        point, periods = self.point.copy(), layout.stacked.periods
+        duals, width = layout.duals(point), self.policy.width
+        for t, states in enumerate(schedule):
+            sites = np.flatnonzero(states)
+            before = duals.rent[t, sites, states[sites] - 1]
+            change = np.zeros(duals.slope[t].shape)
+            for k in np.flatnonzero(width[t]):
+                for sign, rents in ((1, rent[t, sites, k]), (-1, before[:, k])):
+                    offers = (periods.delivered[t, sites] + rents[:, None]).min(axis=0, initial=np.inf)
+                    change[:, k] += sign * np.minimum(offers, periods.imported[t])
+            duals.service[t] += change[:, None]
+            duals.slope[t] += change
+            moved = change[periods.delivered[t].argmin(axis=1)]  # a closed site follows its nearest customer
+            moved[sites] = rent[t, sites] - before
+            duals.rent[t] += moved[:, None]
+            duals.capacity[t] += moved @ width[t]
+        return replace(self, point=np.clip(point, *layout.limits))
+
     def during(self, whole: Layout, part: Layout, capacity: Array) -> WarmStart:
         """For one period, with the duals of `capacity` (T x S) that it is to keep."""
         span, duals = part.span, whole.duals(self.point)._replace(capacity=capacity)
