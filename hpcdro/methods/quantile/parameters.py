@@ -100,3 +100,16 @@ class Parameters:
 
 
 DEFAULT = Parameters()
+
+# How to switch off each part that the search could do without. A benchmark shows what each is worth.
+PARTS: dict[str, dict[str, object]] = {
+    "a tree for each period": {"period_trees": False},
+    "local search": {"local_search": False},
+    "dives from other seeds": {"dive_noise": 0.0},
+    "sizing by LP": {"polish_work": 0.0},
+    "exact values of plans": {"worth_valuing": 1e9},
+    "new policies once branching has begun": {"renewal": 1e9},
+    "breaks from earlier policies": {"inherited_breaks": 0},
+    "more smoothing for duals that are far off": {"far_travel": 1e9, "near_travel": 1e9},
+    "one dual for far triggers": {"far_pull": 0.0},
+}
