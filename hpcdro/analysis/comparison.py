@@ -25,7 +25,7 @@ from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.storage.table_files import Row
 
-FORMAT = "hpcdro-comparison/1"
+FORMATS = ("hpcdro-comparison/1", "hpcdro-comparison/2")  # without pipelines, and with
 _ALIKE = 1e-6  # of a site's largest capacity; a smaller difference is rounding
 _TIED = 1e-9  # of the largest cost, likewise
 
@@ -49,6 +49,7 @@ class Comparison:
     evaluations: dict[str, Evaluation]
     differences: dict[str, Difference]  # of every plan but the first
     sites: list[Row] = field(repr=False)  # for each site where the plans differ, a row for each plan
+    pipelines: list[Row] = field(default_factory=list, repr=False)  # likewise
 
 
 def compare(
@@ -89,7 +90,8 @@ def compare(
         return Comparison(
             evaluations=found,
             differences={label: _difference(found[label], found[first]) for label in others},
-            sites=_differing_sites(evaluator.instance, checked),
+            sites=_differing("site", evaluator.instance, checked),
+            pipelines=_differing_pipelines(evaluator.instance, checked),
         )
 
     return with_executor(job)
@@ -136,7 +138,14 @@ def _difference(plan: Evaluation, first: Evaluation) -> Difference:
     )
 
 
-def _differing_sites(instance: Instance, plans: dict[str, Plan]) -> list[Row]:
+def _differing_pipelines(instance: Instance, plans: dict[str, Plan]) -> list[Row]:
+    if instance.pipelines_as_sites is None:
+        return []
+    laid = {label: plan.pipelines_as_sites(instance) for label, plan in plans.items()}
+    return _differing("pipeline", instance.pipelines_as_sites, laid)
+
+
+def _differing(noun: str, instance: Instance, plans: dict[str, Plan]) -> list[Row]:
     """The largest differences in installed capacity come first."""
     installed = np.array([plan.installed_in(instance) for plan in plans.values()])
     opened = np.array([plan.open for plan in plans.values()])
@@ -144,7 +153,7 @@ def _differing_sites(instance: Instance, plans: dict[str, Plan]) -> list[Row]:
     differs = (spread > _ALIKE * installed.max(axis=(0, 1))) | np.ptp(opened, axis=0).any(axis=0)
     return [
         {
-            "site": instance.sites[i],
+            noun: instance.sites[i],
             "plan": label,
             "opens": instance.periods[opened[n, :, i].argmax()] if opened[n, -1, i] else None,
             "capacity_installed": installed[n, :, i].tolist(),
@@ -158,7 +167,7 @@ def _differing_sites(instance: Instance, plans: dict[str, Plan]) -> list[Row]:
 def comparison_document(comparison: Comparison, instance: Instance) -> dict[str, Any]:
     differences = {label: asdict(each) for label, each in comparison.differences.items()}
     return {
-        "format": FORMAT,
+        "format": FORMATS[instance.pipelines is not None],
         "instance": instance.name,
         "period_labels": instance.periods,
         "plans": [
@@ -166,4 +175,5 @@ def comparison_document(comparison: Comparison, instance: Instance) -> dict[str,
             for label, found in comparison.evaluations.items()
         ],
         "sites": comparison.sites,
+        **({} if instance.pipelines is None else {"pipelines": comparison.pipelines}),
     }

@@ -6,11 +6,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from hpcdro.model.arrays import Array
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
+from hpcdro.storage.results import plan_members
 
 
 def closer(before: Result | None, now: Result) -> Result:
@@ -28,7 +27,7 @@ def _gap(result: Result) -> float:
 def same_plan(before: Result | None, now: Result) -> bool:
     if before is None or before.plan is None or now.plan is None:
         return False
-    return all(np.array_equal(getattr(before, key), getattr(now, key)) for key in ("open", "capacity_added"))
+    return before.plan.equals(now.plan)
 
 
 def sites_built(plan: Plan) -> Array:
@@ -36,10 +35,12 @@ def sites_built(plan: Plan) -> Array:
     return plan.capacity_added.sum(axis=0) > 0
 
 
+def pipeline_figures(plan: Plan) -> dict[str, int]:
+    """For a row of results; none without pipelines."""
+    added = plan.pipeline_capacity_added
+    return {} if added is None else {"pipelines_built": int(added.any(axis=0).sum())}
+
+
 def figures_of(result: Result) -> dict[str, Any]:
     """The keys of `result.json` that `result_from` reads."""
-    plan = result.plan
-    return {key: value for key, value in vars(result).items() if key != "plan"} | {
-        "open": None if plan is None else plan.open.tolist(),
-        "capacity_added": None if plan is None else (plan.capacity_added + 0.0).tolist(),
-    }
+    return {key: value for key, value in vars(result).items() if key != "plan"} | plan_members(result.plan)

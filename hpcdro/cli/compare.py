@@ -60,12 +60,15 @@ def _show(instance: Instance, found: Comparison, demands: Path | None) -> None:
         f"{len(plans)} plans on {instance.name}: {demand_source(next(iter(plans.values())), demands)}"
     )
     tables = [risk_tables.evaluation_table(instance, plans), risk_tables.difference_table(instance, found)]
-    if found.sites:
-        tables.append(risk_tables.site_difference_table(instance, found, _MOST_SITES))
+    lines = []
+    for noun, rows, part in zip(
+        ("site", "pipeline"), (found.sites, found.pipelines), instance.parts, strict=False
+    ):
+        if differing := len(rows) // len(plans):
+            tables.append(risk_tables.site_difference_table(part, found, _MOST_SITES, noun))
+        lines.append(f"The plans differ at {differing:,} of {console.count(len(part.sites), noun)}.")
+        if differing > _MOST_SITES:
+            lines[-1] += f" The {_MOST_SITES} that differ most are shown; --json gives all."
     for table in tables:
         console.table(table.title, table.header, table.rows, labels=table.labels)
-    differing = len(found.sites) // len(plans)
-    words = f"The plans differ at {differing:,} of {console.count(len(instance.sites), 'site')}."
-    if differing > _MOST_SITES:
-        words += f" The {_MOST_SITES} that differ most are shown; --json gives all."
-    console.say("\n".join(["", words, *risk_tables.evaluation_notes(instance, plans)]))
+    console.say("\n".join(["", *lines, *risk_tables.evaluation_notes(instance, plans)]))

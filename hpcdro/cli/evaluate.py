@@ -81,4 +81,5 @@ def command(
     if out is not None:
         with doing("working out flows and prices"):
             folder = tables(network, decision, **options).write(out)
-        (console.note if as_json else console.say)(f"Tables in {folder}: {', '.join(FILES)}")
+        written = ", ".join(name for name in FILES if (folder / name).exists())
+        (console.note if as_json else console.say)(f"Tables in {folder}: {written}")

@@ -14,7 +14,8 @@ from typing import Any
 from hpcdro.files.atomic import StrPath, write_bytes
 from hpcdro.model.errors import InputError
 
-RESULT_FORMAT = "hpcdro-result/1"  # a run writes it, and users hand it back as a plan
+# A run writes it, and users hand it back as a plan. The second is for an instance with pipelines.
+RESULT_FORMATS = ("hpcdro-result/1", "hpcdro-result/2")
 _SIGNS_OF_DAMAGE = (
     OSError,
     EOFError,
@@ -38,11 +39,12 @@ def file_in(path: StrPath, name: str) -> Path:
     return Path(path) / name if Path(path).is_dir() else Path(path)
 
 
-def require_format(path: Path, found: object, known: str) -> None:
-    if found != known:
-        newer = str(found).split("/")[0] == known.split("/")[0]
+def require_format(path: Path, found: object, *known: str) -> None:
+    """The last of the `known` is the newest."""
+    if found not in known:
+        newer = str(found).split("/")[0] == known[-1].split("/")[0]
         advice = "; upgrade hpcdro to read it" if newer else ""
-        raise InputError(f"{path}: the format is {found!r}, and this release reads {known!r}{advice}")
+        raise InputError(f"{path}: the format is {found!r}, and this release reads {known[-1]!r}{advice}")
 
 
 @contextmanager
@@ -60,10 +62,10 @@ def reading(path: Path) -> Iterator[None]:
         raise Damaged(f"{path}: damaged, or not written by hpcdro ({error})") from None
 
 
-def read_document(path: Path, known: str) -> dict[str, Any]:
+def read_document(path: Path, *known: str) -> dict[str, Any]:
     with reading(path):
         document: dict[str, Any] = json.loads(path.read_bytes())
-        require_format(path, document.get("format"), known)
+        require_format(path, document.get("format"), *known)
     return document
 
 

@@ -28,6 +28,8 @@ class InstanceMeasures(Measures):
             "capacity_unit": (units.capacity, units.capacity_scale),
             "demand_unit": (units.quantity, units.quantity_scale),
         }
+        if instance.pipelines is not None:
+            self._shown["pipeline_unit"] = instance.pipelines.capacity_unit, 1.0
         self._known_as = dict(self._shown)
         self._basis = basis if basis and basis.demand_unit else None
         if self._basis:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcdro.files.atomic import StrPath, replacing
-from hpcdro.files.documents import RESULT_FORMAT, file_in, read_document
+from hpcdro.files.documents import RESULT_FORMATS, file_in, read_document
 from hpcdro.formulations.hinges import Hinges
 from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.problem import Problem
@@ -39,7 +39,7 @@ def plan_of(at: Plan | Result | StrPath, instance: Instance) -> Plan:
     if not isinstance(at, Plan | Result):
         plan = read_plan(at, instance)
         with suppress(InputError):
-            solved = read_document(file_in(at, "result.json"), RESULT_FORMAT).get("fingerprint")
+            solved = read_document(file_in(at, "result.json"), *RESULT_FORMATS).get("fingerprint")
             if solved != instance.fingerprint:
                 warn(f"{at} solved other numbers than {instance.name}, so the model does not bound that run")
         return plan

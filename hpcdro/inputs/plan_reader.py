@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcdro.files.documents import RESULT_FORMAT, file_in, require_format
+from hpcdro.files.documents import RESULT_FORMATS, file_in, require_format
 from hpcdro.inputs.instance_measures import InstanceMeasures
 from hpcdro.inputs.json_in import array_of, check_labels, parse_json
-from hpcdro.inputs.messages import Problems
+from hpcdro.inputs.messages import Problems, quoted
 from hpcdro.inputs.names import Index, keyword
 from hpcdro.inputs.sheets.cells import Sheet
 from hpcdro.inputs.sheets.opening import table_or_json
@@ -19,22 +19,25 @@ from hpcdro.inputs.tables.headers import heading_of
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.table import Table
 from hpcdro.inputs.tables.unused import tell_of_unused
-from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
-from hpcdro.model.plan import Plan
+from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.planning import established
 
 _PERIOD = ("period", "year")
-_COLUMNS = (*_PERIOD, "site", "open", "capacity_added", "capacity_installed")
-_OPEN, _CAPACITY = Field("open", CHOICE, ""), Field("capacity_added", CAPACITY, "")
+_COLUMNS = (*_PERIOD, "site", "pipeline", "open", "capacity_added", "capacity_installed")
+_OPEN = Field("open", CHOICE, "")
+_CAPACITY = {
+    "site": Field("capacity_added", CAPACITY, ""),
+    "pipeline": Field("capacity_added", "pipeline_unit", ""),
+}
 
 
 def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan:
     """Read a plan for this instance, and refuse it if it breaks a constraint.
 
-    A table may leave out rows: the site then stays as it was, and adds nothing; one with existing
-    capacity is open. A folder stands for the plan.csv in it.
+    A table may leave out rows: the site or pipeline then stays as it was, and adds nothing; one with
+    existing capacity is open. A folder stands for the plan.csv in it.
     """
     file = file_in(path, "plan.csv")
     content = table_or_json(file, "plan")
@@ -46,7 +49,7 @@ def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan:
         for line in str(error).split("\n"):
             problems.add(str(file), line)
         problems.raise_any()
-    return plan
+    return plan.aligned_to(instance)
 
 
 def _from_json(text: str, file: Path, instance: Instance) -> Plan:
@@ -54,24 +57,22 @@ def _from_json(text: str, file: Path, instance: Instance) -> Plan:
     members = {keyword(key): value for key, value in document.items()} if isinstance(document, dict) else {}
     stated = str(members.get("format"))
     if stated.startswith("hpcdro-result/"):
-        require_format(file, stated, RESULT_FORMAT)
+        require_format(file, stated, *RESULT_FORMATS)
     if members.get("open") is None or members.get("capacity_added") is None:
         raise InputError(f"{file}: holds no plan; it needs open and capacity_added, each periods x sites")
-    labels = {
-        f"{axis}{end}": getattr(instance, f"{axis}s")
-        for axis in ("period", "site")
-        for end in ("s", "_labels")
-    }
-    check_labels(
-        members, labels, members if stated == RESULT_FORMAT else ("open", "capacity_added"), str(file)
-    )
-    problems = Problems()
-    axes = (("period", instance.periods), ("site", instance.sites))
-    open_ = array_of(members["open"], f"{file}, open", axes, problems, truths=True)
-    added = array_of(members["capacity_added"], f"{file}, capacity_added", axes, problems)
+    keys = [key for key in PLAN_KEYS if members.get(key) is not None]
+    if len(keys) % 2:
+        raise InputError(f"{file}: give both pipeline_open and pipeline_capacity_added, or neither")
+    # Without pipelines in the instance, the plan's check tells whether it lays any.
+    names = {axis: instance.labels.get(axis) for axis in ("period", "site", "pipeline")}
+    labels = {f"{axis}{end}": own for axis, own in names.items() if own for end in ("s", "_labels")}
+    check_labels(members, labels, members if stated in RESULT_FORMATS else keys, str(file))
+    problems, arrays = Problems(), []
+    for key in keys:
+        axes = [(axis, names[axis]) for axis in ("period", "pipeline" if "pipeline" in key else "site")]
+        arrays.append(array_of(members[key], f"{file}, {key}", axes, problems, truths=key.endswith("open")))
     problems.raise_any()
-    assert open_ is not None and added is not None
-    return Plan(open_, added)
+    return Plan(*arrays)  # type: ignore[arg-type]
 
 
 def _capacity_column(numbers: Numbers, name: str) -> int | None:
@@ -91,41 +92,77 @@ def _from_table(sheet: Sheet, instance: Instance) -> Plan:
     )
     numbers = Numbers(table, InstanceMeasures(instance))
     numbers.units.find_columns()
-    keys = (
-        (table.require(*_PERIOD), Index("period", instance.periods)),
-        (table.require("site"), Index("site", instance.sites)),
-    )
+    period_column, periods = table.require(*_PERIOD), Index("period", instance.periods)
+    columns = {"pipeline": table.find("pipeline")}
+    columns["site"] = table.require("site") if columns["pipeline"] is None else table.find("site")
     open_column = table.require("open")
     if (added_column := _capacity_column(numbers, "capacity_added")) is None:
         added_column = table.require("capacity_added")
-    shape = instance.setup_cost.shape
-    open_, added, rows = np.zeros(shape), np.zeros(shape), np.full(shape, -1)
+    parts = {noun: _Part(noun, of) for noun, of in zip(_CAPACITY, instance.parts, strict=False)}
     for row in range(len(table)):
-        t, i = (table.position(row, column, index) for column, index in keys)
-        values = numbers.needed(row, open_column, _OPEN), numbers.needed(row, added_column, _CAPACITY)
+        t, (part, i) = table.position(row, period_column, periods), _subject(table, row, columns, parts)
+        values = numbers.needed(row, open_column, _OPEN), numbers.needed(row, added_column, part.capacity)
         if values[0] not in (0, 1) and not np.isnan(values[0]):
             table.fault(row, open_column, "must be 0 or 1")
         if t is not None and i is not None:
-            if rows[t, i] >= 0:
-                table.fault(
-                    row, None, f"repeats the period and site of row {table.row_numbers[rows[t, i]]}; keep one"
-                )
-            rows[t, i], (open_[t, i], added[t, i]) = row, values
+            if (earlier := part.rows[t, i]) >= 0:
+                message = f"repeats the period and {part.index.axis} of row {table.row_numbers[earlier]}"
+                table.fault(row, None, f"{message}; keep one")
+            part.rows[t, i], (part.open[t, i], part.added[t, i]) = row, values
     numbers.units.check_columns()
     problems.raise_any()
-    for t, standing in enumerate(established(instance)):
-        open_[t] = np.where(rows[t] < 0, np.maximum(standing, open_[t - 1] if t else 0), open_[t])
-    plan = Plan(open_, added)
-    _compare_installed(numbers, rows, plan.installed_in(instance))
+    installed_column = _capacity_column(numbers, "capacity_installed")
+    for part in parts.values():
+        part.fill_in()
+        if installed_column is not None:
+            part.compare_installed(numbers, installed_column)
     tell_of_unused(table, _COLUMNS)
-    return plan
+    return Plan(*(values for part in parts.values() for values in (part.open, part.added)))
 
 
-def _compare_installed(numbers: Numbers, rows: Array, installed: Array) -> None:
-    if (column := _capacity_column(numbers, "capacity_installed")) is not None:
-        for t, i in np.argwhere(rows >= 0):
-            stated = numbers.number(rows[t, i], column, _CAPACITY)
+class _Part:
+    """What a table says of the sites, or of the pipelines."""
+
+    def __init__(self, noun: str, instance: Instance) -> None:
+        self._instance, shape = instance, instance.setup_cost.shape
+        self.index, self.capacity = Index(noun, instance.sites), _CAPACITY[noun]
+        self.open, self.added, self.rows = np.zeros(shape), np.zeros(shape), np.full(shape, -1)
+
+    def fill_in(self) -> None:
+        """Without a row, it stays as it was."""
+        for t, standing in enumerate(established(self._instance)):
+            before = np.maximum(standing, self.open[t - 1] if t else 0)
+            self.open[t] = np.where(self.rows[t] < 0, before, self.open[t])
+
+    def compare_installed(self, numbers: Numbers, column: int) -> None:
+        installed = Plan(self.open, self.added).installed_in(self._instance)
+        for t, i in np.argwhere(self.rows >= 0):
+            stated = numbers.number(self.rows[t, i], column, self.capacity)
             if stated is not None and not np.isclose(stated, installed[t, i], rtol=1e-3):
-                numbers.table.set_aside(
-                    rows[t, i], column, "is ignored; it is not what capacity_added comes to"
-                )
+                message = "is ignored; it is not what capacity_added comes to"
+                numbers.table.set_aside(self.rows[t, i], column, message)
+
+
+def _subject(
+    table: Table, row: int, columns: dict[str, int | None], parts: dict[str, _Part]
+) -> tuple[_Part, int | None]:
+    """The site or pipeline that a row is for. Its place is None once a fault is recorded."""
+    site, pipeline, sites = columns["site"], columns["pipeline"], parts["site"]
+    if site is not None and (pipeline is None or not table.filled(row, pipeline)):
+        name = table.text(row, site)
+        if (
+            "pipeline" in parts
+            and sites.index.get(name) is None
+            and parts["pipeline"].index.get(name) is not None
+        ):
+            table.fault(row, site, f"{quoted(name)} is a pipeline; name it in a column 'pipeline'")
+            return parts["pipeline"], None
+        return sites, table.position(row, site, sites.index)
+    assert pipeline is not None
+    if site is not None and table.filled(row, site):
+        table.fault(row, None, "names both a site and a pipeline; give each a row of its own")
+    elif "pipeline" not in parts:
+        table.fault(row, pipeline, "the instance has no pipelines")
+    else:
+        return parts["pipeline"], table.position(row, pipeline, parts["pipeline"].index)
+    return sites, None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -20,6 +20,7 @@ _SHOWN_PER_RULE = 20
 _LEEWAY = 1e-6  # relative; a plan that meets a rule exactly must still do so after rounding in a file
 _AXIS = {"open": "site", "capacity_added": "site"}
 _AXIS |= {f"pipeline_{key}": "pipeline" for key in _AXIS}
+PLAN_KEYS = tuple(_AXIS)
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -62,6 +63,14 @@ class Plan:
     def arrays(self) -> dict[str, Array]:
         """Those that it has, by name."""
         return {key: values for key in _AXIS if (values := getattr(self, key)) is not None}
+
+    def equals(self, other: Plan, rounding: float = 0.0) -> bool:
+        """`rounding` is relative."""
+        own, others = self.arrays(), other.arrays()
+        return own.keys() == others.keys() and all(
+            own[key].shape == others[key].shape and np.allclose(own[key], others[key], rtol=rounding, atol=0)
+            for key in own
+        )
 
     def aligned_to(self, instance: Instance) -> Plan:
         """With labelled arrays in the instance's order, and a single number in every place."""
@@ -123,14 +132,26 @@ class Plan:
 
     @_aligned
     def moved(self, source: Instance, target: Instance) -> Plan:
-        """The same choices in another instance. To be open because a plant exists is no choice."""
-        building = np.logical_or.accumulate(self.capacity_added > 0)
-        chosen = np.logical_or.accumulate((self.open > 0) & ~planning.established(source)) | building
-        open_ = chosen | planning.established(target)
-        if source.pipelines_as_sites is None or target.pipelines_as_sites is None:
-            return replace(self, open=open_).aligned_to(target)
-        laid = self.pipelines_as_sites(source).moved(source.pipelines_as_sites, target.pipelines_as_sites)
-        return Plan(open_, self.capacity_added, laid.open, laid.capacity_added)
+        """The same choices in another instance, which may have other pipelines: those go by name."""
+        sites = self._chosen(source) | planning.established(target), self.capacity_added
+        offered = target.pipelines_as_sites
+        names = offered.sites if offered else ()
+        open_ = planning.established(offered) if offered else np.zeros((len(self.open), 0), bool)
+        open_, added = open_.copy(), np.zeros(open_.shape)
+        for laid, of in self.parts(source)[1:]:
+            chosen = laid._chosen(of)
+            for n in np.flatnonzero(chosen[-1]):
+                if of.sites[n] not in names:
+                    raise InputError(f"pipeline {of.sites[n]}: the plan lays it, and it is no candidate here")
+                place = names.index(of.sites[n])
+                open_[:, place] |= chosen[:, n]
+                added[:, place] = laid.capacity_added[:, n]
+        return Plan(*sites, open_, added) if offered else Plan(*sites)
+
+    def _chosen(self, instance: Instance) -> Array:
+        """To be open because a plant exists is no choice."""
+        opens = (self.open > 0) & ~planning.established(instance)
+        return np.logical_or.accumulate(opens | (self.capacity_added > 0))
 
     @_aligned
     def retired(self, instance: Instance) -> Array:

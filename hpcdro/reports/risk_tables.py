@@ -86,13 +86,16 @@ def difference_table(instance: Instance, comparison: Comparison) -> Table:
     return Table(title, ["", *comparison.differences], rows)
 
 
-def site_difference_table(instance: Instance, comparison: Comparison, most_sites: int) -> Table:
+def site_difference_table(
+    instance: Instance, comparison: Comparison, most_sites: int, noun: str = "site"
+) -> Table:
+    """For the noun "pipeline", give the instance's pipelines as sites."""
     plans = len(comparison.evaluations)
-    shown = comparison.sites[: most_sites * plans]
+    shown = getattr(comparison, f"{noun}s")[: most_sites * plans]
     show = formatter([max(row["capacity_installed"]) for row in shown], instance.units.capacity_scale, 4)
     rows = [
         [
-            "" if n % plans else row["site"],
+            "" if n % plans else row[noun],
             row["plan"],
             row["opens"] or "never",
             *map(show, row["capacity_installed"]),
@@ -100,4 +103,4 @@ def site_difference_table(instance: Instance, comparison: Comparison, most_sites
         for n, row in enumerate(shown)
     ]
     title = titled("Installed capacity where the plans differ", instance.units.capacity)
-    return Table(title, ["site", "plan", "opens", *instance.periods], rows, labels=3)
+    return Table(title, [noun, "plan", "opens", *instance.periods], rows, labels=3)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from hpcdro.batch.held_results import sites_built
+from hpcdro.batch.held_results import pipeline_figures, sites_built
 from hpcdro.batch.sweeps.effects import ROUNDING, effects, value_in, varied_axes
-from hpcdro.batch.sweeps.sites import site_records
+from hpcdro.batch.sweeps.sites import SiteRecord, pipeline_records, site_records
 from hpcdro.batch.sweeps.sweep import Sweep, SweepCase
 from hpcdro.model.formats import decimals, number, percent
 from hpcdro.model.instance import Units
@@ -22,7 +22,7 @@ def cases_table(sweep: Sweep) -> Table:
     amounts = [v for case in sweep.cases if case.result for v in (case.result.objective, case.investment)]
     money = formatter(amounts, units.money_scale, 4)
     sizes = [case.plan.capacity_added.sum() for case in sweep.cases if case.plan]
-    capacity, rows = formatter(sizes, units.capacity_scale, 4), []
+    capacity, piped, rows = formatter(sizes, units.capacity_scale, 4), sweep.has_pipelines, []
     for case in sweep.cases:
         names = [axis.shown(value_in(case, axis)) for axis in axes] or [case.label]
         names[0] += " (base)" if axes and case is sweep.base else ""
@@ -30,15 +30,16 @@ def cases_table(sweep: Sweep) -> Table:
         gap = "impossible" if case.impossible else percent(result.gap if result else None)
         if not (case.impossible or sweep.solved(case)):
             gap = f"{gap}*"
-        figures = ["-", "-", gap, "-", "-", "-"]
+        figures = ["-", "-", gap, "-", "-", "-", *["-"] * piped]
         if result is not None and plan is not None:
             figures = [money(result.objective), _change(result, sweep, money), gap, money(case.investment)]
             figures += [str(sites_built(plan).sum()), capacity(plan.capacity_added.sum())]
+            figures += [str(pipeline_figures(plan).get("pipelines_built", 0))] * piped
         rows.append([*names, *figures, _loss(case, units)])
     header = [axis.field.replace("_", "\n").replace("@", "\n@") for axis in axes] or ["case"]
     labels = len(header)
     header += ["net\ncost", "change\nfrom base", "gap", "investment", "sites\nbuilt"]
-    header += [titled("capacity\nbuilt", units.capacity), "base plan\nloses"]
+    header += [titled("capacity\nbuilt", units.capacity), *["pipelines\nbuilt"] * piped, "base plan\nloses"]
     return Table(titled("Each case" + ", discounted" * sweep.discounted, units.money), header, rows, labels)
 
 
@@ -111,8 +112,16 @@ def effects_table(sweep: Sweep) -> Table:
 
 
 def sites_table(sweep: Sweep) -> Table:
-    records, units = site_records(sweep), sweep.units
-    capacity = formatter([record.built.max() for record in records], units.capacity_scale, 3)
+    return _records_table("site", site_records(sweep), sweep.units.capacity, sweep.units.capacity_scale)
+
+
+def pipelines_table(sweep: Sweep) -> Table:
+    unit = max(case.pipeline_unit for case in sweep.cases)  # the same in all that have any
+    return _records_table("pipeline", pipeline_records(sweep), unit, 1.0)
+
+
+def _records_table(noun: str, records: list[SiteRecord], unit: str, scale: float) -> Table:
+    capacity = formatter([record.built.max() for record in records], scale, 3)
     rows = [
         [
             record.site,
@@ -121,8 +130,8 @@ def sites_table(sweep: Sweep) -> Table:
         ]
         for record in records
     ]
-    header = ["site", "open in", "built in", "least", "base", "most"]
-    return Table(titled("New capacity over all periods", units.capacity), header, rows)
+    header = [noun, "open in", "built in", "least", "base", "most"]
+    return Table(titled("New capacity over all periods", unit), header, rows)
 
 
 def faults_table(sweep: Sweep) -> Table:

@@ -101,7 +101,7 @@ class Recorder:
         result, remark = self.folder / results.RESULT, ""
         if result.exists():
             with suppress(Damaged):
-                earlier = read_document(result, results.FORMAT)
+                earlier = read_document(result, *results.FORMATS)
                 self._take_up(earlier.get("fingerprint"), earlier.get("method"), dependence=True)
                 if keep_result:
                     write_document(self.folder / EARLIER_RESULT, earlier)

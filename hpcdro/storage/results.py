@@ -8,21 +8,21 @@ from typing import Any
 
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.csv_out import write_csv
-from hpcdro.files.documents import RESULT_FORMAT, file_in, read_document, reading
+from hpcdro.files.documents import RESULT_FORMATS, file_in, read_document, reading
 from hpcdro.model.instance import Instance
-from hpcdro.model.plan import Plan
+from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.result import Result
 
-FORMAT = RESULT_FORMAT
+FORMATS = RESULT_FORMATS
 RESULT, PLAN = "result.json", "plan.csv"
 _FIGURES = [field.name for field in fields(Result) if field.name != "plan"]
 
 
 def result_document(result: Result, instance: Instance, master: tuple[int, int] = (0, 0)) -> dict[str, Any]:
     """`master` holds the rows and columns of the last master problem."""
-    plan = result.plan
+    pipelines = {"pipeline_labels": instance.pipelines.names} if instance.pipelines else {}
     return {
-        "format": FORMAT,
+        "format": FORMATS[bool(pipelines)],
         "instance": instance.name,
         "fingerprint": instance.fingerprint,
         **{name: getattr(result, name) for name in _FIGURES},
@@ -30,31 +30,41 @@ def result_document(result: Result, instance: Instance, master: tuple[int, int] 
         "master_columns": master[1],
         "period_labels": instance.periods,
         "site_labels": instance.sites,
-        "open": None if plan is None else plan.open.tolist(),
-        "capacity_added": None if plan is None else (plan.capacity_added + 0.0).tolist(),
+        **pipelines,
+        **dict.fromkeys(PLAN_KEYS if pipelines else ()),
+        **plan_members(result.plan),
     }
+
+
+def plan_members(plan: Plan | None) -> dict[str, Any]:
+    if plan is None:
+        return {"open": None, "capacity_added": None}
+    return {key: (values + 0).tolist() for key, values in plan.arrays().items()}  # -0.0 + 0 is 0.0
 
 
 def read_result(path: StrPath) -> Result:
     """From `result.json`, or the folder that holds it."""
     file = file_in(path, RESULT)
-    document = read_document(file, FORMAT)
+    document = read_document(file, *FORMATS)
     with reading(file):
         return result_from(document)
 
 
 def result_from(document: dict[str, Any]) -> Result:
-    plan = None if document["open"] is None else Plan(document["open"], document["capacity_added"])
+    arrays = {key: document[key] for key in PLAN_KEYS if key in document}
+    plan = None if document["open"] is None else Plan(**arrays)
     figures = {name: document[name] for name in _FIGURES if name in document}
     figures["warnings"] = tuple(document.get("warnings", ()))
     return Result(plan=plan, **figures)
 
 
 def write_plan(path: Path, plan: Plan, instance: Instance) -> None:
-    installed = plan.installed_in(instance)
-    rows = (
-        (period, site, plan.open[t, i], plan.capacity_added[t, i], installed[t, i])
-        for t, period in enumerate(instance.periods)
-        for i, site in enumerate(instance.sites)
-    )
-    write_csv(path, ("period", "site", "open", "capacity_added", "capacity_installed"), rows)
+    """A row is for a site or for a pipeline, and leaves the other's column empty."""
+    kinds, rows = ("site", "pipeline")[: len(instance.parts)], []
+    for kind, (part, of) in zip(kinds, plan.parts(instance), strict=True):
+        figures = part.open, part.capacity_added, part.installed_in(of)
+        for t, period in enumerate(instance.periods):
+            for i, name in enumerate(of.sites):
+                names = (name if column == kind else "" for column in kinds)
+                rows.append((period, *names, *(each[t, i] for each in figures)))
+    write_csv(path, ("period", *kinds, "open", "capacity_added", "capacity_installed"), rows)

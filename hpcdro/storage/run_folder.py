@@ -11,15 +11,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
 from hpcdro.files.atomic import InUse, StrPath, explained, make_folder, move, remove
-from hpcdro.files.documents import RESULT_FORMAT, read_document
+from hpcdro.files.documents import RESULT_FORMATS, read_document
 from hpcdro.files.lock import locked
 from hpcdro.inputs.messages import warn
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
-from hpcdro.model.plan import Plan
+from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.recognition import as_first_read
 from hpcdro.storage.checkpoints import CHECKPOINT, SPARE
 from hpcdro.storage.report_files import FIGURES, report_in
@@ -121,8 +119,8 @@ def _replacing(folder: Path, run: list[str], resume: bool) -> Iterator[None]:
 def _outcome(folder: Path) -> object:
     """What tables and a report rest on."""
     with suppress(InputError):
-        document = read_document(folder / RESULT, RESULT_FORMAT)
-        return [document.get(key) for key in ("status", "lower_bound", "open", "capacity_added")]
+        document = read_document(folder / RESULT, *RESULT_FORMATS)
+        return [document.get(key) for key in ("status", "lower_bound", *PLAN_KEYS)]
     return object()
 
 
@@ -137,11 +135,6 @@ def require_same_plan(folder: Path, fingerprint: str, plan: Plan) -> None:
         solved = (
             trace.instance if trace.options.get("dependence", True) else trace.instance.without_dependence()
         )
-        same = own is not None and solved.fingerprint == fingerprint and np.array_equal(own.open, plan.open)
-        if (
-            own is not None
-            and same
-            and np.allclose(own.capacity_added, plan.capacity_added, rtol=1e-9, atol=0)
-        ):
+        if own is not None and solved.fingerprint == fingerprint and own.equals(plan, rounding=1e-9):
             return
     raise InputError(f"{folder} holds a run of another plan or instance; use another folder for these tables")

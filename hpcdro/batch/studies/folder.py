@@ -9,7 +9,7 @@ from typing import Any
 
 from hpcdro.analysis.risk import LEVELS
 from hpcdro.batch import summaries
-from hpcdro.batch.held_results import sites_built
+from hpcdro.batch.held_results import pipeline_figures, sites_built
 from hpcdro.batch.studies.study import STUDY, Study, read_study, write_study
 from hpcdro.batch.studies.titles import TITLES
 from hpcdro.files.atomic import make_folder
@@ -87,7 +87,7 @@ def _row(result: Result, instance: Instance) -> dict[str, Any]:
         row |= {"investment": plan.investment(instance), "sites_open": int(plan.open[-1].sum())}
         totals = zip(instance.periods, plan.installed_in(instance).sum(axis=1), strict=True)
         row |= {f"capacity_{period}": total for period, total in totals}
-        row["sites_built"] = int(sites_built(plan).sum())
+        row |= {"sites_built": int(sites_built(plan).sum()), **pipeline_figures(plan)}
     return row
 
 

@@ -16,7 +16,7 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.result import Result
 from hpcdro.storage.results import result_from
 
-FORMAT = "hpcdro-study/1"
+FORMATS = ("hpcdro-study/1", "hpcdro-study/2")  # without pipelines, and with
 STUDY = "study.json"
 
 
@@ -68,7 +68,7 @@ def write_study(path: Path, study: Study) -> None:
     write_document(
         path,
         {
-            "format": FORMAT,
+            "format": FORMATS[study.instance.pipelines is not None],
             "gap": study.gap,
             "method": study.method,
             "sampling": study.sampling.document(),
@@ -82,7 +82,7 @@ def write_study(path: Path, study: Study) -> None:
 
 
 def read_study(path: Path) -> Study:
-    document = read_document(path, FORMAT)
+    document = read_document(path, *FORMATS)
     with reading(path):
         return Study(
             instance_from_text(json.dumps(document["instance"]), str(path)),

@@ -70,9 +70,13 @@ def prepare(
                     run=run,
                     fingerprint=instance.fingerprint,
                     periods=instance.periods,
+                    pipelines=instance.pipelines.names if instance.pipelines else (),
+                    pipeline_unit=instance.pipelines.capacity_unit if instance.pipelines else "",
                     **changes,
                 )
             )
+    if len({case.pipeline_unit for case in cases if case.pipelines}) > 1:
+        raise InputError("the cases measure their pipelines in different units, so they cannot be compared")
     base = instances[BASE]
     sweep = Sweep(
         name=base.name,

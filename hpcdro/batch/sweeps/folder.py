@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpcdro.batch import summaries
-from hpcdro.batch.held_results import figures_of, sites_built
+from hpcdro.batch.held_results import figures_of, pipeline_figures, sites_built
 from hpcdro.batch.sweeps.cases import Prepared
 from hpcdro.batch.sweeps.sweep import Sweep, SweepCase
 from hpcdro.files.documents import read_document, reading, write_document
@@ -23,12 +23,13 @@ from hpcdro.model.planning import established
 from hpcdro.storage.results import result_from
 from hpcdro.storage.run_folder import as_recorded
 
-FORMAT = "hpcdro-sweep/1"
+FORMATS = ("hpcdro-sweep/1", "hpcdro-sweep/2")  # without pipelines, and with
 SWEEP, RESULTS = "sweep.json", "results.csv"
 _LOSSES = ("base_plan_loss_least", "base_plan_loss_most")
 _COLUMNS = (
     *("status", "objective", "lower_bound", "gap", "investment", "sites_built", "capacity_built"),
     *(
+        "pipelines_built",
         "base_plan_cost",
         *_LOSSES,
         "base_plan_fault",
@@ -53,16 +54,21 @@ _FOUND = (
 
 def document_of(sweep: Sweep) -> dict[str, Any]:
     return {
-        "format": FORMAT,
+        "format": FORMATS[sweep.has_pipelines],
         **vars(sweep),
         "units": asdict(sweep.units),
         "options": json.loads(json.dumps(sweep.options, default=lambda number: number.item())),
-        "cases": [vars(case) | {"result": case.result and figures_of(case.result)} for case in sweep.cases],
+        "cases": [_entry(case) for case in sweep.cases],
     }
 
 
+def _entry(case: SweepCase) -> dict[str, Any]:
+    entry = {key: value for key, value in vars(case).items() if case.pipelines or "pipeline" not in key}
+    return entry | {"result": case.result and figures_of(case.result)}
+
+
 def read_sweep(path: Path) -> Sweep:
-    document = read_document(path, FORMAT)
+    document = read_document(path, *FORMATS)
     with reading(path):
         values = {field.name: document[field.name] for field in fields(Sweep)}
         values |= {"sites": tuple(document["sites"]), "units": Units(**document["units"])}
@@ -76,7 +82,7 @@ def read_sweep(path: Path) -> Sweep:
 
 
 def _case(entry: dict[str, Any]) -> SweepCase:
-    entry["periods"] = tuple(entry["periods"])
+    entry["periods"], entry["pipelines"] = tuple(entry["periods"]), tuple(entry.get("pipelines", ()))
     entry["result"] = entry["result"] and result_from(entry["result"])
     case = SweepCase(**entry)
     bounds = [getattr(case.result, key, None) for key in ("objective", "lower_bound", "gap")]
@@ -91,24 +97,26 @@ def save(folder: Path, sweep: Sweep) -> None:
     write_document(folder / SWEEP, document_of(sweep))
     # A field that is both set and scaled needs two columns.
     factors = {field: f"{field} factor" if field in sweep.set else field for field in sweep.scale}
+    columns = [column for column in _COLUMNS if sweep.has_pipelines or column != "pipelines_built"]
     rows = [
         {"case": case.label, **case.set}
         | {column: case.scale.get(field, 1) for field, column in factors.items()}
-        | _row(case)
+        | _row(case, columns)
         for case in sweep.cases
         if case.result is not None
     ]
-    summaries.write_table(folder / RESULTS, rows, ["case", *sweep.set, *factors.values(), *_COLUMNS])
+    summaries.write_table(folder / RESULTS, rows, ["case", *sweep.set, *factors.values(), *columns])
 
 
-def _row(case: SweepCase) -> dict[str, Any]:
+def _row(case: SweepCase, columns: list[str]) -> dict[str, Any]:
     assert case.result is not None
     row = (
         vars(case.result) | vars(case) | dict(zip(_LOSSES, case.base_plan_loss or (None, None), strict=True))
     )
     if (plan := case.plan) is not None:
         row |= {"sites_built": int(sites_built(plan).sum()), "capacity_built": plan.capacity_added.sum()}
-    return {column: row.get(column) for column in _COLUMNS}
+        row |= {"pipelines_built": 0} | pipeline_figures(plan)
+    return {column: row.get(column) for column in columns}
 
 
 def take_up(folder: Path, prepared: Prepared) -> None:

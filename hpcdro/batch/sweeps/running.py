@@ -157,8 +157,8 @@ def _valued(
     """The plan's cost in the model that the case was solved with and whether that is exact, or its fault."""
     stopping.check()
     model = instance if options.dependence else instance.without_dependence()
-    plan = base_plan.moved(base, model)
     try:
+        plan = base_plan.moved(base, model)
         plan.check(model)
         # HiGHS needs no licence, of which the children may hold the last.
         worst = worst_distribution(model, plan, choose("highs"), certain=options.method == "deterministic")

@@ -29,6 +29,8 @@ class SweepCase:
     base_plan_cost: float | None = None  # the base case's plan, valued as `objective` is in this case
     base_plan_exact: bool = True  # False if that cost is only a proven upper bound
     base_plan_fault: str = ""  # why the base plan has no cost here, such as a rule that it breaks
+    pipelines: tuple[str, ...] = ()  # the case's candidates
+    pipeline_unit: str = ""
 
     @property
     def plan(self) -> Plan | None:
@@ -69,6 +71,10 @@ class Sweep:
     @property
     def base(self) -> SweepCase:
         return self.cases[0]
+
+    @property
+    def has_pipelines(self) -> bool:
+        return any(case.pipelines for case in self.cases)
 
     @property
     def unfinished(self) -> dict[str, str]:

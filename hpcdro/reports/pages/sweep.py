@@ -27,7 +27,7 @@ def page(folder: Path) -> Page:
     )
     table = sweep_tables.cases_table(sweep)
     cases = Section("Every case", [table, *filter(None, [sweep_tables.footnote(sweep, table)])])
-    sections = [_movers(sweep), _sites(sweep), _base_plan(sweep), cases, _settings(sweep)]
+    sections = [_movers(sweep), _sites(sweep), *_pipelines(sweep), _base_plan(sweep), cases, _settings(sweep)]
     return Page("What if", sweep.name, lead, _notices(sweep), _tiles(sweep), sections)
 
 
@@ -97,6 +97,13 @@ def _sites(sweep: Sweep) -> Section:
     return section
 
 
+def _pipelines(sweep: Sweep) -> list[Section]:
+    if not sweep.has_pipelines:
+        return []
+    table = sweep_tables.pipelines_table(sweep)
+    return [Section("Which pipelines are laid", [table if table.rows else "No plan found lays any."])]
+
+
 def _telling(records: list[SiteRecord]) -> list[SiteRecord]:
     """Those in doubt must not be crowded out by those that are always built."""
     always = [record for record in records if record.built.all()]
@@ -109,7 +116,8 @@ def _base_plan(sweep: Sweep) -> Section:
     others = [case for case in sweep.cases if case.run != sweep.base.run]
     if losses := {case.label: case.base_plan_loss for case in others if case.base_plan_loss}:
         caption = (
-            "The base plan's sites and capacities are kept for all periods, and only the supply adapts. "
+            f"The base plan's sites{', pipelines' * sweep.has_pipelines} and capacities are kept for all "
+            "periods, and only the supply adapts. "
             "A loss within the base plan's own gap says nothing about the case."
         )
         close = [losses[case.label][1] for case in others if case.label in losses and sweep.solved(case)]
