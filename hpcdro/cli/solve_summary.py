@@ -35,6 +35,11 @@ def show_plan(instance: Instance, result: Result, parts: Assessment | None) -> N
         imported = instance.shortage_cost is None or (parts is not None and not parts.unserved.any())
         console.say(f"\nThe plan opens no site{': all demand is met by imports' if imported else ''}.")
     _print(solve_tables.stock_table(instance, plan))
+    for laid, pipelines in plan.parts(instance)[1:]:
+        if laid.open.any():
+            _print(solve_tables.plan_table(pipelines, laid, "pipeline"))
+        else:
+            console.say("\nThe plan lays no pipeline.")
     if parts is None:
         return
     _print(solve_tables.supply_table(instance, parts, certain))
@@ -93,12 +98,13 @@ def show_outcome(run: Run, result: Result, tables: Path | None, tell: Callable[[
         tell(f"Stopped because {result.message}, which is the --patience.")
     tell(_bounds(run.instance, result))
     folder = run.recorder.folder
+    written = [name for name in table_files.FILES if tables is not None and (tables / name).exists()]
     if not run.fault:
         files = [name for name in FILES if (folder / name).exists()]
-        tell(f"Files in {folder}: {', '.join([*files, *(table_files.FILES if tables == folder else ())])}")
+        tell(f"Files in {folder}: {', '.join([*files, *(written if tables == folder else ())])}")
     if tables not in (None, folder):
-        tell(f"Tables in {tables}, so as to leave yours alone: {', '.join(table_files.FILES)}")
-    names = (*run.instance.periods, *run.instance.sites, *run.instance.ports, *run.instance.customers)
+        tell(f"Tables in {tables}, so as to leave yours alone: {', '.join(written)}")
+    names = (name for labels in run.instance.labels.values() for name in labels)
     if tables is not None and not "".join(names).isascii():
         tell("CSV files with letters beyond ASCII start with a byte-order mark: read them as utf-8-sig.")
     if result.status not in ("optimal", "failed"):

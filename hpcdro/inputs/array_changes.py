@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -13,22 +14,28 @@ from hpcdro.inputs.changes import Change, Value, number_of
 from hpcdro.inputs.limits import NO_LIMIT
 from hpcdro.inputs.messages import warn
 from hpcdro.inputs.names import Index
-from hpcdro.inputs.tables.fields import FIELDS
+from hpcdro.inputs.tables.fields import FIELDS, OF_PIPELINE
 from hpcdro.inputs.tables.numbers import ANSWERS
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, DEFAULTED, LABELS
-from hpcdro.model.basis import END_VALUE, UPKEEP, Basis
+from hpcdro.model.axes import AXES, DEFAULTED, HUB_AXES, OF_PIPELINES
+from hpcdro.model.basis import END_VALUE, PIPELINE_UPKEEP, UPKEEP, Basis
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
 _SHARES = {"support_low": "demand_low", "support_high": "demand_high", "tolerance": "mean_tolerance"}
 _WITH_DEMAND = ("demand_low", "demand_high", "mean_tolerance", "scenarios")
-_TRANSPORT = ("site_transport_cost", "port_transport_cost")
+_TRANSPORT = ("site_transport_cost", "port_transport_cost", "hub_transport_cost")
+# By the names that they have in tables.
+_PIPED = {OF_PIPELINE + key: axes for key, axes in OF_PIPELINES.items() if key not in ("ends", "length")}
+_AXES = AXES | {"hub_transport_cost": HUB_AXES} | _PIPED
 _MONEY = re.compile("cost|salvage|revenue|^(cumulative_)?budget")
 _ASSUMED = {
     "Lifetime": ("lifetime", "lifetime_periods"),
     UPKEEP: ("upkeep_cost",),
     END_VALUE: ("capacity_salvage", "setup_salvage"),
+    PIPELINE_UPKEEP: ("pipeline_upkeep_cost",),
+    "Laying a pipeline": ("pipeline_setup_cost",),
+    "Pipeline capacity": ("pipeline_capacity_cost",),
     "Efficiency": ("capacity_yield",),
     "Electricity price": ("production_cost",),
 }
@@ -37,12 +44,17 @@ FOLLOWERS = {
     "capacity_cost": (("upkeep_cost", UPKEEP), ("capacity_salvage", END_VALUE)),
     "setup_cost": (("setup_salvage", END_VALUE),),
     "production_cost": (("existing_production_cost", "Electricity price"),),
+    "pipeline_capacity_cost": (
+        ("pipeline_upkeep_cost", PIPELINE_UPKEEP),
+        ("pipeline_capacity_salvage", END_VALUE),
+    ),
+    "pipeline_setup_cost": (("pipeline_setup_salvage", END_VALUE),),
 }
 _LEFT_BEHIND = (
     (END_VALUE, "lifetime", "the end value stays that of the old lifetime"),
     ("Electricity price", "production_cost", "that holds the electricity here, which changes with it"),
 )
-_NEVER_ABSENT = ("output_factor", "existing_yield", "existing_production_cost")
+_NEVER_ABSENT = ("output_factor", "existing_yield", "existing_production_cost", "pipeline_carries")
 _OF_DEPENDENCE = ("effect", "dependence_level", "growth_limit", "thresholds")
 
 
@@ -80,11 +92,9 @@ def with_changes(instance: Instance, changes: Sequence[Change]) -> Instance:
         with np.errstate(all="ignore"):  # an overflow is refused by validation
             draft.apply(change)
     draft.follow({change.field for change in changes if not change.scales})
-    own = {key: array for key, array in draft.arrays.items() if "." not in key}
-    inner = {key.partition(".")[2]: array for key, array in draft.arrays.items() if "." in key}
     basis = changed_basis(instance, changes)
     try:
-        return replace(instance, basis=basis, dependence=replace(instance.dependence, **inner), **own)  # type: ignore[arg-type]
+        return replace(instance, basis=basis, **draft.fields())
     except InputError as error:
         flags = " ".join(change.place for change in changes)
         raise InputError("\n".join(f"{flags}: {line}" for line in str(error).splitlines()[:5])) from None
@@ -94,9 +104,25 @@ class _Draft:
     """The arrays are validated once all changes are in, since one may need another."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self.arrays = instance, dict(instance.arrays())
-        self.axes = {axis: Index(axis, getattr(instance, key)) for axis, key in LABELS.items()}
-        self.axes["origin"] = Index("site or port", instance.sites + instance.ports)
+        self.instance = instance
+        self.given = {key.replace("pipelines.", OF_PIPELINE): array for key, array in instance.arrays()}
+        self.arrays = dict(self.given)
+        self.axes = {axis: Index(axis, labels) for axis, labels in instance.labels.items()}
+        self.axes["origin"] = Index(
+            "site, port or hub" if instance.hubs else "site or port", instance.terminals
+        )
+
+    def fields(self) -> dict[str, Any]:
+        """Of the changed instance."""
+
+        def within(prefix: str) -> dict[str, Any]:
+            return {k.removeprefix(prefix): array for k, array in self.arrays.items() if k.startswith(prefix)}
+
+        own = {k: array for k, array in self.arrays.items() if not k.startswith(("dependence.", OF_PIPELINE))}
+        return own | {
+            "dependence": replace(self.instance.dependence, **within("dependence.")),
+            "pipelines": self.instance.pipelines and replace(self.instance.pipelines, **within(OF_PIPELINE)),
+        }
 
     def changed(self, change: Change, values: Array, axes: Sequence[str]) -> Array:
         named = sorted((axis for axis in axes if axis in self.axes), key=lambda axis: axis == "period")
@@ -122,22 +148,26 @@ class _Draft:
         elif name == "deviation_budget":
             change.chosen([])
             arrays[name] = change.new(self.present(change))
-        elif name in AXES:
-            arrays[name] = self.changed(change, self.present(change), AXES[name])
+        elif name in _AXES:
+            arrays[name] = self.changed(change, self.present(change), _AXES[name])
             if name == "lifetime" and len(arrays[name]) <= arrays[name].min() < np.inf:
                 warn(f"{change.place}: a lifetime counts in periods here, and this one outlasts them all")
-            if name == "capacity_limit":
+            if name.removeprefix(OF_PIPELINE) == "capacity_limit":
                 arrays[name] = np.minimum(arrays[name], NO_LIMIT)
         elif name in FIELDS:
             raise change.refusal(worked_out(name, self.instance.name))
         else:
-            raise change.unknown_field([*AXES, "demand", *_SHARES, "transport_cost", *_OF_DEPENDENCE])
+            raise change.unknown_field(
+                [*_AXES, "demand", *_SHARES, "transport_cost", *_OF_DEPENDENCE],
+                piped if (piped := name.replace("pipelines.", OF_PIPELINE)) in _PIPED else None,
+            )
 
     def follow(self, fixed: Collection[str]) -> None:
         """Upkeep and end values keep their share of a changed cost, unless they were set themselves."""
         basis = self.instance.basis
         for cost, followers in FOLLOWERS.items():
-            old = getattr(self.instance, cost)
+            if (old := self.given.get(cost)) is None:
+                continue
             ratio = np.divide(self.arrays[cost], old, out=np.ones_like(old), where=old > 0)
             for key, title in followers:
                 if key in self.arrays and key not in fixed and basis is not None and basis.states(title):
@@ -149,9 +179,19 @@ class _Draft:
             return self.arrays[name]
         if name in DEFAULTED and (not change.scales or name in _NEVER_ABSENT):
             return self.instance.filled(name)
+        if name in _PIPED and (not change.scales or name in _NEVER_ABSENT):
+            return self.default_of_pipelines(change)
         if name == "deviation_budget" and not change.scales:
             return np.array(np.nan)
         raise change.refusal(f"{self.instance.name} has no {name} to {'scale' if change.scales else 'set'}")
+
+    def default_of_pipelines(self, change: Change) -> Array:
+        key, pipelines = change.field.removeprefix(OF_PIPELINE), self.instance.pipelines_as_sites
+        if pipelines is None:
+            raise change.refusal(f"{self.instance.name} has no pipelines")
+        if key == "one_way":
+            return np.zeros(len(pipelines.sites))
+        return pipelines.filled("output_factor" if key == "carries" else key)
 
     def demand(self, change: Change) -> None:
         old = self.arrays["demand_mean"]
@@ -162,9 +202,10 @@ class _Draft:
     def transport(self, change: Change) -> None:
         if change.field == "transport_cost" and not change.scales:
             raise change.refusal(f"{self.instance.name} has no distances; scale it, or set route_cost")
-        costs = np.concatenate([self.arrays[key] for key in _TRANSPORT], axis=1)
-        costs = self.changed(change, costs, ("period", "origin", "customer"))
-        self.arrays |= zip(_TRANSPORT, np.split(costs, [len(self.instance.sites)], axis=1), strict=True)
+        parts = {key: self.arrays[key] for key in _TRANSPORT if key in self.arrays}
+        costs = self.changed(change, np.hstack([*parts.values()]), ("period", "origin", "customer"))
+        ends = np.cumsum([each.shape[1] for each in parts.values()])
+        self.arrays |= zip(parts, np.split(costs, ends[:-1], axis=1), strict=True)
 
     def dependence(self, change: Change) -> None:
         name, arrays = change.field, self.arrays

@@ -29,7 +29,7 @@ from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 
 _WORKED_IN = ("demand_unit", "period_length", "budget_money", "end_value")
-_DISCOUNTING = (*DISCOUNTS, "discounting", "upkeep")
+_DISCOUNTING = (*DISCOUNTS, "discounting", "upkeep", "pipeline_upkeep")
 _MODELS = (".mps", ".lp")
 _LIKE_A_FILE = re.compile(r"\.[a-z][a-z0-9]{0,7}|\.7z", re.IGNORECASE)
 _NOT_FOLDERS = (

@@ -94,7 +94,8 @@ def _from_table(sheet: Sheet, instance: Instance) -> Plan:
     numbers.units.find_columns()
     period_column, periods = table.require(*_PERIOD), Index("period", instance.periods)
     columns = {"pipeline": table.find("pipeline")}
-    columns["site"] = table.require("site") if columns["pipeline"] is None else table.find("site")
+    piped = columns["pipeline"] is not None and instance.pipelines is not None
+    columns["site"] = table.find("site") if piped else table.require("site")
     open_column = table.require("open")
     if (added_column := _capacity_column(numbers, "capacity_added")) is None:
         added_column = table.require("capacity_added")
@@ -147,22 +148,19 @@ def _subject(
     table: Table, row: int, columns: dict[str, int | None], parts: dict[str, _Part]
 ) -> tuple[_Part, int | None]:
     """The site or pipeline that a row is for. Its place is None once a fault is recorded."""
-    site, pipeline, sites = columns["site"], columns["pipeline"], parts["site"]
-    if site is not None and (pipeline is None or not table.filled(row, pipeline)):
-        name = table.text(row, site)
-        if (
-            "pipeline" in parts
-            and sites.index.get(name) is None
-            and parts["pipeline"].index.get(name) is not None
-        ):
-            table.fault(row, site, f"{quoted(name)} is a pipeline; name it in a column 'pipeline'")
-            return parts["pipeline"], None
-        return sites, table.position(row, site, sites.index)
-    assert pipeline is not None
-    if site is not None and table.filled(row, site):
+    named = {noun: column for noun, column in columns.items() if column is not None}
+    filled = [noun for noun in parts if noun in named and table.filled(row, named[noun])]
+    if len(filled) > 1:
         table.fault(row, None, "names both a site and a pipeline; give each a row of its own")
-    elif "pipeline" not in parts:
-        table.fault(row, pipeline, "the instance has no pipelines")
-    else:
-        return parts["pipeline"], table.position(row, pipeline, parts["pipeline"].index)
-    return sites, None
+        return parts["site"], None
+    if not filled and "pipeline" in named and table.filled(row, named["pipeline"]):
+        table.fault(row, named["pipeline"], "the instance has no pipelines")
+        return parts["site"], None
+    noun = filled[0] if filled else next(noun for noun in parts if noun in named)
+    part, column = parts[noun], named[noun]
+    name = table.text(row, column)
+    for other, each in parts.items():
+        if part.index.get(name) is None and each.index.get(name) is not None:
+            table.fault(row, column, f"{quoted(name)} is a {other}; name it in a column {other!r}")
+            return each, None
+    return part, table.position(row, column, part.index)

@@ -38,6 +38,7 @@ def _amounts(name: str, values: Any) -> list[float]:
 
 def _check_size(instance: Instance, **counts: int) -> None:
     periods, sites = instance.setup_cost.shape
+    counts |= {"hubs": len(instance.hubs), "pipelines": len(instance.labels.get("pipeline", ()))}
     check_size(instance.name, periods, sites, len(instance.ports), len(instance.customers), **counts)
 
 

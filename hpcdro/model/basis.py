@@ -10,6 +10,7 @@ from hpcdro.model.errors import InputError
 # Titles of the assumptions that results are worded by.
 DISCOUNTING, BUDGETS = "Discounting", "Budgets"
 UPKEEP, END_VALUE = "Upkeep", "Value left at the end"
+PIPELINE_UPKEEP = "Upkeep of a pipeline"
 
 
 @dataclass(frozen=True, kw_only=True)

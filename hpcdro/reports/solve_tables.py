@@ -38,8 +38,8 @@ def _opens(instance: Instance, plan: Plan, site: int) -> str:
     )
 
 
-def plan_table(instance: Instance, plan: Plan) -> Table:
-    """A row for each site that is open."""
+def plan_table(instance: Instance, plan: Plan, noun: str = "site") -> Table:
+    """A row for each site that is open. Pipelines come as sites."""
     added = plan.capacity_added
     show = formatter([added.sum()], instance.units.capacity_scale)
     rows = [
@@ -52,7 +52,7 @@ def plan_table(instance: Instance, plan: Plan) -> Table:
         for i in np.flatnonzero(plan.open[-1]).tolist()
     ]
     rows.append(["all", "", *map(show, (*added.sum(axis=1), added.sum()))])
-    header = ["site", "opens", *instance.periods, "total"]
+    header = [noun, "opens", *instance.periods, "total"]
     return Table(titled("Capacity added", instance.units.capacity), header, rows, labels=2, total=True)
 
 

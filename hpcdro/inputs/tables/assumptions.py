@@ -9,7 +9,7 @@ from hpcdro.inputs.tables.horizon import DISCOUNTS
 from hpcdro.inputs.tables.units import Conversion
 from hpcdro.inputs.tables.values import Values
 from hpcdro.model.arrays import Array
-from hpcdro.model.basis import BUDGETS, DISCOUNTING, END_VALUE, UPKEEP, Basis
+from hpcdro.model.basis import BUDGETS, DISCOUNTING, END_VALUE, PIPELINE_UPKEEP, UPKEEP, Basis
 
 _DISCOUNTING = {
     "yearly": "running money counts at the start of its own year, and investment at that of its period",
@@ -40,7 +40,7 @@ def _assumptions(values: Values, convert: Conversion, distances: str) -> list[tu
         ("pipeline_setup_cost_per_km", "Laying a pipeline", "{}", 1, per_km),
         ("pipeline_capacity_cost_per_km", "Pipeline capacity", "{}", 1, f"{per_km} for each {carried}"),
         ("pipeline_lifetime", "Lifetime of a pipeline", "{} years", 1, ""),
-        ("pipeline_upkeep", "Upkeep of a pipeline", "{}%", 100, " of its capacity cost a year"),
+        ("pipeline_upkeep", PIPELINE_UPKEEP, "{}%", 100, " of its capacity cost a year"),
     ):
         if name in values.last:
             pairs.append((title, _span(values.last[name], form, scale) + unit))
