@@ -15,6 +15,7 @@ from hpcdro.model.errors import SolverError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.result import TaskTime
+from hpcdro.solvers import meter
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model
 from hpcdro.solvers.interface import Effort, Solution
@@ -55,11 +56,13 @@ class Workspace:
 
     def map(self, function: Callable[..., T], arguments: Arguments, periods: Sequence[int]) -> list[T]:
         """Run tasks on the executor and note each one's time under its period (-1 for all)."""
-        return self._noted(self.executor.map(function, arguments), periods)
+        with meter.uncounted():
+            return self._noted(self.executor.map(function, arguments), periods)
 
     def share(self, function: Callable[..., T], arguments: Arguments, periods: Sequence[int]) -> list[T]:
         """As `map`, on threads too."""
-        return self._noted(self.executor.share(function, arguments), periods)
+        with meter.uncounted():
+            return self._noted(self.executor.share(function, arguments), periods)
 
     def _noted(self, done: list[Done[T]], periods: Sequence[int]) -> list[T]:
         tasks = self.work.tasks

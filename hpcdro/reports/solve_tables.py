@@ -75,11 +75,6 @@ def stock_table(instance: Instance, plan: Plan) -> Table | None:
     return Table(title, ["", *instance.periods], rows, total=True)
 
 
-def cost_lines(parts: Assessment) -> dict[str, Array]:
-    """By period; they add up to the net cost."""
-    return parts.lines()
-
-
 def cost_table(instance: Instance, parts: Assessment, certain: bool) -> Table:
     lines = parts.lines()
     lines["net cost"] = np.sum(list(lines.values()), axis=0)

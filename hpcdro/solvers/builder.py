@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
-from hpcdro.solvers import stopping
+from hpcdro.solvers import meter, stopping
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.interface import Effort, Solution
 
@@ -28,7 +28,7 @@ class Model:
     def __init__(self, solver: Solver, *, many_solves: bool = False) -> None:
         """`many_solves` says that it will be solved again and again, a few pivots at a time."""
         self._backend = solver.backend(many_solves)
-        self.column_count = self.row_count = self._rows_sent = 0
+        self.column_count = self.row_count = self._rows_sent = self._nonzeros = 0
         self._new_columns: list[tuple[Array, ...]] = []
         self._new_rows: list[tuple[Array, ...]] = []
         self._entries: list[tuple[Array, ...]] = []
@@ -98,6 +98,7 @@ class Model:
             rows, columns = np.divmod(places[values != 0], self.column_count)
             starts = np.searchsorted(rows, np.arange(len(lower) + 1)).astype(np.int32)
             self._backend.add_rows(lower, upper, starts, columns.astype(np.int32), values[values != 0])
+            self._nonzeros += len(columns)
             self._new_rows, self._entries, self._rows_sent = [], [], self.row_count
 
     def attempt(self, effort: Effort | None = None) -> Solution:
@@ -110,7 +111,10 @@ class Model:
         if wanted != self._integers_sent:
             self._backend.set_integer(self._integers, wanted > 0)
             self._integers_sent = wanted
-        return self._backend.solve(effort)
+        solution = self._backend.solve(effort)
+        # Fitted to HiGHS on the LPs of all methods, with the Python round each solve.
+        meter.charge(5e-4 + 1.2e-7 * self._nonzeros + solution.pivots * (2e-5 + 2e-9 * self._nonzeros))
+        return solution
 
     def solve(self, effort: Effort | None = None) -> Solution:
         """As `attempt`, for a model that is known to have an optimum."""

@@ -173,4 +173,5 @@ class Adapter:
             bound if bound > -GRB.INFINITY else -math.inf,
             np.array(model.getAttr("X", self._columns)) if found else _EMPTY,
             np.array(model.getAttr("Pi", self._rows)) if optimal and effort is None else _EMPTY,
+            int(model.IterCount),
         )

@@ -36,6 +36,7 @@ class Adapter:
         self._threads = threads
         self._highs: Any = highspy.Highs()
         self._watched: set[str] = set()
+        self._solved = False
         self._set(output_flag=False, threads=threads)
         if many_solves:
             # Perturbing costs and computing exact edge weights take longer than the pivots themselves.
@@ -85,7 +86,7 @@ class Adapter:
 
     def _prepare(self, effort: Effort) -> None:
         # An LP completes the start. It has the MILP's time limit, but on the clock of all earlier solves.
-        if effort.start is not None and self._highs.getRunTime() > stopping.seconds_left() / 10:
+        if effort.start is not None and self._solved:
             self._restart_clock()
         self._watch("cbMipInterrupt")
         self._set(
@@ -108,6 +109,7 @@ class Adapter:
         # An LP's clock runs on from the model's earlier solves; a MILP's starts afresh.
         highs.setOptionValue("time_limit", max(left, 0.0) + (0.0 if integer else highs.getRunTime()))
         highs.run()
+        self._solved = True
         status = highs.getModelStatus()
         if status == _Status.kNotset and self._threads:
             self._threads = 0  # HiGHS keeps the count of its first solve, and 0 accepts whatever that was
@@ -132,11 +134,11 @@ class Adapter:
             raise SolverError(f"HiGHS ended with status '{highs.modelStatusToString(status)}'")
         if status == _Status.kInfeasible:
             return Solution("infeasible", math.inf, math.inf, _EMPTY, _EMPTY)
+        pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)
         if status == _Status.kOptimal and effort is None:
             solution, objective = highs.getSolution(), highs.getObjectiveValue()
-            return Solution(
-                "optimal", objective, objective, np.array(solution.col_value), np.array(solution.row_dual)
-            )
+            values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+            return Solution("optimal", objective, objective, values, duals, pivots)
         if status == _Status.kMemoryLimit:
             stopping.request("out_of_memory")
         if effort is None or status == _Status.kMemoryLimit:
@@ -150,6 +152,7 @@ class Adapter:
             info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf,
             np.array(highs.getSolution().col_value) if found else _EMPTY,
             _EMPTY,
+            pivots,
         )
 
     def write(self, path: Path, columns: list[str], rows: list[str], units: Array, money: float) -> None:

@@ -26,6 +26,7 @@ class Solution:
     bound: float  # proven, also when stopped
     values: Array  # empty if there are none
     duals: Array  # of the rows; LPs only
+    pivots: int = 0
 
 
 class Backend(Protocol):

@@ -41,13 +41,6 @@ class BudgetSet:
     def fits(self, deviation: float) -> bool:
         return bool(deviation <= self.budget + ROUNDING * self.half.sum())
 
-    def shrunk(self, demands: Array) -> Array:
-        """Demands in the box (K x T x J), each moved straight towards the centre until it is in the set."""
-        deviations = demands - self.centre
-        spent = np.abs(deviations).sum(axis=(1, 2), keepdims=True)
-        kept = np.divide(self.budget, spent, out=np.ones_like(spent), where=spent > self.budget)
-        return self.centre + kept * deviations
-
 
 def nearest_mean(band: Band) -> Array:
     """The admissible mean nearest to the centre. A distribution fits just if this point is in the set."""

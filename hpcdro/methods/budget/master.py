@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.problem import Problem
-from hpcdro.methods.budget.radii import Cutter
+from hpcdro.methods.budget.radii import Separator
 from hpcdro.methods.budget.witness import Cut
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.backends import Solver
@@ -19,7 +19,7 @@ _MOST_CUTS = 400  # then the half that has been idle longest is dropped
 class Master:
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self._problem, self._solver = problem, solver
-        self.cutters: list[Cutter] = []
+        self.separators: list[Separator] = []
         self._constants, self._owners, self._used = np.empty(0), np.empty(0, int), np.empty(0, int)
         self._solves = 0
         self._build(np.empty(0))
@@ -38,7 +38,7 @@ class Master:
         self.model.put(rows, self._worst)
         self.model.put(rows[:, None], self._columns, -factors)
 
-    def restrict(self, window: Array) -> None:
+    def restrict(self, node_bounds: Array) -> None:
         """Keep each binary between a least and a greatest value."""
         if len(self._constants) > _MOST_CUTS:
             kept = np.sort(np.argsort(-self._used, kind="stable")[: _MOST_CUTS // 2])
@@ -48,14 +48,14 @@ class Master:
                 self._used[kept],
             )
             self._build(self._factors[kept])
-        self.model.set_column_bounds(self.investment.binaries, *window)
+        self.model.set_column_bounds(self.investment.binaries, *node_bounds)
 
     def tighten(self, solution: Solution, least_gain: float, tries: int, first: int | None = None) -> bool:
         """Add a cut that the solution breaks by `least_gain`, if one of the likeliest witnesses has one."""
         values, investment = solution.values, self.investment
         self._solves += 1
         self._used[solution.duals[self._first_cut :] > 0] = self._solves
-        promise = np.full(len(self.cutters), -np.inf)
+        promise = np.full(len(self.separators), -np.inf)
         np.maximum.at(promise, self._owners, self._constants + self._factors @ values[self._columns])
         promise[np.isinf(promise)] = np.finfo(float).max  # one without cuts is worth a try
         if first is not None:
@@ -63,7 +63,7 @@ class Master:
         plan = values[investment.open], values[investment.triggers], values[investment.usable]
         likeliest = np.argsort(-promise, kind="stable")[:tries]
         for owner, reprice in [*((n, False) for n in likeliest), *((n, True) for n in likeliest[:1])]:
-            cut = self.cutters[owner].repriced(*plan) if reprice else self.cutters[owner].cut(*plan[:2])
+            cut = self.separators[owner].repriced(*plan) if reprice else self.separators[owner].cut(*plan[:2])
             if cut.at(*plan) > values[self._worst] + least_gain or owner not in self._owners:
                 self._add(cut, owner)
                 return True

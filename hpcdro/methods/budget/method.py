@@ -15,10 +15,12 @@ from hpcdro.methods.budget.admission import most_needed, require_every_distribut
 from hpcdro.methods.budget.boxes import BoxRun, part
 from hpcdro.methods.budget.inner import inner_problem, undoubled
 from hpcdro.methods.budget.sizing import quick_value
-from hpcdro.methods.budget.tree import Node, Record, Tree
+from hpcdro.methods.budget.tree import CutNode, JointSearch, Record
 from hpcdro.methods.method import Context, Method
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
+from hpcdro.search.branching import packed, unpacked
+from hpcdro.search.tree import Tree
 from hpcdro.solvers import stopping
 
 _LEAST_SLACK = 0.05  # of the gap that is left, when no more can be proven
@@ -34,31 +36,31 @@ class BudgetSearch:
         needed = most_needed(problem, self._support)
         if self._support.fits(needed.sum()):
             self._boxes["inner"] = BoxRun(context, inner_problem(problem, self._support, needed), on_box)
-        self._tree = Tree(context, self._support)
+        self._joint = JointSearch(context, self._support)
         self._started = False
 
     def step(self) -> None:
-        context, tree = self._context, self._tree
+        context, joint = self._context, self._joint
         pending = {name: box for name, box in self._boxes.items() if not box.done}
         if not self._started:
             self._start()
-        elif pending and not (tree.records and tree.lower < tree.goal):
+        elif pending and not (joint.records and joint.tree.bound < joint.goal):
             self._step_box(max(pending, key=lambda name: pending[name].bounds.gap))
         else:
             context.work.phase = "joint"
-            if tree.lower >= tree.goal:
+            if joint.tree.bound >= joint.goal:
                 self._take_more_care()
-            tree.step()
+            joint.step()
 
     def _take_more_care(self) -> None:
         """The search is over, but its best plan was too large to value exactly. Use up all slack."""
-        bounds, tree = self._context.bounds, self._tree
-        if tree.margin < _LEAST_SLACK * (bounds.upper - bounds.lower):
+        bounds, joint = self._context.bounds, self._joint
+        if joint.margin < _LEAST_SLACK * (bounds.upper - bounds.lower):
             raise SolverError(
                 f"on a budget set, a plan with this many sites can be proven to a gap of {bounds.gap:.2%} "
                 "and no finer; the plan and both bounds stand, and a larger gap ends without this error"
             )
-        tree.care /= 4
+        joint.care /= 4
         for box in self._boxes.values():
             box.care /= 4
 
@@ -90,20 +92,22 @@ class BudgetSearch:
     def _value(self, decision: Decision) -> None:
         bounds = self._context.bounds
         bounds.offer(
-            decision, quick_value(self._context.problem, self._support, decision, self._tree.margin / 10)
+            decision, quick_value(self._context.problem, self._support, decision, self._joint.margin / 10)
         )
 
     def state(self) -> dict[str, Array]:
         parts = {name: box.state() for name, box in self._boxes.items()}
-        if (tree := self._tree).records:
+        if (joint := self._joint).records:
+            bounds, node_bounds = packed(joint.tree.nodes)
             parts["tree"] = {
-                "bounds": np.array([node.bound for node in tree.nodes]),
-                "windows": np.array([node.window for node in tree.nodes], np.int8),
-                "estimate": np.array(tree.estimate),
-                "records": np.array(len(tree.records)),
+                "bounds": bounds,
+                "windows": node_bounds,
+                "estimate": np.array(joint.estimate),
+                "records": np.array(len(joint.records)),
             }
-            for n, record in enumerate(tree.records.values()):
+            for n, record in enumerate(joint.records.values()):
                 own = {key: np.asarray(value) for key, value in vars(record).items() if key != "mix"}
+                own["seconds"] = own.pop("work")
                 parts[f"record{n}"], parts[f"mix{n}"] = own, vars(record.mix)
         state = {f"{name}_{key}": value for name, own in parts.items() for key, value in own.items()}
         return state | {"started": np.array(self._started)}
@@ -113,9 +117,10 @@ class BudgetSearch:
         for name, box in self._boxes.items():
             box.restore(part(state, name))
         if own := part(state, "tree"):
-            tree = self._tree
-            tree.nodes = sorted(map(Node, own["bounds"].tolist(), own["windows"].astype(int)))
-            tree.estimate = float(own["estimate"])
+            joint = self._joint
+            joint.tree = Tree([CutNode(*each) for each in unpacked(own["bounds"], own["windows"])])
+            joint.estimate = float(own["estimate"])
             for n in range(int(own["records"])):
                 kept: dict[str, Any] = {key: value[()] for key, value in part(state, f"record{n}").items()}
-                tree.note(Record(**kept, mix=Mix(**part(state, f"mix{n}"))))
+                kept["work"] = kept.pop("seconds")
+                joint.note(Record(**kept, mix=Mix(**part(state, f"mix{n}"))))

@@ -15,13 +15,14 @@ from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods.budget.witness import Cut, Witness
 from hpcdro.model.arrays import Array
+from hpcdro.solvers.meter import charge
 
 _ASCENTS = 3
 _BLENDS = (0.3, 1.0)
 _BISECTIONS = 30
 
 
-class Cutter:
+class Separator:
     """Draws cuts from the worst distribution that was found for the openings `open_`."""
 
     def __init__(self, problem: Problem, support: BudgetSet, mix: Mix, open_: Array) -> None:
@@ -40,6 +41,7 @@ class Cutter:
         )
         starts, budget = [self._own, self._last], witness.support.budget
         self._last = prices.boxed.widened(starts, bands, np.zeros(half.size), half.ravel(), budget, _ASCENTS)
+        charge(1e-3 + 1e-6 * self._last.size)
         return witness.cut(prices, self._last, triggers)
 
     def repriced(self, open_: Array, triggers: Array, usable: Array) -> Cut:
@@ -53,6 +55,7 @@ class Cutter:
             dispatch = Dispatch(period, np.where(usable[t] > 1e-9, usable[t], 0.0))
             for k, demand in enumerate(np.maximum(demands[t].T, 0.0)):
                 earned[t, k, dispatch.sites] = dispatch.serving(demand)[0].rent[:-1]
+        charge(1e-3 + 1e-6 * radii.size + 2e-5 * earned[..., 0].size)
         cuts = []
         for share in _BLENDS:
             blended = replace(witness, rents=witness.rents + share * (earned - witness.rents))
@@ -74,11 +77,11 @@ def _affordable(problem: Problem, weights: Array, rents: Array, open_: Array) ->
     """Lower a closed site's rents, all scenarios alike, until building there would earn nothing."""
     for t in reversed(range(len(rents))):
         later = (problem.output[t, t + 1 :] * (weights @ rents[t + 1 :])).sum(axis=0)
-        room, makes = np.maximum(problem.capacity_cost[t] - later, 0.0), problem.output[t, t]
-        least, most = np.zeros(len(room)), rents[t].max(axis=0)
+        margin, makes = np.maximum(problem.capacity_cost[t] - later, 0.0), problem.output[t, t]
+        least, most = np.zeros(len(margin)), rents[t].max(axis=0)
         for _ in range(_BISECTIONS):
             middle = (least + most) / 2
-            earns = makes * (weights @ np.maximum(rents[t] - middle, 0.0)) > room
+            earns = makes * (weights @ np.maximum(rents[t] - middle, 0.0)) > margin
             least, most = np.where(earns, middle, least), np.where(earns, most, middle)
         rents[t] = np.maximum(rents[t] - np.where(open_[t], 0.0, most), 0.0)
     return rents

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,17 +19,19 @@ from hpcdro.model.arrays import Array
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model, settled
+from hpcdro.solvers.meter import Meter, charge
 
-_ROUNDS = 10  # between looks at the clock
+_ROUNDS = 10  # between looks at the meter
+_WORK_A_REPLY = 2e-3  # of the adversary, in one period
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
+class Request:
     start: Decision  # fixes the binaries; its capacities are only a hint, and need not keep the rules
     earlier: Mix | None  # the worst distribution of a similar plan
     tolerance: float  # between the bounds
     enough: float  # a lower bound that rules these binaries out
-    seconds: float  # after which it hands in what it has
+    work: float  # after which it hands in what it has
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +51,9 @@ def quick_value(problem: Problem, support: BudgetSet, decision: Decision, tolera
     return problem.first_stage_cost(decision) + relax(dispatches, support, band, tolerance).value
 
 
-def size(problem: Problem, support: BudgetSet, solver: Solver, order: Order) -> Sized | None:
+def size(problem: Problem, support: BudgetSet, solver: Solver, request: Request) -> Sized | None:
     """None if it is stopped at once."""
-    model, ends, start = Model(solver, many_solves=True), time.monotonic() + order.seconds, order.start
+    model, meter, start = Model(solver, many_solves=True), Meter(request.work), request.start
     investment = Investment(model, problem)
     investment.fix(start)
     band, game, finished = support.band(problem, start.triggers), None, False
@@ -63,11 +64,11 @@ def size(problem: Problem, support: BudgetSet, solver: Solver, order: Order) -> 
         if first.outcome == "infeasible" and (first := model.attempt()).outcome == "infeasible":
             return Sized(math.inf, Mix.certain(band, start.open.shape[1]), None, math.inf, math.inf, True)
         game = Game(model, problem, support, band, investment.usable)
-        if order.earlier is not None:
-            game.recall(order.earlier)
+        if request.earlier is not None:
+            game.recall(request.earlier)
         game.start(settled(first).values, first.objective)
-        while not (finished := game.play(order.tolerance, order.enough, _ROUNDS)) and time.monotonic() < ends:
-            pass
+        while not (finished := game.play(request.tolerance, request.enough, _ROUNDS)) and not meter.over:
+            charge(_ROUNDS * len(problem.periods) * _WORK_A_REPLY)
     if game is None or game.best is None or game.lower == -math.inf:
         return None
 
@@ -78,9 +79,9 @@ def size(problem: Problem, support: BudgetSet, solver: Solver, order: Order) -> 
             if found and (found.triggers == start.triggers).all():
                 loss = _rounding_loss(problem, found, proven.values[investment.usable], proven.cost)
                 plans.append((game.upper + loss, found))
-        promising = game.best is not proven and game.estimate < order.enough + order.tolerance
+        promising = game.best is not proven and game.estimate < request.enough + request.tolerance
         if promising and (found := read_decision(problem, solver, investment, game.best.values)):
-            plans.append((quick_value(problem, support, found, order.tolerance), found))
+            plans.append((quick_value(problem, support, found, request.tolerance), found))
     upper, decision = min(plans, key=lambda plan: plan[0])
     estimate = math.inf if game.countable else game.estimate
     return Sized(game.lower, game.mix(), decision, upper, estimate, finished)
@@ -88,6 +89,6 @@ def size(problem: Problem, support: BudgetSet, solver: Solver, order: Order) -> 
 
 def _rounding_loss(problem: Problem, decision: Decision, usable: Array, cost: float) -> float:
     """The most by which a decision can be worse than the LP's values that it was read from."""
-    worth = np.array([np.maximum(p.imported - p.delivered, 0.0).max(axis=1) for p in problem.periods])
+    saving = np.array([np.maximum(p.imported - p.delivered, 0.0).max(axis=1) for p in problem.periods])
     lost = np.maximum(usable - problem.usable(decision), 0.0)
-    return problem.first_stage_cost(decision) - cost + float((worth * lost).sum())
+    return problem.first_stage_cost(decision) - cost + float((saving * lost).sum())

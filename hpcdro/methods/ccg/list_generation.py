@@ -1,7 +1,7 @@
 """The paper's algorithms on a finite support.
 
 No bound on the multipliers is known here, and one that is too small overstates the master's value. So the
-master runs under a working bound, and `certificate` then proves the lower bound without one.
+master runs under a working bound, and a `TriggerTree` then proves the lower bound without one.
 """
 
 from __future__ import annotations
@@ -13,10 +13,10 @@ import numpy as np
 from hpcdro.formulations.feasibility import first_decision, nearest_decision
 from hpcdro.formulations.finite_support import scenario_costs
 from hpcdro.formulations.second_stage import Dispatch
-from hpcdro.methods.ccg.certificate import Certificate
 from hpcdro.methods.ccg.dual_master import Proposal, band_cost
 from hpcdro.methods.ccg.generation import Cut, Generation
 from hpcdro.methods.ccg.scan import Scan
+from hpcdro.methods.ccg.tree import TriggerTree
 from hpcdro.methods.method import Context
 from hpcdro.model.arrays import Array
 from hpcdro.solvers import stopping
@@ -28,7 +28,7 @@ class ListGeneration(Generation):
     def __init__(self, context: Context, name: str) -> None:
         super().__init__(context, name, may_split=False)
         self._scan = Scan(context)
-        self._certificate = Certificate(context, self._scan)
+        self._tree = TriggerTree(context, self._scan)
         self._stretch = 1.0  # of the working bound
         self._estimate = -math.inf  # the master's bound, were the working bound large enough
         self._proving = False
@@ -60,7 +60,7 @@ class ListGeneration(Generation):
         if bounds.decision is None:
             self._start()
         if self._proving:
-            self._certificate.step()
+            self._tree.step()
             return
         master, solution = self.solve_master(bounds.gap_from(min(self._estimate, bounds.upper)))
         if solution.outcome == "stopped" and len(solution.values):
@@ -126,11 +126,11 @@ class ListGeneration(Generation):
 
     def state(self) -> dict[str, Array]:
         progress = np.array([self._stretch, self._estimate, self._proving])
-        return super().state() | self._certificate.state() | {"progress": progress}
+        return super().state() | self._tree.state() | {"progress": progress}
 
     def restore(self, state: dict[str, Array]) -> None:
         super().restore(state)
-        self._certificate.restore(state)
+        self._tree.restore(state)
         self._stretch, self._estimate, self._proving = (
             *map(float, state["progress"][:2]),
             bool(state["progress"][2]),

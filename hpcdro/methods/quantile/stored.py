@@ -21,6 +21,7 @@ from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import SLICES, Policy
 from hpcdro.proof.sites import SitePrices
+from hpcdro.search.branching import packed, unpacked
 from hpcdro.search.tree import Tree
 
 State = dict[str, Array]
@@ -29,9 +30,10 @@ State = dict[str, Array]
 def of_cuts(search: LPSearch) -> State:
     policies = [(t, policy) for t, own in enumerate(search.policies) for policy in own]
     longest = max(len(policy.breaks) for _, policy in policies)
+    bounds, node_bounds = packed(search.tree.nodes)
     return {
-        "cut_bound": np.array([node.bound for node in search.nodes]),
-        "cut_window": np.array([node.node_bounds for node in search.nodes], np.int8),
+        "cut_bound": bounds,
+        "cut_window": node_bounds,
         "cut_period": np.array([t for t, _ in policies]),
         "cut_target": np.array([policy.target for _, policy in policies]),
         "cut_breaks": np.array(
@@ -46,8 +48,7 @@ def cuts(state: State, space: Workspace, prepared: Prepared) -> LPSearch:
         [PeriodPolicy(target, np.unique(breaks)) for period, target, breaks in stored if period == t]
         for t in range(len(space.problem.periods))
     ]
-    pairs = zip(state["cut_bound"], state["cut_window"].astype(int), strict=True)
-    nodes = [LPNode(float(bound), node_bounds, policies) for bound, node_bounds in pairs]
+    nodes = [LPNode(*each, policies) for each in unpacked(state["cut_bound"], state["cut_window"])]
     return LPSearch(space, prepared.parameters, nodes, policies)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import time
 from dataclasses import replace
 
 from hpcdro.formulations.feasibility import nearest_decision
@@ -15,6 +14,7 @@ from hpcdro.methods.weights.nodes import Binaries, Node
 from hpcdro.methods.weights.sizing import Sizing
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.meter import Meter, charge
 
 _STEP = 0.3  # from the best plan towards the LP's, which by itself swings far
 _LEAST_ROUNDS = 3  # however late it is, since each sizing builds its LP anew
@@ -42,6 +42,7 @@ class Leaves:
 
     def _worst(self, usable: Array, triggers: Array) -> tuple[float, Array] | None:
         costs = scenario_costs(self._problem.periods, usable, self._scenarios)
+        charge(self._scenarios[..., 0].size * 1e-5 + self._scenarios.size * 2e-7)
         weights = self._lp.worst(costs, shared_band(self._problem, triggers, triggers))
         return None if weights is None else (float(weights @ costs), weights)
 
@@ -59,23 +60,21 @@ class Leaves:
         """No plan is perfected while the gap is wide."""
         return max(self._bounds.allowance / 10, (self._bounds.upper - self._bounds.lower) / 100)
 
-    def size(
-        self, leaf: Node, weights: Array, start: Decision | None, margin: float, deadline: float
-    ) -> tuple[Node, bool]:
-        """Raise the leaf's bound to within `margin` of the best plan's value, as far as time allows.
+    def size(self, leaf: Node, weights: Array, start: Decision | None, margin: float, meter: Meter) -> Node:
+        """Raise the leaf's bound to within `margin` of the best plan's value, as far as the `meter` allows.
 
-        `weights` are any that fit the leaf. Also returns whether the bound is final.
+        `weights` are any that fit the leaf.
         """
         problem, triggers = self._problem, self.binaries.triggers(leaf.fewest)
         sizing = Sizing(problem, self._solver, leaf.fewest[..., 0], triggers, weights)
-        sizing.add(leaf.planes or {})
+        sizing.add(leaf.cuts or {})
         usable = problem.existing_output if start is None else problem.usable(start)
         for factor in (1.0,) if start is None else (0.9, 1.0, 1.1):
             sizing.touch(factor * usable, weights)
         bound, best, centre, whole_step = leaf.bound, math.inf, start, False
         for rounds in itertools.count(1):
             if (solved := sizing.solve()) is None:
-                return replace(leaf, bound=math.inf), True
+                return leaf.empty()
             bound, added, usable = max(bound, solved[0]), *solved[1:]
             if bound >= self._bounds.upper - margin:
                 break
@@ -91,8 +90,8 @@ class Leaves:
                 weights = worst[1]
             news |= sizing.touch(usable, weights)
             if whole_step and not news:
-                return replace(leaf, bound=bound), True
+                return replace(leaf, bound=bound, final=True)
             whole_step = not news
-            if best - bound <= self.accuracy or (rounds >= _LEAST_ROUNDS and time.monotonic() > deadline):
+            if best - bound <= self.accuracy or (rounds >= _LEAST_ROUNDS and meter.over):
                 break
-        return replace(leaf, bound=bound, planes=sizing.planes), False
+        return replace(leaf, bound=bound, cuts=sizing.cuts)

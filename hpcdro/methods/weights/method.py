@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 
 import numpy as np
@@ -15,12 +14,15 @@ from hpcdro.methods.weights.mixtures import Reach
 from hpcdro.methods.weights.nodes import Binaries, Fit, Node
 from hpcdro.methods.weights.switches import Switches
 from hpcdro.methods.weights.task import Turn, take
+from hpcdro.methods.weights.visits import goal_of, is_open
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
+from hpcdro.search.branching import packed
+from hpcdro.search.tree import Tree, dealt
 from hpcdro.solvers import stopping
 
-_FIRST_SECONDS = 0.05  # turns double from here, so that there are early bounds, and nodes for all workers
-_MOST_SECONDS = 1.0
+_FIRST_WORK = 0.05  # turns double from here, so that there are early bounds, and nodes for all workers
+_MOST_WORK = 1.0
 _MOST_NODES = 1000  # that a worker is dealt
 
 
@@ -28,10 +30,10 @@ class WeightSearch:
     def __init__(self, context: Context) -> None:
         self._context, self._binaries = context, Binaries(context.problem)
         self._root = self._binaries.root()
-        self._nodes, self._settled = [self._root], math.inf
+        self._tree = Tree([self._root], spared=Node.unsure)
         self._switches: Switches | None = None
         self._prepared = self._shared = False
-        self._seconds = _FIRST_SECONDS
+        self._work = _FIRST_WORK
         # The best plan's binaries, and the moves that are yet to be tried on them.
         self._centre, self._moves = np.empty(0, bool), list[int]()
 
@@ -65,54 +67,49 @@ class WeightSearch:
             self._prepared = True
         if self._switches is None or not self._switches.pending:
             return True
-        self._switches.look(context.solver, _MOST_SECONDS)
+        self._switches.look(context.solver, _MOST_WORK)
         if not self._switches.pending and not self._switches.transfers.any():
             self._switches = None
         return False
 
     def _search(self) -> None:
         context, bounds = self._context, self._context.bounds
-        if not self._nodes:
+        goal = goal_of(bounds)
+        if not (pending := [node for node in self._tree.nodes if is_open(node, goal)]):
             raise SolverError(TOO_FINE)
-        context.work.phase = "tree" if self._shared or all(node.fit for node in self._nodes) else "fit"
-        turns, undealt = self._deal()
+        context.work.phase = "tree" if self._shared or all(node.fit for node in pending) else "fit"
+        turns = self._deal(pending)
+        given = [node for turn in turns for node in turn.nodes]
         tasks = [(turn, context.problem, context.solver, self._switches) for turn in turns]
         turns = context.map(take, tasks, [-1] * len(tasks))
         for turn in turns:
             if turn.misfit is not None:
                 raise Misfit(turn.misfit)
-            assert turn.bounds.decision is not None
-            bounds.offer(turn.bounds.decision, turn.bounds.upper)
-        self._nodes = undealt + [node for turn in turns for node in turn.nodes]
+            bounds.take(turn.bounds)
+        self._tree.replace(given, [node for turn in turns for node in turn.nodes])
         self._moves = [move for turn in turns for move in turn.moves]
-        self._settled = min(self._settled, *(turn.settled for turn in turns))
-        self._seconds = min(2 * self._seconds, _MOST_SECONDS)
+        self._work = min(2 * self._work, _MOST_WORK)
         context.work.master_rows, context.work.master_columns = max(turn.size for turn in turns)
         self._prove()
 
-    def _deal(self) -> tuple[list[Turn], list[Node]]:
-        """The lowest nodes and the moves, in turn to each worker; and the nodes that are left."""
+    def _deal(self, pending: list[Node]) -> list[Turn]:
+        """The lowest nodes and the moves, in turn to each worker."""
         bounds, workers = self._context.bounds, self._context.executor.workers
         assert bounds.decision is not None
         if not np.array_equal(centre := self._binaries.of(bounds.decision), self._centre):
             others = set(self._binaries.moves()) - set(self._moves)
             self._centre, self._moves = centre, self._moves + sorted(others)
-        nodes = sorted(self._nodes, key=lambda node: node.bound)
-        count, dealt = min(workers, len(nodes) + len(self._moves)), workers * _MOST_NODES
-        turns = [
-            # Moves are dealt from the other end, to those who may have no node.
-            Turn(copy.copy(bounds), nodes[n:dealt:count], self._moves[count - 1 - n :: count], self._seconds)
-            for n in range(count)
-        ]
-        return turns, nodes[dealt:]
+        count = min(workers, len(pending) + len(self._moves))
+        parts = dealt(pending, count, _MOST_NODES)
+        parts += [[] for _ in range(count - len(parts))]
+        # Moves are dealt from the other end, to those who may have no node.
+        moves = [self._moves[n::count] for n in reversed(range(count))]
+        return [Turn(bounds.copy(), *each, self._work) for each in zip(parts, moves, strict=True)]
 
     def _prove(self) -> None:
-        bounds = self._context.bounds
-        lower = min([self._settled, *(node.bound for node in self._nodes)])
-        bounds.check(lower)
-        if not all(node.fit for node in self._nodes):
-            lower -= self._margin(lower)
-        bounds.prove(lower)
+        bounds, tree = self._context.bounds, self._tree
+        tree.prune(bounds.upper)
+        bounds.prove(tree.bound - (self._margin(tree.bound) if any(map(Node.unsure, tree.nodes)) else 0.0))
 
     def _margin(self, lower: float) -> float:
         """What keeps the gap open, whatever plan is found, while some plan may yet have no distribution."""
@@ -120,21 +117,19 @@ class WeightSearch:
         return 1.01 * max(min(bounds.target, 1.0) * abs(lower), bounds.resolution)
 
     def state(self) -> dict[str, Array]:
-        nodes = self._nodes
-        limits = np.array([(node.fewest, node.most) for node in nodes], bool)
+        bounds, node_bounds = packed(self._tree.nodes)
         return {
-            "settled": np.array([self._settled]),
-            "node_bounds": np.array([node.bound for node in nodes]),
-            "node_fits": np.array([node.fit for node in nodes], np.int8),
-            "node_binaries": np.packbits(limits),
+            "settled": np.array([self._tree.cutoff]),
+            "node_bounds": bounds,
+            "node_fits": np.array([node.fit for node in self._tree.nodes], np.int8),
+            "node_binaries": np.packbits(node_bounds),
         }
 
     def restore(self, state: dict[str, Array]) -> None:
         bounds, settled = self._context.bounds, float(state["settled"][0])
         if bounds.gap_from(min(settled, bounds.upper)) > bounds.target:
-            return  # nodes were dropped for a wider gap, so the tree starts anew
+            return  # an earlier release dropped nodes for a wider gap, so the tree starts anew
         shape = (len(state["node_bounds"]), 2, *self._root.most.shape)
         limits = np.unpackbits(state["node_binaries"], count=math.prod(shape)).reshape(shape).astype(bool)
         parts = zip(state["node_bounds"].tolist(), limits, state["node_fits"].tolist(), strict=True)
-        self._nodes = [Node(bound, fewest, most, Fit(fit)) for bound, (fewest, most), fit in parts]
-        self._settled = settled
+        self._tree = Tree([Node(bound, own, Fit(fit)) for bound, own, fit in parts], settled, Node.unsure)

@@ -28,7 +28,7 @@ class Mixture:
 
     weights: Array  # K, at the node's fewest triggers
     reserve: Array  # K: the part of the weights that switches may take away
-    climb: Array  # T x J: what the switches add to the mean at the node's most triggers
+    shift: Array  # T x J: what the switches add to the mean at the node's most triggers
 
 
 class Reach:
@@ -78,7 +78,7 @@ class Adversary:
         return self._mixture(costs, line.starts(fewest, most), reserve, line.climb(most - fewest))
 
     def _mixture(
-        self, costs: Array, band: tuple[Array, Array], reserve: Array, climb: Array
+        self, costs: Array, band: tuple[Array, Array], reserve: Array, shift: Array
     ) -> Mixture | None:
         spare, reserved = 1 - reserve.sum(), np.tensordot(reserve, self._scenarios, 1)
         tail = min(self._tail, spare)
@@ -90,4 +90,4 @@ class Adversary:
         mean = np.tensordot(weights, self._scenarios, 1)
         if abs(mean - np.clip(mean, *band)).max() + abs(weights.sum() - 1) > LARGEST_MISS:
             raise SolverError("the solver's weights on the scenarios miss the band on the mean")
-        return Mixture(weights, reserve, climb)
+        return Mixture(weights, reserve, shift)

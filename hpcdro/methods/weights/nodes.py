@@ -5,6 +5,7 @@ Binaries are held as T x S x R: a site's opening, and then each of its threshold
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -14,9 +15,10 @@ from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Decision, Problem, level_costs
 from hpcdro.methods.weights.prices import Prices
-from hpcdro.methods.weights.sizing import Planes
+from hpcdro.methods.weights.sizing import Cuts
 from hpcdro.model.arrays import Array
 from hpcdro.model.planning import carried
+from hpcdro.search import branching
 
 _ALIKE = 3  # how many sites each one is swapped with
 _EVEN = 0.03  # the say of a trigger's size, where the strain tells triggers apart
@@ -31,17 +33,18 @@ class Fit(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
-    bound: float
-    fewest: Array
-    most: Array
+class Node(branching.Node):
     fit: Fit = Fit.UNKNOWN
     prices: Prices | None = None  # of the last relaxation above it
-    planes: Planes | None = None  # of a leaf whose sizing is to go on
+    cuts: Cuts | None = None  # of a leaf whose sizing is to go on
+    final: bool = False  # no more work would raise its bound
 
-    @property
-    def free(self) -> Array:
-        return self.fewest < self.most
+    def unsure(self) -> bool:
+        """However dear its plans are, a node stays until all are known to have a distribution."""
+        return self.fit == Fit.UNKNOWN
+
+    def empty(self) -> Node:
+        return Node(math.inf, self.node_bounds, Fit.SHARED)
 
 
 class Binaries:
@@ -49,7 +52,7 @@ class Binaries:
         self._problem, thresholds = problem, problem.growth.thresholds
         self._levels = np.empty((*problem.setup_cost.shape, 0)) if thresholds is None else thresholds
         self._implies = self._implications()
-        # Rough worths, which only choose where to branch.
+        # Rough values, which only choose where to branch.
         steps = np.diff(self._levels, prepend=0)
         building = abs(level_costs(problem.capacity_cost))[..., None] * steps
         self._cost = np.dstack([abs(level_costs(problem.setup_cost)), building]) + problem.resolution
@@ -95,7 +98,7 @@ class Binaries:
         reach = np.minimum(reach, problem.most_installed)[..., None]
         on = np.dstack([problem.must_open, problem.existing[..., None] > levels * (1 + 1e-6)])
         off = ~np.dstack([problem.may_open, levels <= reach * (1 + 1e-6)])
-        return Node(problem.crude_bound, self._upward(on) > 0, self._downward(off) == 0)
+        return Node(problem.crude_bound, np.array([self._upward(on) > 0, self._downward(off) == 0]))
 
     def _upward(self, values: Array) -> Array:
         """For each binary, the sum over those that need it."""
@@ -117,8 +120,8 @@ class Binaries:
         score = self._downward(free * gain_on) * self._upward(free * gain_off)
         place = int(np.where(free, score, -1.0).argmax())
         return [
-            replace(node, most=self._set(node.most, place, False)),
-            replace(node, fewest=self._set(node.fewest, place, True)),
+            replace(node, node_bounds=np.array([node.fewest, self._set(node.most, place, False)])),
+            replace(node, node_bounds=np.array([self._set(node.fewest, place, True), node.most])),
         ]
 
     def split_for_bound(self, node: Node, relaxed: Array) -> list[Node]:

@@ -1,7 +1,7 @@
 """The best capacities when every binary is fixed, by cutting planes under each scenario's cost.
 
-The LP is the dual of the worst case over the scenarios that have planes. Its multipliers are free, so its
-value bounds the leaf from below, and meets its optimum after finitely many planes.
+The LP is the dual of the worst case over the scenarios that have cuts. Its multipliers are free, so its
+value bounds the leaf from below, and meets its optimum after finitely many cuts.
 """
 
 from __future__ import annotations
@@ -18,9 +18,10 @@ from hpcdro.methods.weights.frame import Frame
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model, settled
+from hpcdro.solvers.meter import charge
 
 
-class Plane(NamedTuple):
+class Cut(NamedTuple):
     """The scenario costs at least `height - rent @ usable` in the period."""
 
     scenario: int
@@ -29,14 +30,14 @@ class Plane(NamedTuple):
     rent: Array
 
 
-Planes = dict[tuple[int, int, bytes], Plane]
+Cuts = dict[tuple[int, int, bytes], Cut]
 
 
 class Sizing:
     def __init__(
         self, problem: Problem, solver: Solver, open_: Array, triggers: Array, weights: Array
     ) -> None:
-        """`weights` must fit the triggers, and their scenarios have planes before the first solve."""
+        """`weights` must fit the triggers, and their scenarios have cuts before the first solve."""
         assert problem.scenarios is not None
         self._problem, self._open, self._scenarios = problem, open_, problem.scenarios
         self._frame = Frame(problem)
@@ -50,26 +51,27 @@ class Sizing:
         self._beta = model.columns((2, *mean.shape), cost=np.array([top, -foot]))
         model.set_column_bounds(self._investment.open, open_, open_)
         self._investment.restrict(triggers, triggers)
-        self._costs: dict[int, Array] = {}  # the columns (T) of each scenario that has planes
-        self.planes: Planes = {}
+        self._costs: dict[int, Array] = {}  # the columns (T) of each scenario that has cuts
+        self.cuts: Cuts = {}
 
     def touch(self, usable: Array, weights: Array) -> bool:
-        """Add planes that touch the costs of the weighted scenarios at this capacity. Whether any was new."""
-        found: Planes = {}
+        """Add cuts that touch the costs of the weighted scenarios at this capacity. Whether any was new."""
+        found: Cuts = {}
         for t, period in enumerate(self._problem.periods):
             sites = np.flatnonzero(self._open[t])
             dispatch = Dispatch(period, np.maximum(usable[t], 0.0), sites=sites)
             for k in np.flatnonzero(weights).tolist():
                 served = dispatch(self._scenarios[k, t])
                 height = float(served.marginal @ self._scenarios[k, t])
-                found[k, t, served.rent.round(10).tobytes()] = Plane(k, t, height, served.rent)
+                found[k, t, served.rent.round(10).tobytes()] = Cut(k, t, height, served.rent)
+        charge(len(found) * (3e-5 + 3e-7 * self._scenarios.shape[2]))
         return self.add(found)
 
-    def add(self, planes: Planes) -> bool:
-        new = {key: plane for key, plane in planes.items() if key not in self.planes}
+    def add(self, cuts: Cuts) -> bool:
+        new = {key: cut for key, cut in cuts.items() if key not in self.cuts}
         if not new:
             return False
-        self.planes |= new
+        self.cuts |= new
         scenario, period, height, rent = map(np.array, zip(*new.values(), strict=True))
         model = self.model
         for k in sorted(set(scenario) - set(self._costs)):

@@ -100,7 +100,7 @@ class _Relaxation:
         return Relaxed(solution.objective, *(solution.values[part] for part in parts))
 
 
-class Hopeful(_Relaxation):
+class Optimistic(_Relaxation):
     """For a node without a mixture: demand is certain, and wherever in its band suits the planner."""
 
     def __init__(self, problem: Problem, solver: Solver, binaries: Binaries) -> None:
@@ -146,7 +146,7 @@ class Slices(_Relaxation):
             start = self._masses @ least - np.einsum(
                 "tn,tnj->tj", self._binaries.triggers(node.fewest), self._rise
             )
-            slack = 0.0 if mixture.climb.any() else np.inf
+            slack = 0.0 if mixture.shift.any() else np.inf
             self.model.set_column_bounds(self._start, start - slack, start + slack)
         solution = self._solve(node, least, most)
         if solution is None:
@@ -164,9 +164,9 @@ class Slices(_Relaxation):
         demands = np.vstack(
             [self._scenarios[steady], np.tensordot(mixture.reserve / moving, self._scenarios, 1)[None]]
         )
-        climb = mixture.climb / moving
+        shift = mixture.shift / moving
         ranks = np.einsum("ktj,tj->tk", demands, severity)
-        ranks[:, -1] += (climb * severity).sum(axis=1) / 2
+        ranks[:, -1] += (shift * severity).sum(axis=1) / 2
         least, most = np.empty((2, *self._demand.shape))
         for t, order in enumerate(ranks.argsort(axis=1)):
             ends = np.cumsum(weights[order]) / weights.sum()
@@ -174,5 +174,5 @@ class Slices(_Relaxation):
             parts[:, order] = np.diff(np.clip(self._edges[:, None], np.append(0, ends[:-1]), ends), axis=0)
             parts /= self._masses[:, None]
             least[t] = parts @ demands[:, t]
-            most[t] = least[t] + parts[:, -1:] * climb[t]
+            most[t] = least[t] + parts[:, -1:] * shift[t]
         return least, most

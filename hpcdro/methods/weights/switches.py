@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
 from hpcdro.formulations.following import Line
@@ -12,6 +10,7 @@ from hpcdro.methods.weights.frame import Frame
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model, settled
+from hpcdro.solvers.meter import Meter
 
 _EXACT = 1e-10  # how closely a switch must follow the line, as a share of the support's width
 
@@ -35,9 +34,9 @@ class Switches:
         target[t] = self._rise[t, n]
         return np.append(target, 0.0)
 
-    def look(self, solver: Solver, seconds: float) -> None:
+    def look(self, solver: Solver, work: float) -> None:
         """Settle some of the `pending` triggers."""
-        end, count = time.monotonic() + seconds, self._matrix.shape[1]
+        meter, count = Meter(work), self._matrix.shape[1]
         targets = np.array([self._target(trigger) for trigger in self.pending])
         nearest, _, rank, _ = np.linalg.lstsq(self._matrix, targets.T, rcond=None)
         model = Model(solver)
@@ -51,7 +50,7 @@ class Switches:
             trigger = self.pending.pop(0)
             if self._follows(transfer, target) and abs(transfer).sum() <= 2 + _EXACT:
                 self.found[trigger], self.transfers[trigger] = True, transfer
-            if time.monotonic() > end:
+            if meter.over:
                 break
 
     def _polished(self, transfer: Array, target: Array) -> Array:

@@ -108,8 +108,3 @@ def test_the_least_budget_that_the_error_names_is_just_enough():
     assert_attains(enough, plan, worst(enough, plan))
     with pytest.raises(hpcdro.InputError):
         worst(replace(instance, deviation_budget=least - 2e-4), plan)
-
-
-def test_draws_are_shrunk_only_if_they_are_outside():
-    support = BudgetSet(np.full((1, 2), 10.0), np.full((1, 2), 4.0), 3.0)
-    assert support.shrunk(np.array([[[11.0, 9.0]], [[14.0, 8.0]]])).tolist() == [[[11, 9]], [[12, 9]]]

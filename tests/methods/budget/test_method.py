@@ -91,7 +91,7 @@ def test_a_network_too_large_to_close_keeps_its_bounds_and_says_so(monkeypatch):
 
 
 def test_it_resumes_from_every_checkpoint_on_any_number_of_workers(monkeypatch):
-    monkeypatch.setattr(tree, "_SECONDS_A_STEP", 0.0)
+    monkeypatch.setattr(tree, "_WORK_A_STEP", 0.0)
     for instance, optimum in solvable("location", 1) + solvable("capacity", 1):
         log = Log()
         solve(instance, gap=1e-6, observer=log)
@@ -171,7 +171,7 @@ def test_a_large_network_is_refused_without_a_search_for_the_neediest_plan():
 @pytest.mark.parametrize("dependence", DEPENDENCES)
 def test_the_inner_problem_alone_never_overshoots(dependence, monkeypatch):
     monkeypatch.setattr(boxes.BoxRun, "_wanted", lambda _: 1e-6)
-    monkeypatch.setattr(tree.Tree, "step", lambda _: stopping.request("interrupted"))
+    monkeypatch.setattr(tree.JointSearch, "step", lambda _: stopping.request("interrupted"))
     inner = 0
     for seed, planning in itertools.product(range(4), (False, True)):
         instance, optimum = tiny(seed, dependence, planning)

@@ -46,7 +46,7 @@ def test_the_cases_hold_optima_and_misfits_with_and_without_planning():
 
 @pytest.mark.parametrize("case", CASES[15::2])
 def test_dealt_out_a_node_at_a_time_to_no_gap_at_all(case, monkeypatch):
-    monkeypatch.setattr(method, "_FIRST_SECONDS", 0)
+    monkeypatch.setattr(method, "_FIRST_WORK", 0)
     monkeypatch.setattr(method, "_MOST_NODES", 1)
     assert_agrees(listed(*case), gap=0, workers=3)
 
@@ -115,7 +115,7 @@ def test_it_agrees_with_the_papers_method_beyond_enumeration():
 
 
 def test_the_bound_is_informative_after_one_node_and_then_rises(monkeypatch):
-    monkeypatch.setattr(method, "_FIRST_SECONDS", 0)
+    monkeypatch.setattr(method, "_FIRST_WORK", 0)
     log = Log()
     result = solve(hpcdro.load("grid:5x2:2", scenarios=30), observer=log, gap=0.01)
     lower = [record.lower_bound for record in log.records]
@@ -132,7 +132,7 @@ def test_a_band_whose_edges_just_meet_is_shared_by_all_plans():
 
 def test_the_first_bound_is_close_when_the_mean_is_free(monkeypatch):
     """Weights that answered the planner's capacity alone would swing between all low and all high."""
-    monkeypatch.setattr(method, "_FIRST_SECONDS", 0)
+    monkeypatch.setattr(method, "_FIRST_WORK", 0)
     log = Log()
     result = solve(hpcdro.load("grid:6x2:2", scenarios=20), observer=log, dependence=False, gap=0.01)
     assert log.records[1].lower_bound > 1.02 * result.objective

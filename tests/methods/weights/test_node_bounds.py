@@ -10,7 +10,7 @@ from hpcdro.formulations.finite_support import shared_band
 from hpcdro.formulations.problem import Problem
 from hpcdro.methods.weights.mixtures import Adversary
 from hpcdro.methods.weights.nodes import Binaries
-from hpcdro.methods.weights.slices import Hopeful, Slices
+from hpcdro.methods.weights.slices import Optimistic, Slices
 from hpcdro.methods.weights.switches import Switches
 from hpcdro.solvers.backends import Solver
 
@@ -53,7 +53,7 @@ def test_no_bound_exceeds_the_best_plan_of_its_node(seed, kind, dependence, monk
     slices = Slices(problem, solver, binaries, switches.line.rise)
     bounds = [slices.bound(node, mixture, severity)[0].bound for mixture in mixtures if mixture]
     assert bounds
-    bounds.append(Hopeful(problem, solver, binaries).bound(node).bound)
+    bounds.append(Optimistic(problem, solver, binaries).bound(node).bound)
     monkeypatch.setattr("hpcdro.methods.weights.slices._MOST_FLOWS", 0)
     monkeypatch.setattr("hpcdro.methods.weights.slices._FEWEST_ARCS", 1)
     pooled = Slices(problem, solver, binaries, switches.line.rise)

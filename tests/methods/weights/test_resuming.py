@@ -18,7 +18,7 @@ GAP = 1e-6
 
 @pytest.fixture
 def short_turns(monkeypatch):
-    monkeypatch.setattr(method, "_FIRST_SECONDS", 0)
+    monkeypatch.setattr(method, "_FIRST_WORK", 0)
 
 
 @pytest.mark.parametrize("case", [(0, "location", "narrow", False), (1, "capacity", "wide", False)])

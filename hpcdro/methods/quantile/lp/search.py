@@ -16,18 +16,19 @@ from hpcdro.methods.quantile.lp.tree import Explored, LPNode, LPTree
 from hpcdro.methods.quantile.parameters import Parameters
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
+from hpcdro.search.tree import Tree, dealt
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 
 
 class LPSearch:
-    """`nodes` cover every plan that could beat the best. What was proven before them stays in the bounds."""
+    """The `tree` covers every plan that could beat the best. What was proven before stays in the bounds."""
 
     def __init__(
         self, space: Workspace, parameters: Parameters, nodes: list[LPNode], policies: Policies
     ) -> None:
         self._parameters = parameters
-        self._space, self.nodes, self.policies = space, nodes, policies
+        self._space, self.tree, self.policies = space, Tree(nodes), policies
         self._sized: set[bytes] = set()
         self._expanded = 0
         self._own: LPTree | None = None  # kept from step to step, so that its LP stays warm
@@ -47,49 +48,45 @@ class LPSearch:
         """The pending nodes, dealt out so that every worker has some of the worst."""
         space, bounds = self._space, self._space.bounds
         space.work.phase = "cut"
-        before = (bounds.lower, bounds.upper, self._expanded, len(self._sized), id(self.policies))
+        before = self._progress()
         margin = max(
             0.98 * bounds.allowance,
             self._parameters.lp_margin * min(bounds.upper - bounds.lower, 0.01 * abs(bounds.upper)),
         )
         margin *= space.caution
-        pending = sorted(node for node in self.nodes if node.bound < bounds.upper - margin)
-        workers = min(space.executor.workers, len(pending))
-        parts = [pending[worker::workers] for worker in range(workers)]
+        pending = self.tree.below(bounds.upper - margin)
+        parts = dealt(pending, space.executor.workers, len(pending))
+        workers = len(parts)
         # A tree is kept short of work while it has too few nodes to go round.
         allowed = self._parameters.lp_round if workers == space.executor.workers and self._expanded else 0.0
         if workers == 1:
             # The master is on rank 0, and the workers value its plans period by period.
             self._own = self._own or LPTree(space, self._sized, self.policies)
-            trees = [self._own.explored(pending, margin, allowed)]
+            outcomes = [self._own.explored(pending, margin, allowed)]
         else:
             self._own = None
             tasks = [
                 (space.problem, space.solver, bounds, margin, self._sized, self.policies, part, allowed)
                 for part in parts
             ]
-            trees = []
+            outcomes = []
             for outcome, theirs, work in space.map(_explore, tasks, [-1] * workers):
-                trees.append(outcome)
+                outcomes.append(outcome)
                 space.work.include_master(work)
                 bounds.take(theirs)
-        given = set(pending)
-        nodes = [node for node in self.nodes if node not in given]
-        for outcome in trees:
-            nodes += outcome.nodes
+        for outcome in outcomes:
             self.policies, self._sized = outcome.policies, self._sized | outcome.sized
             self._expanded += outcome.expanded
-        self.nodes = [node for node in nodes if node.bound < bounds.upper]
-        bounds.prove(min([bounds.upper, *(node.bound for node in self.nodes)]))
-        if not bounds.closed and before == (
-            bounds.lower,
-            bounds.upper,
-            self._expanded,
-            len(self._sized),
-            id(self.policies),
-        ):
+        self.tree.replace(pending, [node for outcome in outcomes for node in outcome.nodes])
+        self.tree.prune(bounds.upper)
+        bounds.prove(self.tree.bound)
+        if not bounds.closed and before == self._progress():
             stopping.check()
             space.stuck()
+
+    def _progress(self) -> tuple[float, ...]:
+        bounds = self._space.bounds
+        return bounds.lower, bounds.upper, self._expanded, len(self._sized), id(self.policies)
 
 
 def _explore(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 import math
 from dataclasses import dataclass, field, replace
 
@@ -15,10 +14,12 @@ from hpcdro.methods.quantile.lp.relaxation import Relaxation
 from hpcdro.methods.quantile.lp.sizing import size
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
+from hpcdro.search.branching import WHOLE, Brancher, Node
+from hpcdro.search.tree import Tree
 from hpcdro.solvers import stopping
 from hpcdro.solvers.builder import Model, settled
+from hpcdro.solvers.meter import Meter
 
-_WHOLE = 1e-6  # a binary this near 0 or 1 names a plan; that proves nothing, so it may be loose
 _COLD_STARTS = 8  # a task lasts this many times its first node, since the next task must start cold again
 _LONGEST = 2.0  # work, after which a task hands in what it has
 _NODES_A_ROUNDING = 20
@@ -26,21 +27,13 @@ _UP = 0.2  # a dive sets a binary above this to 1; growth rewards building, so t
 _MOST_POLICIES = 3  # a period, when older ones are brought back
 # Shares of the way from a bound to the goal.
 _TAIL = 0.05  # a round of cuts that gains less is the last
-_DIVE = 0.3  # a dive ends this far above the least bound; poorer plans are not worth sizing
 _MISSED = 0.2  # an LP this far below its node's bound needs the older policies back
 _ROUGH = 0.2  # a plan is first sized to this margin, since a better one usually follows
 
 
 @dataclass(frozen=True, eq=False)
-class LPNode:
-    """`node_bounds` has each binary's least and greatest value. `policies` are behind the bound."""
-
-    bound: float
-    node_bounds: Array
-    policies: Policies
-
-    def __lt__(self, other: LPNode) -> bool:
-        return self.bound < other.bound
+class LPNode(Node):
+    policies: Policies  # behind the bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +48,8 @@ def _key(binaries: Array) -> bytes:
     return (binaries > 0.5).tobytes()
 
 
-def _work_of(lp: Relaxation) -> float:
-    """Of one solve from a warm start."""
-    return 1e-3 + 2e-6 * (lp.model.row_count + lp.model.column_count)
-
-
 @dataclass
-class LPTree:
+class LPTree(Brancher[LPNode, Array]):
     """Works on nodes until their bound is within `margin` of the best plan."""
 
     space: Workspace
@@ -73,7 +61,7 @@ class LPTree:
     _covered: set[bytes] = field(default_factory=set)  # those of them whose policies are in the LP
     _lp: Relaxation | None = None
     _next_rounding: int = 0
-    _spent: float = 0.0  # work, in this task
+    _meter: Meter = field(default_factory=lambda: Meter(_LONGEST))  # of this task
 
     @property
     def goal(self) -> float:
@@ -84,31 +72,27 @@ class LPTree:
         if margin < self.margin:
             self._covered = set()
         self.margin, before = margin, self.expanded
-        self._spent, nodes = 0.0, sorted(nodes)
-        node: LPNode | None = None
-        cold_start = 0.0
+        self._meter, tree = Meter(_LONGEST), Tree(nodes)
         with stopping.absorbed():
-            while node or (nodes and nodes[0].bound < self.goal):
-                node = node or heapq.heappop(nodes)
+            for diving in self.search(tree):
+                if cold and self.expanded == before:
+                    work = max(work, _COLD_STARTS * self._meter.spent)
+                self.expanded += 1
+                if self._meter.over or (not diving and self._meter.spent > work):
+                    break
+        return Explored(tree.nodes, self.policies, self.sized, self.expanded - before)
+
+    def bound(self, node: LPNode) -> tuple[LPNode, Array | None]:
+        """Again for as long as the plans that turn up change the policies."""
+        with stopping.absorbed():
+            while True:
                 node, values = self._bounded(node)
                 stopping.check()
-                cold_start = cold_start or self._spent
-                if values is not None and self._renew(node, values):
-                    if self._spent > _LONGEST:
-                        break
-                    continue
-                *nearer, other = [node] if values is None else self._branch(node, values)
-                heapq.heappush(nodes, other)
-                node = nearer[0] if nearer else None
-                self.expanded += 1
-                if node and node.bound > nodes[0].bound + _DIVE * (self.goal - nodes[0].bound):
-                    heapq.heappush(nodes, node)
-                    node = None
-                if self._spent > (
-                    _LONGEST if node else max(work, cold * min(_COLD_STARTS * cold_start, _LONGEST))
-                ):
+                if values is None or not self._renew(node, values):
+                    return node, values
+                if self._meter.over:
                     break
-        return Explored([*nodes, node] if node else nodes, self.policies, self.sized, self.expanded - before)
+        return node, None
 
     def _relaxation(self) -> Relaxation:
         self._lp = self._lp or Relaxation(self.space.problem, Model(self.space.solver))
@@ -116,11 +100,7 @@ class LPTree:
         return self._lp
 
     def _fractionality(self, node: LPNode, values: Array) -> Array:
-        """How far each binary is from whole; minus infinity where it is fixed."""
-        binaries = values[self._relaxation().investment.binaries]
-        return np.where(
-            node.node_bounds[0] < node.node_bounds[1], np.minimum(binaries, 1 - binaries), -math.inf
-        )
+        return node.fractionality(values[self._relaxation().investment.binaries])
 
     def _bounded(self, node: LPNode) -> tuple[LPNode, Array | None]:
         """The node with its LP's bound, and the LP's values unless that closes it."""
@@ -133,15 +113,14 @@ class LPTree:
         with stopping.absorbed():
             while node.bound < self.goal:
                 solution = space.solve_master(lp.model, None)
-                self._spent += _work_of(lp)
-                if (np.clip(best, *node.node_bounds) == best).all():
+                if node.holds(best):
                     space.bounds.check(solution.bound)
                 if solution.bound > node.bound:
                     node = replace(node, bound=solution.bound, policies=self.policies)
                 if node.bound >= self.goal:
                     break
                 values = settled(solution).values
-                whole = self._fractionality(node, values).max() < _WHOLE
+                whole = self._fractionality(node, values).max() < WHOLE
                 tired = before and (
                     np.allclose(values, before.values, rtol=0, atol=1e-10)
                     or (not whole and solution.bound - before.bound < _TAIL * (self.goal - solution.bound))
@@ -168,7 +147,7 @@ class LPTree:
         A dive may be long, so now and then a fractional solution is rounded to a plan too.
         """
         problem, before = self.space.problem, self.space.bounds.upper
-        whole = self._fractionality(node, values).max() < _WHOLE
+        whole = self._fractionality(node, values).max() < WHOLE
         if not whole and self.expanded < self._next_rounding:
             return False
         investment = self._relaxation().investment
@@ -185,7 +164,6 @@ class LPTree:
         rough = 0.0 if key in self.sized else _ROUGH * min(self.goal - node.bound, 0.01 * abs(node.bound))
         bound, found = size(self.space, self.policies, decision, max(rough, self.margin / 2))
         self.sized.add(key)
-        self._spent += 10 * _work_of(self._relaxation())
         if not whole and self.space.bounds.upper == before:
             return False
         if key in self._proven:
@@ -199,8 +177,8 @@ class LPTree:
             self._covered.add(key)
         return True
 
-    def _branch(self, node: LPNode, values: Array) -> list[LPNode]:
-        """The children, the one to dive into first. A single plan takes its sizing's bound."""
+    def split(self, node: LPNode, values: Array) -> list[LPNode]:
+        """A single plan takes its sizing's bound."""
         fractionality = self._fractionality(node, values)
         chosen = int(fractionality.argmax())
         if fractionality[chosen] == -math.inf:
@@ -209,6 +187,4 @@ class LPTree:
                 raise SolverError(TOO_FINE)
             return [replace(node, bound=bound)]
         up = values[self._relaxation().investment.binaries[chosen]] > _UP
-        near, far = node.node_bounds.copy(), node.node_bounds.copy()
-        near[:, chosen], far[:, chosen] = up, not up
-        return [replace(node, node_bounds=near), replace(node, node_bounds=far)]
+        return [node.fixing(chosen, not up), node.fixing(chosen, up)]

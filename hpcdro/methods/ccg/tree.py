@@ -8,7 +8,6 @@ some distribution fits its band, so the search also meets any plan that has none
 from __future__ import annotations
 
 import math
-import time
 
 import numpy as np
 
@@ -19,19 +18,28 @@ from hpcdro.methods.ccg.dual_master import DualMaster
 from hpcdro.methods.ccg.scan import Scan
 from hpcdro.methods.method import Context
 from hpcdro.model.arrays import Array
+from hpcdro.search.branching import Brancher, Node, packed, unpacked
+from hpcdro.search.tree import Tree
 from hpcdro.solvers.builder import Model, settled
 from hpcdro.solvers.interface import Effort
+from hpcdro.solvers.meter import Meter
 
-_SECONDS_A_STEP = 2.0
+_WORK_A_STEP = 2.0
 
 
-class Certificate:
+class _Leaf(Node):
+    """One whose bound is final."""
+
+
+class TriggerTree(Brancher[Node, Array]):
+    """Its nodes bound the triggers alone. `bound` hands `split` the influence of those that are free."""
+
+    dive = 1.0
+
     def __init__(self, context: Context, scan: Scan) -> None:
         self._context, self._scan = context, scan
         problem = context.problem
-        # A node is its bound and the least and greatest triggers below it.
-        self._nodes = [self._root()]
-        self._settled = math.inf  # the least bound of the nodes dropped
+        self._tree = Tree([self._root()])
         self._listed = np.zeros(len(scan.scenarios), bool)
         self._influence = np.array(
             [p.weight @ (p.mean * (p.limit > p.base) * (p.width > 0)) for p in problem.periods]
@@ -39,12 +47,19 @@ class Certificate:
         self._master: DualMaster | None = None
         self._costs = np.zeros(len(scan.scenarios))
 
-    def _root(self) -> tuple[float, Array, Array]:
+    def _root(self) -> Node:
         problem = self._context.problem
         if problem.growth.thresholds is None:
-            return -math.inf, problem.must_open.astype(int), problem.may_open.astype(int)
-        shape = (len(problem.periods), len(problem.growth.weight))
-        return -math.inf, np.zeros(shape, int), np.ones(shape, int)
+            return Node(-math.inf, np.array([problem.must_open, problem.may_open], int))
+        ones = np.ones((len(problem.periods), len(problem.growth.weight)), int)
+        return Node(-math.inf, np.array([0 * ones, ones]))
+
+    @property
+    def goal(self) -> float:
+        return self._context.bounds.upper - 0.9 * self._context.bounds.allowance
+
+    def wanted(self, node: Node) -> bool:
+        return node.bound < self.goal and not isinstance(node, _Leaf)
 
     def step(self) -> None:
         context, bounds = self._context, self._context.bounds
@@ -57,16 +72,17 @@ class Certificate:
             )
             known, self._listed = np.flatnonzero(self._listed), np.zeros_like(self._listed)
             self._list(np.union1d(known, np.flatnonzero(self._scan.weights(bounds.decision, self._costs))))
-        end = time.monotonic() + _SECONDS_A_STEP
-        while self._nodes and time.monotonic() < end:
-            # Depth first keeps the basis warm. A node stays listed until it is done, in case of a stop.
-            self._nodes[-1:] = self._expand(*self._nodes[-1])
+        meter, tree = Meter(_WORK_A_STEP), self._tree
+        for diving in self.search(tree):
+            if meter.over and not diving:
+                break
         context.work.master_rows = self._master.model.row_count
         context.work.master_columns = self._master.model.column_count
-        bounds.prove(min([self._settled, bounds.upper, *(node[0] for node in self._nodes)]))
-        if not self._nodes and not bounds.closed:
-            # The target has tightened since the first nodes were dropped.
-            self._nodes, self._settled = [self._root()], math.inf
+        tree.prune(bounds.upper)
+        bounds.prove(tree.bound)
+        if not bounds.closed and not any(map(self.wanted, tree.nodes)):
+            # The target has tightened since the leaves were solved.
+            self._tree = Tree([self._root()])
             context.stuck()
 
     def _list(self, chosen: Array) -> bool:
@@ -77,34 +93,29 @@ class Certificate:
             self._listed[k] = True
         return bool(new)
 
-    def _expand(self, bound: float, fewest: Array, most: Array) -> list[tuple[float, Array, Array]]:
-        context, bounds = self._context, self._context.bounds
-        free = (fewest < most) * self._influence
-        band = shared_band(context.problem, fewest, most)
+    def bound(self, node: Node) -> tuple[Node, Array | None]:
+        free, band = node.free * self._influence, shared_band(self._context.problem, *node.node_bounds)
         weights = self._scan.lp.worst(self._costs, band, self._listed)
         if weights is None:
             weights = self._scan.lp.worst(self._costs, band)
         if weights is not None:
             self._list(np.flatnonzero(weights))
-            bound = max(bound, self._bound(fewest, most, band, leaf=not free.any()))
+            node = node.raised(self._bound(node, band, leaf=not free.any()))
         elif not free.any():
-            self._refuse_if_allowed(fewest, most)
-            return []
-        if bound >= bounds.upper - 0.9 * bounds.allowance or not free.any():
-            self._settled = min(self._settled, bound)
-            return []
-        t, n = np.unravel_index(free.argmax(), free.shape)
-        on, off = fewest.copy(), most.copy()
-        if context.problem.growth.thresholds is None:
-            on[t:, n], off[: t + 1, n] = 1, 0
-        else:
-            on[t, n], off[t, n] = 1, 0
-        return [(bound, fewest, off), (bound, on, most)]
+            self._refuse_if_allowed(*node.node_bounds)
+            node = node.raised(math.inf)
+        return (node, free) if free.any() else (_Leaf(node.bound, node.node_bounds), None)
 
-    def _bound(self, fewest: Array, most: Array, band: tuple[Array, Array], leaf: bool) -> float:
+    def split(self, node: Node, free: Array) -> list[Node]:
+        t, n = np.unravel_index(free.argmax(), free.shape)
+        if self._context.problem.growth.thresholds is None:  # an opening lasts
+            return [node.fixing(np.s_[: t + 1, n], 0), node.fixing(np.s_[t:, n], 1)]
+        return [node.fixing((t, n), 0), node.fixing((t, n), 1)]
+
+    def _bound(self, node: Node, band: tuple[Array, Array], leaf: bool) -> float:
         master, bounds = self._master, self._context.bounds
         assert master is not None
-        master.investment.restrict(fewest, most)
+        master.investment.restrict(*node.node_bounds)
         # A hair wider, so that a band that only just fits cannot leave the LP unbounded.
         master.set_band(band[0] * (1 - 1e-11), band[1] * (1 + 1e-11))
         effort = None
@@ -112,7 +123,7 @@ class Certificate:
             solution = master.model.attempt(effort)
             if solution.outcome == "infeasible":
                 return math.inf
-            if settled(solution).bound >= bounds.upper - 0.9 * bounds.allowance or not leaf:
+            if settled(solution).bound >= self.goal or not leaf:
                 return solution.bound
             if effort is None and not master.investment.is_whole(solution.values):
                 effort = Effort(absolute_gap=bounds.allowance / 4)
@@ -136,15 +147,14 @@ class Certificate:
             self._scan.weights(decision)
 
     def state(self) -> dict[str, Array]:
+        bounds, triggers = packed(self._tree.nodes)
         return {
-            "proof_bounds": np.array([self._settled, *(node[0] for node in self._nodes)]),
-            "proof_triggers": np.array([node[1:] for node in self._nodes], np.int8),
+            "proof_bounds": np.append(self._tree.cutoff, bounds),
+            "proof_triggers": triggers,
             "proof_listed": np.flatnonzero(self._listed),
         }
 
     def restore(self, state: dict[str, Array]) -> None:
-        self._settled, *bounds = state["proof_bounds"].tolist()
-        self._nodes = [
-            (bound, *pair.astype(int)) for bound, pair in zip(bounds, state["proof_triggers"], strict=True)
-        ]
+        cutoff, bounds = float(state["proof_bounds"][0]), state["proof_bounds"][1:]
+        self._tree = Tree([Node(*each) for each in unpacked(bounds, state["proof_triggers"])], cutoff)
         self._listed[state["proof_listed"]] = True
