@@ -16,8 +16,9 @@ from hpcdro.cli.solve_options import json_flag
 @click.option(
     "--out", type=Path, default="runs", show_default=True, metavar="DIR", help="The folder to check."
 )
+@click.option("--compile", "compiling", is_flag=True, help="Compile all kernels for these processors first.")
 @json_flag
-def command(out: Path, as_json: bool) -> int:
+def command(out: Path, compiling: bool, as_json: bool) -> int:
     """Check the MPI library against its launcher, the solvers, the memory limit and the disk.
 
     Alone it tries the mpirun on PATH; under a launcher it checks that job. A problem gives status 1.
@@ -28,7 +29,7 @@ def command(out: Path, as_json: bool) -> int:
 
     def job(pool: Pool) -> int:
         checks = []
-        for check in run_checks(pool, out):
+        for check in run_checks(pool, out, compiling):
             checks.append(check)
             if not as_json:
                 console.say(f"{check.verdict:<8} {check.name:<12} {check.detail}")

@@ -33,9 +33,11 @@ class Check:
     detail: str
 
 
-def run_checks(pool: Pool, out: Path) -> Iterator[Check]:
+def run_checks(pool: Pool, out: Path, compiling: bool) -> Iterator[Check]:
     yield Check("hpcdro", "ok", f"{__version__} on Python {platform.python_version()}, {sys.executable}")
     yield from _this_job(pool) if pool.ranks > 1 else _mpi_on_path()
+    if compiling:
+        yield _kernels(pool)
     yield from _solvers()
     yield _memory()
     cpus = f"{count(machine.cpu_share(), 'CPU')} for each rank"
@@ -103,6 +105,18 @@ def _this_job(pool: Pool) -> Iterator[Check]:
         yield Check("launcher", "problem", f"{started}, which differ: {'; '.join(sorted(builds))}")
     else:
         yield Check("launcher", "ok", f"{started}, and all answer")
+
+
+def _kernels(pool: Pool) -> Check:
+    from hpcdro.runtime.warming import all_warmed
+    from hpcdro.solvers.compiled import stock
+
+    if not all_warmed(pool, None, None):
+        raise KeyboardInterrupt
+    folders = [str(file.parent) for file in stock().files if file]
+    if len(folders) < len(stock().files):
+        return Check("kernels", "problem", "cannot be saved, so every run compiles; set NUMBA_CACHE_DIR")
+    return Check("kernels", "ok", f"compiled, and kept in {os.path.commonpath(folders)}")
 
 
 def _solvers() -> Iterator[Check]:

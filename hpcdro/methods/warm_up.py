@@ -1,7 +1,4 @@
-"""Compiling or loading a method's kernels beforehand, so that no time limit is spent on that.
-
-Under a launcher rank 0 does this first, and the workers then find the machine code on the disk.
-"""
+"""Compiling or loading a method's kernels beforehand, so that no time limit is spent on that."""
 
 from __future__ import annotations
 

@@ -97,7 +97,7 @@ class Run:
     def solve(self, seconds: float | None = None) -> Result:
         """`seconds` takes the place of the options' time limit."""
         options = self.options if seconds is None else replace(self.options, time_limit=seconds)
-        ready = warming.warmed(self.instance, options.method)
+        ready = warming.all_warmed(self.pool, self.instance, options.method)
         self._began = time.monotonic()
         self._watch = Watch(self.memory_allowance, options.time_limit)
         self.pool.peak_memory = 0

@@ -1,24 +1,32 @@
 """Compiling inner loops with Numba, once for each installation and kind of processor.
 
-The machine code is kept beside the source or, where that is read-only, in the user's cache folder
-(NUMBA_CACHE_DIR overrides both). It is renewed when the kernel's own file changes, or one from which
-that file imports. Each mix of argument types is compiled anew: pass writable, C-ordered
-arrays.
+A kernel is compiled again when its own file changes, or one from which that file imports. So is each new mix
+of argument types: pass writable, C-ordered arrays.
 """
 
 from __future__ import annotations
 
 import hashlib
+import os
 import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import ModuleType
+from typing import Any, NamedTuple, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 _depth = 0  # of nested compilations
+_files: list[Path | None] = []  # of the kernels in use; None for one that could not be saved
+
+
+class Stock(NamedTuple):
+    """The kernels that a process has in use."""
+
+    processor: str
+    files: tuple[Path | None, ...]
 
 
 def kernel(function: F) -> F:
@@ -36,46 +44,48 @@ def compiling() -> bool:
     return "numba" in sys.modules and _depth > 0
 
 
+def stock() -> Stock:
+    return Stock(_processor(), tuple(_files))
+
+
+def can_load(other: Stock) -> bool:
+    """Whether this process finds all of another's kernels ready. Asking does not import Numba."""
+    return other.processor == _processor() and all(file and os.access(file, os.R_OK) for file in other.files)
+
+
+@cache
+def _processor() -> str:
+    from llvmlite import binding
+
+    chosen = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
+    with suppress(RuntimeError):  # LLVM cannot tell on every system
+        chosen.append(binding.get_host_cpu_features().flatten())
+    return f"{binding.get_host_cpu_name()} {chosen}"
+
+
 def _compiled(function: F, liberties: set[str]) -> F:
     import numba
 
+    from hpcdro.solvers.kernel_cache import KernelCache
+
     _count_compilations()
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", fastmath=liberties)(function)
-    with suppress(RuntimeError):  # no folder can be written, so every process compiles for itself
-        dispatcher.enable_caching()
-        dispatcher._cache._cache_file._source_stamp = _digest(function.__module__)
-        _forgive(dispatcher._cache)
+    dispatcher._cache = KernelCache(function, _digest(function.__module__), _files.append)
     return cast(F, dispatcher)
 
 
 @cache
 def _digest(name: str) -> bytes:
-    """Of all the source that a module's kernels can hold. Numba itself heeds only their own file."""
-    source = Path(sys.modules[name].__file__ or "").read_text(encoding="utf-8")
+    """Of all the source that a module's kernels can hold."""
+    module = sys.modules[name]
+    source = Path(module.__file__ or "").read_text(encoding="utf-8")
     digest = hashlib.sha256(source.encode())
     if f"from {__name__} import" in source:
-        for imported in re.findall(r"^from (hpcdro\S*) import", source, re.MULTILINE):
+        named = re.findall(r"^from (hpcdro\S*) import", source, re.MULTILINE)
+        whole = [each.__name__ for each in vars(module).values() if isinstance(each, ModuleType)]
+        for imported in named + [each for each in whole if each.startswith("hpcdro.")]:
             digest.update(_digest(imported))
     return digest.digest()
-
-
-def _forgive(store: Any) -> None:
-    """A damaged cache or a full disk costs a compilation, and no more."""
-    load, save = store.load_overload, store.save_overload
-
-    def load_or_forget(*arguments: Any) -> Any:
-        try:
-            return load(*arguments)
-        except Exception:
-            with suppress(OSError):
-                store.flush()
-            return None
-
-    def save_if_possible(*arguments: Any) -> None:
-        with suppress(Exception):
-            save(*arguments)
-
-    store.load_overload, store.save_overload = load_or_forget, save_if_possible
 
 
 @cache

@@ -50,9 +50,39 @@ def test_jobs_that_start_at_once_share_an_empty_cache(tmp_path):
 
 @needs("mount", namespaces=True)
 def test_a_read_only_install_needs_no_cache(tmp_path):
-    shutil.copytree(CHECKOUT / "hpcdro", tmp_path / "fixed/hpcdro", ignore=shutil.ignore_patterns("*.nb?"))
+    shutil.copytree(CHECKOUT / "hpcdro", tmp_path / "fixed/hpcdro", ignore=shutil.ignore_patterns("*.kernel"))
     fixed = str(tmp_path / "fixed")
     env = {"PYTHONPATH": fixed, "HOME": fixed, "XDG_CACHE_HOME": fixed, "NUMBA_CACHE_DIR": ""}
     shell = f"mount --bind -o ro fixed fixed && {shlex.join(HPCDRO + SOLVE)}"
     done = run(["unshare", "--mount", "sh", "-c", shell], tmp_path, env)
-    assert json.loads(done.stdout)["status"] == "optimal" and not list(tmp_path.rglob("*.nb?"))
+    assert json.loads(done.stdout)["status"] == "optimal" and not list(tmp_path.rglob("*.kernel"))
+
+
+WORKER_COMPILES = """
+import json, os, sys, time
+if os.environ["PMI_RANK"] == "1":
+    os.environ["NUMBA_CPU_NAME"] = "generic"
+from numba.core import event
+from hpcdro.cli.main import main
+from hpcdro.runtime import run
+
+def note(text):
+    with open("events", "a") as file:
+        print(text, file=file)
+
+class Listener(event.Listener):
+    def on_start(self, _): pass
+    def on_end(self, _): note(os.environ["PMI_RANK"])
+
+event.register("numba:compile", Listener())
+run.Watch = lambda *words, real=run.Watch: note("clock") or real(*words)
+main()
+"""
+
+
+def test_a_worker_with_another_processor_compiles_before_the_clock_starts(tmp_path):
+    shutil.copytree(CHECKOUT / "hpcdro", tmp_path / "hpcdro")  # so that no earlier run has done so
+    done = run([*script(WORKER_COMPILES, tmp_path, ranks=2), *SOLVE, "--method", "ccg+"], tmp_path)
+    assert done.returncode == 0, done.stderr
+    events = (tmp_path / "events").read_text().split()
+    assert "1" in events and events[-1] == "clock"
