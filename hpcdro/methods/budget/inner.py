@@ -85,6 +85,8 @@ def _part(period: Period, time: float, centre: Array, average: Array, radius: Ar
     return replace(
         period,
         delivered=time * period.delivered,
+        production=time * period.production,
+        transport=time * period.transport,
         imported=time * period.imported,
         revenue=time * period.revenue,
         mean=mean,
