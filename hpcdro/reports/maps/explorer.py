@@ -14,7 +14,7 @@ from hpcdro.model.arrays import Array
 from hpcdro.reports.maps import panel, sheets
 from hpcdro.reports.maps.network import Network
 from hpcdro.reports.maps.plane import KM_PER_DEGREE, View
-from hpcdro.reports.tables import amount, period_name
+from hpcdro.reports.tables import amount, listed, period_name
 from hpcdro.reports.wording import share
 
 
@@ -28,10 +28,11 @@ def explorer(network: Network, periods: Sequence[int], close: dict[str, View]) -
         "outlines": {layer: "".join(map(_path, lines)) for layer, lines in outlines.items()},
         "closeUps": {letter: view.on_panel(part.corners()).tolist() for letter, part in close.items()},
         "markers": [asdict(marker) | {"kind": kind} for kind, marker in panel.MARKERS.items()],
+        "lines": panel.lines_in_key(network, periods),
         "alwaysNamed": sheets.ALWAYS_NAMED,
         "names": [printable(name) for name in network.names],
         "at": view.on_panel(network.at).round(3).tolist(),
-        "periods": [_period(network, t) for t in periods],
+        "periods": [_period(network, view, t) for t in periods],
     }
 
 
@@ -39,15 +40,40 @@ def _path(line: Array) -> str:
     return "M" + " ".join(f"{value:g}" for value in line.round(2).ravel().tolist())
 
 
-def _period(network: Network, t: int) -> dict[str, Any]:
+def _period(network: Network, view: View, t: int) -> dict[str, Any]:
+    links, pipes = network.links(t), network.pipes(t)
+    hubs = np.intersect1d(network.hubs, pipes.ends)
+    kinds = np.where(network.by_port(links.sources), "imported", "made")
     return {
         "name": printable(period_name(network.instance.periods[t], "Period")),
         "kinds": network.kinds(t).tolist(),
         "sizes": network.sizes(t).round(1).tolist(),
-        "order": np.concatenate(network.by_weight(t)).tolist(),
-        "links": list(zip(*(column.tolist() for column in network.links(t)), strict=True)),
+        "order": np.concatenate([*network.by_weight(t), hubs]).tolist(),
+        "links": _rows(links.sources, *links.ends.T, links.widths, kinds),
+        "forks": view.on_panel(links.forks).round(3).tolist(),
+        "pipes": _rows(*pipes.ends.T, pipes.widths, pipes.new, *_pipe_notes(network, t)),
         "notes": [printable(note) for note in notes(network, t)],
     }
+
+
+def _rows(*columns: Array) -> list[tuple[Any, ...]]:
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _pipe_notes(network: Network, t: int) -> Array:
+    """The names, and a line on each."""
+    laid, display, pairs = network.laid, Display(network.instance), []
+    for n in network.pipes(t).numbers:
+        assert laid is not None
+        km, capacity = laid.km(np.array([n])), laid.capacity(laid.installed[t, n])
+        carried = [
+            f"{amount(flow, display.quantity_scales[t], display.quantity, 3)} to {network.names[end]}"
+            for flow, end in zip(network.piped[t, n], laid.pipelines.terminals[n, ::-1], strict=True)
+            if flow > 0
+        ]
+        note = f"Pipeline{f' of {km}' if km else ''} with capacity {capacity}; carries "
+        pairs.append([printable(laid.pipelines.names[n]), printable(note + (listed(carried) or "nothing"))])
+    return np.array(pairs, object).reshape(-1, 2).T
 
 
 def notes(network: Network, t: int) -> list[str]:
@@ -76,5 +102,6 @@ def notes(network: Network, t: int) -> list[str]:
     return [
         *map(site, network.sites),
         *(f"Port; imports {quantity(supplied[port])}" for port in network.ports),
+        *(f"Hub; delivers {quantity(network.by_road[t, hub].sum())}" for hub in network.hubs),
         *map(customer, range(len(network.customers))),
     ]

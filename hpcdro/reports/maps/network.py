@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,32 +11,62 @@ from hpcdro.analysis.assessment import Assessment
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.reports.laid import Laid
 from hpcdro.reports.maps import plane
+from hpcdro.reports.maps.fans import gathered
 from hpcdro.reports.maps.plane import View
 
 LEAST_FLOW = 0.05  # of a customer's demand; a smaller flow is not drawn
+MOST_FLOWS = 1000  # in a period; the largest are drawn
 _CROWD = 40  # places, beyond which only some can be named
+_MANY_FLOWS = 60  # in some period, beyond which they are gathered
+
+
+class Links(NamedTuple):
+    """Lines for the flows by road. They run between places and forks, which are numbered after the places."""
+
+    sources: Array
+    ends: Array  # N x 2; a branch comes before its trunk
+    widths: Array
+    forks: Array  # F x 2, in the plane
+
+
+class Pipes(NamedTuple):
+    """The pipelines that have capacity in a period."""
+
+    numbers: Array
+    ends: Array  # N x 2 places
+    widths: Array
+    new: Array  # whether it has none in the period before
 
 
 class Network:
-    """Places are numbered: sites, ports, then customers. Sizes are in points, on one scale in all periods."""
+    """Places are numbered: terminals, then customers. Sizes are in points, on one scale in all periods."""
 
     def __init__(self, instance: Instance, plan: Plan, parts: Assessment) -> None:
         self.instance = instance
-        self.names = (*instance.sites, *instance.ports, *instance.customers)
-        ends = np.cumsum([len(instance.sites), len(instance.ports)])
-        self.sites, self.ports, self.customers = np.split(np.arange(len(self.names)), ends)
+        self.names = (*instance.terminals, *instance.customers)
+        ends = np.cumsum([len(instance.sites), len(instance.ports), len(instance.hubs)])
+        self.sites, self.ports, self.hubs, self.customers = np.split(np.arange(len(self.names)), ends)
         self.opened, self.installed = plan.open > 0, plan.installed_in(instance)
         self.existing = instance.filled("existing_capacity")
         self.flows = np.concatenate([parts.site_flows, parts.port_flows], axis=1)  # T x suppliers x J
+        self.by_road = self.flows  # T x terminals x J
+        self.laid = Laid.of(instance, plan)
         self.demand = parts.worst_mean
         self.unserved = parts.unserved
         given = instance.coordinates
+        if given is not None and instance.hubs and given.hubs is None:
+            given = None
         self.schematic, self.geographic = given is None, given is not None and given.geographic
-        self.at = plane.two_columns(self.flows.sum(axis=0)) if given is None else plane.positions(given)
+        self.at = plane.two_columns(self.by_road.sum(axis=0)) if given is None else plane.positions(given)
         self.crowded = len(self.names) > _CROWD
         self.remote = self._remote_ports()
         self.framed = np.delete(self.at, self.remote, axis=0)
+        self._drawn = (self.by_road >= LEAST_FLOW * self.demand[:, None]) & (self.by_road > 0)
+        self.most_flows = int(self._drawn.sum(axis=(1, 2)).max())
+        self.gathers = self.most_flows > _MANY_FLOWS and not self.schematic
+        self._links: dict[int, Links] = {}
 
     def _remote_ports(self) -> Array:
         """Those so far from the region that a map with them would shrink it to a corner."""
@@ -63,6 +94,7 @@ class Network:
             [
                 np.select(states, ["existing", "built", "open"], "shut"),
                 np.full(len(self.ports), "port"),
+                np.where(np.isin(self.hubs, self.pipes(t).ends), "hub", "unused"),
                 np.where(short, "short", "customer"),
             ]
         )
@@ -72,15 +104,50 @@ class Network:
         room = float(np.clip(14 / math.sqrt(len(self.names)), 0.55, 0.85 if self.crowded else 1.3))
         built = np.maximum(16 * _root_share(self.installed[t], self.installed), 4)
         sites = np.where(self.installed[t] > 0, built, np.where(self.opened[t], 5, 3.5))
+        hubs = 5 * np.isin(self.hubs, self.pipes(t).ends)
         customers = np.maximum(27 * _root_share(self.demand[t], self.demand), 3)
-        return room * np.concatenate([sites, np.full(len(self.ports), 10), customers])
+        return room * np.concatenate([sites, np.full(len(self.ports), 10), hubs, customers])
 
-    def links(self, t: int) -> tuple[Array, Array, Array]:
-        """The supplier, the customer and the width of each flow that is drawn."""
-        flows = self.flows[t]
-        source, customer = np.nonzero((flows >= LEAST_FLOW * self.demand[t]) & (flows > 0))
-        widths = np.maximum(np.round(10 * _root_share(flows[source, customer], self.flows)), 1) / 2
-        return source, self.customers[customer], widths
+    def links(self, t: int) -> Links:
+        if t not in self._links:
+            self._links[t] = self._find_links(t)
+        return self._links[t]
+
+    def _find_links(self, t: int) -> Links:
+        sources, customers = np.nonzero(self._drawn[t])
+        amounts = self.by_road[t, sources, customers]
+        kept = np.sort(np.argsort(-amounts, kind="stable")[:MOST_FLOWS])
+        sources, targets, amounts = sources[kept], self.customers[customers[kept]], amounts[kept]
+        ends, forks, scale = np.column_stack([sources, targets]), np.zeros((0, 2)), self.by_road
+        if self.gathers:
+            lines = []
+            for source in np.unique(sources):
+                own = sources == source
+                found, branches = gathered(self.at[targets[own]] - self.at[source], amounts[own])
+                stops = [*targets[own], *(len(self.at) + len(forks) + np.arange(len(found))), source]
+                lines += [(source, stops[start], stops[end], amount) for start, end, amount in branches]
+                forks = np.vstack([forks, found + self.at[source]])
+            table, scale = np.reshape(lines, (-1, 4)), self.by_road.sum(axis=2)
+            sources, ends, amounts = table[:, 0].astype(int), table[:, 1:3].astype(int), table[:, 3]
+        steps = 6 if self.has_pipes else 10  # they must not be taken for pipelines
+        return Links(sources, ends, np.maximum(np.round(steps * _root_share(amounts, scale)), 1) / 2, forks)
+
+    @property
+    def has_pipes(self) -> bool:
+        """Whether some period shows any."""
+        return self.laid is not None and not self.schematic and bool(self.laid.installed.any())
+
+    def pipes(self, t: int) -> Pipes:
+        if self.laid is None or self.schematic:
+            return Pipes(np.zeros(0, int), np.zeros((0, 2), int), np.zeros(0), np.zeros(0, bool))
+        installed = self.laid.installed
+        numbers = np.flatnonzero(installed[t] > 0)
+        widths = np.round(3 + 13 * installed[t, numbers] / (installed.max() or 1.0)) / 2
+        return Pipes(numbers, self.laid.pipelines.terminals[numbers], widths, self.laid.new[t, numbers])
+
+    def by_port(self, sources: Array) -> Array:
+        """Whether the flows from these are imports. With pipelines, what leaves a port may have been made."""
+        return np.isin(sources, self.ports) & (self.laid is None or not self.laid.installed.any())
 
     def by_weight(self, t: int) -> tuple[Array, Array, Array, Array]:
         """Sites with capacity, ports and customers, each from the largest down; and the other sites."""

@@ -23,6 +23,7 @@ SEA, LAND, COAST, BORDER = "#e1edf5", "#fbfaf7", "#a9c0d0", "#a39d94"
 NAME_SIZE = 8.0
 _THICK = 1.0  # points, of the flows that even a small map shows
 _MOST_CUSTOMERS = 100  # on a small map
+PIPE, NEW_PIPE = "#4b2a75", "#d6218b"
 _DASHES = (0, (2.5, 1.2))
 
 
@@ -42,13 +43,27 @@ MARKERS = {  # in the order of drawing
     "built": Marker("Site, by capacity", "s", style.BLUE, "#ffffff"),
     "existing": Marker("Site with an existing plant", "s", "#00664a", "#ffffff"),
     "port": Marker("Port", "^", style.ORANGE, style.INK),
+    "hub": Marker("Hub", "D", "#ffffff", PIPE),
 }
+
+
+def lines_in_key(network: Network, periods: Sequence[int]) -> dict[str, str]:
+    """The label of each kind of line that these periods show."""
+    imported = np.concatenate([network.by_port(network.links(t).sources) for t in periods])
+    new = np.concatenate([network.pipes(t).new for t in periods])
+    piped = network.laid is not None and network.laid.installed.any()
+    kinds = {
+        "pipe": ("Pipeline, by capacity", ~new),
+        "laid": ("Pipeline, new in the period", new),
+        "made": ("By road" if piped else "Flow from a site", ~imported),
+        "imported": ("Import", imported),
+    }
+    return {kind: label for kind, (label, shown) in kinds.items() if shown.any()}
 
 
 def key(network: Network, periods: Sequence[int]) -> list[Line2D]:
     """Only what these periods show."""
     kinds = {kind for t in periods for kind in network.kinds(t)}
-    sources = np.concatenate([network.links(t)[0] for t in periods])
     entries = [
         Line2D(
             [],
@@ -57,29 +72,35 @@ def key(network: Network, periods: Sequence[int]) -> list[Line2D]:
             marker=m.shape,
             mfc=m.face,
             mec=m.edge,
-            ms=5 if m.shape == "x" else 8,
+            ms=5 if m.shape in "xD" else 8,
             label=m.label,
         )
         for kind, m in reversed(MARKERS.items())
         if kind in kinds
     ]
-    if np.isin(sources, network.sites).any():
-        entries.append(Line2D([], [], color=style.BLUE, lw=2, label="Flow from a site"))
-    if np.isin(sources, network.ports).any():
-        entries.append(Line2D([], [], color=style.ORANGE, lw=2, ls=_DASHES, label="Import"))
+    looks: dict[str, dict[str, Any]] = {
+        "pipe": {"color": PIPE, "lw": 4},
+        "laid": {"color": NEW_PIPE, "lw": 4},
+        "made": {"color": style.BLUE, "lw": 2},
+        "imported": {"color": style.ORANGE, "lw": 2, "ls": _DASHES},
+    }
+    for kind, label in lines_in_key(network, periods).items():
+        entries.append(Line2D([], [], label=label, **looks[kind]))
     return entries
 
 
 class Panel:
-    def __init__(self, axes: Axes, network: Network, view: View, t: int, zoom: float = 1.0) -> None:
+    def __init__(
+        self, axes: Axes, network: Network, view: View, t: int, zoom: float = 1.0, *, close: bool = False
+    ) -> None:
         """Draws all but the names. `zoom` scales markers and lines; a small, crowded map omits the least."""
-        self._sparing = zoom < 1 and network.crowded
+        self._sparing, self._close = zoom < 1 and network.crowded, close
         self._axes, self._network, self._view = axes, network, view
         self.points, self.sizes = view.on_panel(network.at), zoom * network.sizes(t)
         frame = view.frame
         if network.schematic:  # each marker fits its row
             largest = zoom * np.max([network.sizes(each) for each in range(len(network.demand))], axis=0)
-            for column in (np.append(network.sites, network.ports), network.customers):
+            for column in np.split(np.arange(len(network.names)), network.customers[:1]):
                 self.sizes[column] *= min(1.0, 2.4 * frame[1] / len(column) / largest[column].max())
         else:
             self.points[network.ports] += port_offsets(self.points, self.sizes, network)
@@ -87,7 +108,7 @@ class Panel:
         axes.set(xlim=(-frame[0], frame[0]), ylim=(-frame[1], frame[1]))
         axes.set_axis_off()
         self._draw_ground()
-        lines = self._draw_flows(t, zoom)
+        lines = np.concatenate([self._draw_flows(t, zoom), self._draw_pipes(t, zoom)])
         self._draw_places(t)
         self._room = Room(self.points, self.sizes, lines, frame, outward=network.schematic)
         if not network.schematic:
@@ -109,11 +130,13 @@ class Panel:
                 self._axes.add_artist(PathPatch(path, joinstyle="round", **looks[layer]))
 
     def _draw_flows(self, t: int, zoom: float) -> Array:
-        source, customer, widths = self._network.links(t)
-        ends = np.stack([self.points[source], self.points[customer]], axis=1)
+        sources, stops, widths, forks = self._network.links(t)
+        ends = np.vstack([self.points, self._view.on_panel(forks)])[stops]
         seen = ((ends.max(axis=1) > -self._view.frame) & (ends.min(axis=1) < self._view.frame)).all(axis=1)
         seen &= widths >= (_THICK if self._sparing else 0)
-        made = np.isin(source, self._network.sites)
+        if self._close:  # a flow that only passes through tells nothing of the places here
+            seen &= self._inside[sources] | self._leads_inside(stops, len(forks))
+        made = ~self._network.by_port(sources)
         for which, colour, dashes in ((seen & ~made, style.ORANGE, _DASHES), (seen & made, style.BLUE, "-")):
             # One broken line for each width keeps the files small.
             steps = np.unique(widths[which])
@@ -124,6 +147,22 @@ class Panel:
                 look: dict[str, Any] = {"colors": colour, "linestyles": [dashes], "alpha": 0.7, "zorder": 3}
                 self._axes.add_collection(LineCollection(lines, linewidths=steps, **look), autolim=False)
         return ends[seen]
+
+    def _leads_inside(self, stops: Array, forks: int) -> Array:
+        """For each link, whether it leads on to a customer on the panel."""
+        leads = np.append(self._inside, np.zeros(forks, bool))
+        for start, end in stops:
+            leads[start] |= leads[end] and start >= len(self._inside)
+        return leads[stops[:, 1]]
+
+    def _draw_pipes(self, t: int, zoom: float) -> Array:
+        pipes = self._network.pipes(t)
+        ends, colours = self.points[pipes.ends], np.where(pipes.new, NEW_PIPE, PIPE).tolist()
+        if len(ends):
+            look: dict[str, Any] = {"colors": colours, "capstyle": "round", "zorder": 3.5}
+            lines = LineCollection(list(ends), linewidths=zoom**1.5 * pipes.widths, **look)
+            self._axes.add_collection(lines, autolim=False)
+        return ends
 
     def _draw_places(self, t: int) -> None:
         kinds, order = self._network.kinds(t), np.argsort(-self.sizes, kind="stable")

@@ -26,8 +26,9 @@ def _degrees(point: Array) -> Array:
 
 
 def positions(given: Coordinates) -> Array:
-    """Sites, ports and then customers (N x 2)."""
-    points = np.concatenate([given.sites, given.ports, given.customers])
+    """Sites, ports, hubs and then customers (N x 2)."""
+    hubs = [] if given.hubs is None else [given.hubs.reshape(-1, 2)]
+    points = np.concatenate([given.sites, given.ports, *hubs, given.customers])
     if not given.geographic:
         return points
     # The globe is cut open in the widest gap between the places, since a network may span the date line.

@@ -51,13 +51,18 @@ class _Sheet:
 def _heading(network: Network, t: int) -> tuple[str, str]:
     units, built = network.instance.units, network.installed[t].sum()
     total = amount(built, units.capacity_scale, style.short(units.capacity, 8), 3)
-    return period_name(
-        network.instance.periods[t], "Period"
-    ), f"{total} installed" if built else "no capacity"
+    note = f"{total} installed" if built else "no capacity"
+    if (
+        network.laid
+        and (standing := network.laid.installed[t] > 0).any()
+        and (km := network.laid.km(standing))
+    ):
+        note = f"{total}, {km}"
+    return period_name(network.instance.periods[t], "Period"), note
 
 
 def _rows(network: Network) -> int:
-    return max(len(network.customers), len(network.sites) + len(network.ports))
+    return max(len(network.customers), len(network.instance.terminals))
 
 
 def whole_view(network: Network) -> View:
@@ -101,8 +106,10 @@ def close_ups(network: Network, t: int, close: dict[str, View]) -> Figure:
     for n, (letter, view) in enumerate(close.items()):
         inside = view.holds(view.on_panel(network.at))
         built, ports, customers, others = (places[inside[places]] for places in network.by_weight(t))
-        largest = np.concatenate([built, customers, ports, others])[0]
-        panel = Panel(sheet.axes(n, f"{letter}: around {network.names[largest]}"), network, view, t)
+        largest = np.concatenate([built, customers, ports, others, network.hubs])[0]
+        panel = Panel(
+            sheet.axes(n, f"{letter}: around {network.names[largest]}"), network, view, t, close=True
+        )
         panel.name(built[:ALWAYS_NAMED], _FAR, insist=True)
         panel.name(np.append(ports[:4], customers[:4]), 60)
         panel.name(np.append(built[ALWAYS_NAMED:30], customers[4:7]), _NEAR)

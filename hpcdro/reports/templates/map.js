@@ -5,7 +5,7 @@
   const box = document.querySelector(".explorer");
   const data = JSON.parse(box.querySelector("script").textContent);
   const [svg, tip, search] = ["svg", ".tip", "input"].map((query) => box.querySelector(query));
-  const [ground, flows, places, names] = svg.children;
+  const [ground, flows, pipes, places, names] = svg.children;
   const markers = Object.fromEntries(data.markers.map((marker, layer) => [marker.kind, { ...marker, layer }]));
   const [WIDE, HIGH] = data.frame, MOST_ZOOM = 256, MOST_NAMES = 70, LINE = 14;
   const ruler = document.createElement("canvas").getContext("2d");
@@ -31,6 +31,7 @@
       o: `M${x - r} ${y}a${r} ${r} 0 1 0 ${size} 0a${r} ${r} 0 1 0 ${-size} 0`,
       s: `M${x - r} ${y - r}h${size}v${size}h${-size}z`,
       x: `M${x - r} ${y - r}l${size} ${size}m0 ${-size}l${-size} ${size}`,
+      D: `M${x - 1.4 * r} ${y}L${x} ${y - 1.4 * r}L${x + 1.4 * r} ${y}L${x} ${y + 1.4 * r}z`,
       "^": `M${x} ${y - r}l${r} ${size}h${-size}z`,
     }[shape];
     add(parent, "path", { d, fill: face, stroke: edge });
@@ -51,16 +52,26 @@
   }
 
   function drawFlows() {
-    const paths = new Map();
-    for (const [from, to, width] of period.links) {
-      const faint = chosen >= 0 && from !== chosen && to !== chosen;
-      const look = `${isSite(from) ? "made" : "imported"}${faint ? " faint" : ""},${width}`;
-      paths.set(look, `${paths.get(look) ?? ""}M${points[from]}L${points[to]}`);
+    const paths = new Map(), stops = [...points, ...period.forks.map(onScreen)], toChosen = new Set([chosen]);
+    for (const [source, from, to, width, kind] of period.links) { // a branch comes before its trunk
+      if (toChosen.has(to)) toChosen.add(from);
+      const faint = chosen >= 0 && source !== chosen && !toChosen.has(to);
+      const look = `${kind}${faint ? " faint" : ""},${width}`;
+      paths.set(look, `${paths.get(look) ?? ""}M${stops[from]}L${stops[to]}`);
     }
     flows.replaceChildren();
     for (const [look, d] of paths) {
       const [kind, width] = look.split(",");
       add(flows, "path", { d, class: kind, "stroke-width": (width * scale) / zoom + 0.3 });
+    }
+  }
+
+  function drawPipes() {
+    pipes.replaceChildren();
+    for (const [from, to, width, isNew, name, note] of period.pipes) {
+      const d = `M${points[from]}L${points[to]}`, look = { class: isNew ? "laid" : "pipe", "stroke-width": (width * scale) / zoom };
+      add(pipes, "path", { d, ...look });
+      add(pipes, "path", { d, class: "reach" }).told = [name, note];
     }
   }
 
@@ -127,7 +138,9 @@
   function drawNames(taken) {
     // The whole of a large region has room for the names of its plants and ports only.
     const worth = (n) => zoom > 1 || visible.length <= 40 || hasCapacity(n) || period.kinds[n] === "port";
-    visible.filter(worth).slice(0, MOST_NAMES).forEach((n, rank) => {
+    // A hub at a customer has that customer's name.
+    const twin = (n) => period.kinds[n] === "hub" && data.names.lastIndexOf(data.names[n]) > n;
+    visible.filter((n) => worth(n) && !twin(n)).slice(0, MOST_NAMES).forEach((n, rank) => {
       const lines = wrapped(data.names[n]), look = hasCapacity(n) ? "site" : period.kinds[n];
       ruler.font = `${look === "site" ? "bold " : ""}11px ${getComputedStyle(svg).fontFamily}`;
       const size = [Math.max(0, ...lines.map((line) => ruler.measureText(line).width)) / 2 + 2, (LINE * lines.length) / 2];
@@ -159,6 +172,7 @@
     visible = period.order.filter((n) => touch([...points[n], 0, 0], [0, 0, ...half]));
     movePorts();
     drawFlows();
+    drawPipes();
     places.replaceChildren();
     const layer = (n) => markers[period.kinds[n]].layer;
     for (const n of [...visible].sort((a, b) => layer(a) - layer(b))) {
@@ -176,20 +190,25 @@
     waiting = true;
   }
 
-  function describe(found) {
+  // `told` holds pairs of a name and a note.
+  function showTip(told, at) {
     tip.replaceChildren();
-    tip.hidden = !found.length;
-    for (const n of found.slice(0, 4)) {
-      add(tip, "strong", {}, data.names[n]);
-      add(tip, "span", {}, period.notes[n]);
+    tip.hidden = !told.length;
+    for (const [name, note] of told.slice(0, 4)) {
+      add(tip, "strong", {}, name);
+      add(tip, "span", {}, note);
     }
-    if (found.length > 4) add(tip, "span", {}, `and ${found.length - 4} more here`);
-    if (found.length) {
-      const [x, y] = points[found[0]];
+    if (told.length > 4) add(tip, "span", {}, `and ${told.length - 4} more here`);
+    if (told.length) {
+      const [x, y] = at;
       const left = half[0] + (x > 0 ? x - 16 - tip.offsetWidth : x + 16);
       tip.style.left = `${clamp(left, 0, 2 * half[0] - tip.offsetWidth)}px`;
       tip.style.top = `${clamp(half[1] + y + 12, 0, 2 * half[1] - tip.offsetHeight)}px`;
     }
+  }
+
+  function describe(found) {
+    showTip(found.map((n) => [data.names[n], period.notes[n]]), points[found[0]]);
     if (chosen === (found[0] ?? -1)) return;
     chosen = found[0] ?? -1;
     drawFlows();
@@ -203,6 +222,7 @@
   function hover(event) {
     const [x, y] = pointer(event), apart = (n) => Math.hypot(points[n][0] - x, points[n][1] - y);
     describe(visible.filter((n) => apart(n) <= sizes[n] / 2 + 3));
+    if (tip.hidden) showTip(document.elementsFromPoint(event.clientX, event.clientY).flatMap((e) => (e.told ? [e.told] : [])), [x, y]);
   }
 
   // What lies under the pixel (x, y) stays there.
@@ -274,7 +294,7 @@
   for (const marker of data.markers) {
     const entry = box.querySelector(".key").insertAdjacentElement("afterbegin", add(box, "li", { "data-kind": marker.kind }));
     const icon = entry.appendChild(document.createElementNS(svg.namespaceURI, "svg"));
-    drawMarker(icon, marker, [7, 7], marker.shape === "x" ? 6 : 11);
+    drawMarker(icon, marker, [7, 7], "xD".includes(marker.shape) ? 6 : 11);
     entry.append(marker.label);
   }
   svg.classList.toggle("sea", Boolean(data.globe));

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from hpcdro.reports import solve_tables
 from hpcdro.reports.maps import outlines, sheets
 from hpcdro.reports.maps.explorer import explorer
-from hpcdro.reports.maps.network import LEAST_FLOW, Network
+from hpcdro.reports.maps.network import LEAST_FLOW, MOST_FLOWS, Network
 from hpcdro.reports.pages.page import Chart, Item, Section
 from hpcdro.reports.pages.solve.solved import Solved
 from hpcdro.reports.tables import Table, formatter, listed, period_name, titled
@@ -89,7 +89,9 @@ def _maps(network: Network, periods: list[int], certain: bool) -> Iterator[Chart
         None if network.schematic else explorer(network, periods, close),
     )
     if close:
-        caption = f"The crowded parts of the map, in {period_name(labels[last])}."
+        caption = (
+            f"The crowded parts of the map, in {period_name(labels[last])}, without flows that only pass by."
+        )
         yield Chart("map-details", caption, sheets.close_ups(network, last, close))
     caption = "The periods side by side, with sizes on one scale."
     if network.crowded:
@@ -106,6 +108,16 @@ def _caption(network: Network, certain: bool, boxed: bool) -> str:
         "Flows at mean demand." if certain else "Expected flows under the worst distribution.",
         f"Thicker lines carry more; a flow under {LEAST_FLOW:.0%} of its customer's demand is not drawn.",
     ]
+    if network.most_flows > MOST_FLOWS:
+        sentences.append(f"Only the {MOST_FLOWS:,} largest flows are.")
+    if network.gathers:
+        sentences.append(
+            "Flows that leave one place in the same direction share a line, which is no real road."
+        )
+    if network.laid and network.has_pipes:
+        sentences.append(f"The widest pipeline has {network.laid.capacity(network.laid.installed.max())}.")
+    elif network.laid and network.laid.installed.any():
+        sentences.append("Pipelines are not drawn; the lines are the last leg, by road.")
     if boxed:
         sentences.append("A lettered box marks a close-up below.")
     if len(network.remote):
