@@ -14,8 +14,8 @@ SETTLED = "() => new Promise(done => requestAnimationFrame(() => requestAnimatio
 
 def put_plan(folder, plan):
     document = json.loads((folder / "result.json").read_text())
-    for key in ("open", "capacity_added"):
-        document[key] = plan and getattr(plan, key).tolist()
+    document |= {key: None for key in document if key.endswith(("open", "capacity_added"))}
+    document |= {key: values.tolist() for key, values in (plan.arrays() if plan else {}).items()}
     (folder / "result.json").write_text(json.dumps(document))
 
 
@@ -54,6 +54,39 @@ def harbour(**changes):
 
 
 TWO_PLANTS = hpcdro.Plan([[1, 0, 0], [1, 1, 0]], [[40, 0, 0], [0, 20, 0]])
+
+
+def piped_harbour(**changes):
+    """A kg costs 0.5 by road from the hub to Steel, and 2 from anywhere else. Glass is served for nothing.
+
+    A pipeline costs 4 to lay and 0.1 for each t/day, which carries a kg at 0.2. All these are as paid.
+    """
+    worth, near = np.array([[1.0], [0.5]]), harbour().coordinates
+    pipelines = hpcdro.Pipelines(
+        names=("Trunk", "Harbour line", "Spare"),
+        ends=[[0, 4], [0, 3], [1, 2]],
+        setup_cost=4 * worth * np.ones(3),
+        capacity_cost=0.1 * worth * np.ones(3),
+        capacity_limit=100,
+        flow_cost=0.2 * worth * np.ones(3),
+        length=[60, 25, 27],
+        capacity_unit="t/day",
+    )
+    fields = {
+        "hubs": ("Junction",),
+        "pipelines": pipelines,
+        "site_transport_cost": worth[..., None] * np.tile([0, 2], (3, 1)),
+        "port_transport_cost": worth[..., None] * [[0, 2]],
+        "hub_transport_cost": worth[..., None] * [[1, 0.5]],
+        "coordinates": replace(near, hubs=[(8.0, 53.55)]),
+    }
+    return harbour(**fields | changes)
+
+
+# Emden alone makes 40, and then 50. Of the 30 that are imported, 10 reach Steel by way of both pipelines.
+TWO_LINES = hpcdro.Plan(
+    [[1, 0, 0]] * 2, [[40, 0, 0], [10, 0, 0]], [[1, 0, 0], [1, 1, 0]], [[30, 0, 0], [30, 20, 0]]
+)
 
 
 def run_with(folder, instance, plan, **result):

@@ -6,6 +6,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any
 
 from hpcdro.analysis.planner_units import in_planner_units, units_of
@@ -17,7 +18,6 @@ from hpcdro.model.instance import Coordinates, Instance
 from hpcdro.storage.report_files import GEOJSON, WORKBOOK
 from hpcdro.storage.table_files import COLUMNS
 
-WORKBOOK_FORMAT, GEOJSON_FORMAT = "hpcdro-workbook/1", "hpcdro-geojson/1"
 _SHARES = {"utilisation", "share_imported", "share_unserved", "chance"}
 
 Sheets = dict[str, list[list[Any]]]  # each table's rows, under its header
@@ -26,14 +26,23 @@ Sheets = dict[str, list[list[Any]]]  # each table's rows, under its header
 def contents(instance: Instance, tables: Tables, notes: list[str]) -> dict[str, bytes | None]:
     """By file name. The notes go with the figures, since a file may travel without the page."""
     sheets, given = in_planner_units(tables, instance), instance.coordinates
+    placed = given is not None and given.geographic and (given.hubs is not None or not instance.hubs)
     return {
-        WORKBOOK: _workbook(instance.name, sheets, notes),
-        GEOJSON: _geojson(instance, given, sheets, notes) if given is not None and given.geographic else None,
+        WORKBOOK: _workbook(instance, sheets, notes),
+        GEOJSON: _geojson(instance, given, sheets, notes) if given is not None and placed else None,
     }
 
 
-def _workbook(title: str, sheets: Sheets, notes: list[str]) -> bytes:
-    about = [["about", title], *(["note", note] for note in notes), ["format", WORKBOOK_FORMAT]]
+def _format(kind: str, instance: Instance) -> str:
+    return f"hpcdro-{kind}/{1 if instance.pipelines is None else 2}"
+
+
+def _workbook(instance: Instance, sheets: Sheets, notes: list[str]) -> bytes:
+    about = [
+        ["about", instance.name],
+        *(["note", note] for note in notes),
+        ["format", _format("workbook", instance)],
+    ]
     content = {"about": [[_cell(value) for value in row] for row in about]}
     for name, rows in sheets.items():
         shares = {n for n, column in enumerate(COLUMNS[name]) if column in _SHARES}
@@ -54,9 +63,10 @@ def _cell(value: Any, share: bool = False) -> Any:
 def _geojson(instance: Instance, given: Coordinates, sheets: Sheets, notes: list[str]) -> bytes:
     units = units_of(instance)
     columns = (*COLUMNS["sites"], *COLUMNS["customers"], *COLUMNS["flows"])
+    columns += COLUMNS["pipelines"] if "pipelines" in sheets else ()
     document = {
         "type": "FeatureCollection",
-        "format": GEOJSON_FORMAT,
+        "format": _format("geojson", instance),
         "name": instance.name,
         "notes": notes,
         "units": {column: units[column][0] for column in columns if column in units},
@@ -68,7 +78,7 @@ def _geojson(instance: Instance, given: Coordinates, sheets: Sheets, notes: list
 def _features(instance: Instance, given: Coordinates, sheets: Sheets) -> Iterator[dict[str, Any]]:
     at = {
         (kind, name): [east if abs(east) <= 180 else (east + 180) % 360 - 180, north]
-        for kind in ("site", "port", "customer")
+        for kind in ("site", "port", *["hub"] * bool(instance.hubs), "customer")
         for name, (east, north) in zip(
             getattr(instance, f"{kind}s"), getattr(given, f"{kind}s").tolist(), strict=True
         )
@@ -80,15 +90,29 @@ def _features(instance: Instance, given: Coordinates, sheets: Sheets) -> Iterato
     def feature(kind: str, geometry: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:
         return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind, **row}}
 
-    imported: dict[tuple[str, str], float] = defaultdict(float)
+    sent: dict[tuple[str, str, str], float] = defaultdict(float)  # by period, role and name
     for row in rows("flows"):
         yield feature("flow", _line(at[row["role"], row["from"]], at["customer", row["to"]]), row)
-        if row["role"] == "port":
-            imported[row["period"], row["from"]] += row["amount"]
-    ports = [
-        {"period": t, "port": i, "amount": imported[t, i]} for t in instance.periods for i in instance.ports
+        sent[row["period"], row["role"], row["from"]] += row["amount"]
+    hubs = [
+        {"period": t, "hub": n, "amount": sent[t, "hub", n]} for t in instance.periods for n in instance.hubs
     ]
-    for kind, table in (("customer", rows("customers")), ("port", ports), ("site", rows("sites"))):
+    if instance.pipelines is not None:
+        terminals = [(role, name) for role in ("site", "port", "hub") for name in instance.labels[role]]
+        for row, ends in zip(rows("pipelines"), cycle(instance.pipelines.terminals)):
+            start, end = (terminals[n] for n in ends)
+            for place, sign in ((start, 1), (end, -1)):
+                sent[(row["period"], *place)] += sign * (row["flow_forward"] - row["flow_backward"])
+            if row["open"]:
+                yield feature("pipeline", _line(at[start], at[end]), {"name": row.pop("pipeline"), **row})
+    # A port imports what it sends on, less what is piped to it.
+    ports = [
+        {"period": t, "port": n, "amount": max(sent[t, "port", n], 0.0)}
+        for t in instance.periods
+        for n in instance.ports
+    ]
+    points = {"customer": rows("customers"), "hub": hubs, "port": ports, "site": rows("sites")}
+    for kind, table in points.items():
         for row in table:
             name = row.pop(kind)
             yield feature(kind, {"type": "Point", "coordinates": at[kind, name]}, {"name": name, **row})

@@ -28,7 +28,7 @@ def idle_lines(instance: Instance, plan: Plan, parts: Assessment) -> list[str]:
         text += (
             " In the model a site attracts demand whether or not it runs, and "
             f"{share(credited / parts.mean.sum())} of all demand comes from that. "
-            "If you doubt it, bar such sites with may_open."
+            "If you doubt it, bar such sites from opening."
         )
     return [text, *(_line(instance, plant) for plant in plants)]
 

@@ -3,11 +3,31 @@
 from __future__ import annotations
 
 import math
+import re
 
 from hpcdro.model.arrays import Array
 from hpcdro.model.formats import decimals, number
 from hpcdro.model.instance import Instance
 from hpcdro.reports.tables import with_unit
+
+_FINEST, _COARSEST = 1e-4, 0.1  # of a figure, what its last digit may stand for
+_FIELDS = {
+    "capacity_limit": "limit on what is added",
+    "capacity_max": "largest capacity allowed",
+    "capacity_min": "smallest plant",
+    "capacity_target": "capacity target",
+    "cumulative_budget": "cumulative budget",
+    "existing_capacity": "existing capacity",
+    "may_open": "a rule",
+    "must_open": "a rule",
+    "period_start": "period start",
+    "strict_limits": "the option for strict limits",
+}
+
+
+def in_words(message: str) -> str:
+    """A message that was written for the terminal, without the names of fields."""
+    return re.sub(r"\w+", lambda word: _FIELDS.get(word[0], word[0]), message)
 
 
 def share(part: float) -> str:
@@ -22,12 +42,32 @@ def not_zero(shown: str, value: float) -> str:
     return f"<{shown[:-1]}1" if value > 0 and not shown.strip("0.") else shown
 
 
-def guarantee(instance: Instance, net_cost: float, significant: int = 5) -> str:
+def _trimmed(text: str) -> str:
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def brief(value: float, scale: float, unit: str, significant: int = 3) -> str:
+    """An amount without zeros at the end of its decimals."""
+    return with_unit(_trimmed(number(value / scale, decimals([value / scale], significant))), unit)
+
+
+def _digits(value: float, gap: float) -> int:
+    """The decimals, or the zeros if negative, with which rounding moves a figure by less than the gap."""
+    return -math.floor(math.log10(abs(value) * min(max(gap, _FINEST), _COARSEST))) if value else 0
+
+
+def rounded(instance: Instance, money: float, gap: float = 0.0) -> str:
+    value = money / instance.units.money_scale
+    digits = _digits(value, gap)
+    return with_unit(_trimmed(number(round(value, digits), max(digits, 0))), instance.units.money)
+
+
+def guarantee(instance: Instance, net_cost: float, gap: float = 0.0) -> str:
     """Its size, rounded against the planner so that "at least" and "at most" stay true."""
-    units = instance.units
-    digits = decimals([net_cost / units.money_scale], significant)
-    size = abs(math.ceil(net_cost / units.money_scale * 10**digits - 1e-9)) / 10**digits
-    return with_unit(number(size, digits if size else 0), units.money)
+    value = net_cost / instance.units.money_scale
+    digits = _digits(value, gap)
+    size = abs(math.ceil(value * 10.0**digits - 1e-9)) / 10.0**digits
+    return with_unit(_trimmed(number(size, max(digits, 0))), instance.units.money)
 
 
 def kind_of(net_cost: float) -> str:
@@ -37,8 +77,7 @@ def kind_of(net_cost: float) -> str:
 def span(values: Array, suffix: str = "", joint: str = " to ") -> str:
     """`3 to 4.5`, or one number if the least and the greatest look the same."""
     ends = [number(end, decimals([end], 3)) for end in (values.min(), values.max())]
-    short = (end.rstrip("0").rstrip(".") if "." in end else end for end in ends)
-    return joint.join(f"{end}{suffix}" for end in dict.fromkeys(short))
+    return joint.join(f"{end}{suffix}" for end in dict.fromkeys(map(_trimmed, ends)))
 
 
 def capitalised(text: str) -> str:

@@ -134,6 +134,44 @@ def test_yearly_discounting_gives_the_cash_flow(seed, tmp_path):
         assert levelised == pytest.approx((sum(net.values()) - net["revenue"]) / sold)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_pipeline_gives_the_cash_flow(seed, tmp_path):
+    """A port serves a customer 100 km away: by a line as far as that goes, and the rest by road."""
+    draw = random.Random(seed)
+    rate, life, factor = draw.choice([0.03, 0.1]), draw.choice([15, 40]), draw.choice([0.2, 1])
+    existing, since = draw.choice([0, 2]), draw.choice([2030, 2035, 2040])
+    added = {year: draw.choice([0, 1.5, 4]) for year in (2030, 2035, 2040)}  # MW of hydrogen
+    settings = {"discounting": "yearly", "discount_rate": rate, "end_value": "linear", "lifetime": 20}
+    settings |= {"import_cost": 3, "revenue": 9, "transport_cost": 0.01, "loading_cost": 0.7}
+    settings |= {"pipeline_unit": "MW", "pipeline_lifetime": life, "pipeline_upkeep": "2%"}
+    settings |= {"pipeline_setup_cost_per_km": "50 k€/km", "pipeline_capacity_cost_per_km": "400 €/MW/km"}
+    settings |= {"pipeline_flow_cost_per_km": "0.5 €/t/km", "loading_distance": 5}
+    tables = one_site(settings, periods=list(added))
+    tables["ports"] = [["name", "x", "y"], ["Port", 0, 0]]
+    tables["customers"] = [["name", "x", "y", "demand"], ["Town", 60, 80, 2000]]
+    tables["pipelines"] = [
+        ["from", "to", "cost_factor", "existing_capacity", "existing_from"],
+        ["Town", "Port", factor, existing, since if existing else ""],
+    ]
+
+    net, size, laid, opened = 0.0, 0.0, False, []
+    for year in range(2030, 2045):
+        bill, stands = 0.0, existing * (year >= since)
+        if year in added:
+            bill = factor * 100 * (400 * added[year] + 50e3 * bool(added[year] and not (laid or stands)))
+            net -= bill * (1 - (2045 - year) / life) / (1 + rate) ** 15
+            size, laid = size + added[year], bool(laid or stands or added[year])
+            opened.append([laid])
+        piped = min(2e6, (size + stands) * 1000 * 8760 / KWH)
+        bill += 0.02 * factor * 100 * 400 * (size + stands) + 0.05 * piped + 1.7 * (2e6 - piped)
+        net += (bill + (3 - 9) * 2e6) / (1 + rate) ** (year - 2030)
+
+    plan = hpcdro.Plan(0, 0, opened, np.c_[list(added.values())])
+    found = hpcdro.tables(told(save_folder(tmp_path / "region", tables))[0], plan)
+    assert found.worst_case == pytest.approx(net, rel=1e-9)
+    assert sum(row["discounted"] for row in found.costs) == pytest.approx(net, rel=1e-9)
+
+
 @pytest.mark.parametrize(("import_cost", "built"), [(2.8, 0), (3.2, 10)])
 def test_with_constant_data_the_length_of_a_period_changes_nothing(import_cost, built, tmp_path):
     annuity = sum(1.08**-year for year in range(20))

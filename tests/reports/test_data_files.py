@@ -9,13 +9,15 @@ from pathlib import Path
 import openpyxl
 import pytest
 from odd_labels import ODD, oddly_labelled
-from reported import TWO_PLANTS, harbour, put_plan, run_with
+from reported import TWO_LINES, TWO_PLANTS, harbour, piped_harbour, put_plan, run_with
 
 import hpcdro
 from hpcdro.analysis.tables import tables
 from hpcdro.cli.main import invoke
 from hpcdro.model.instance import Coordinates, Units
 from hpcdro.reports import data_files
+
+ONE_PLANT = hpcdro.Plan([[1, 0, 0]] * 2, [[45, 0, 0], [40, 0, 0]])
 
 
 def written(instance, plan=TWO_PLANTS):
@@ -59,6 +61,35 @@ def test_both_are_in_the_planners_units():
     for flow in flows:
         ends = [named[flow["properties"][end]]["geometry"]["coordinates"] for end in ("from", "to")]
         assert flow["geometry"]["coordinates"] == ends
+
+
+def test_pipelines_and_hubs_are_in_both():
+    book, places = written(piped_harbour(), TWO_LINES)
+    assert [row["capacity (t/day)"] for row in rows(book["pipelines"])] == [30, 0, 0, 60, 20, 0]
+    last = [each for each in places["features"] if each["properties"]["period"] == "2031"]
+    named = {each["properties"].get("name"): each for each in last}
+    assert "Spare" not in named and places["units"]["capacity"] == "t/day"
+    assert named["Trunk"]["geometry"]["coordinates"] == [[7.2, 53.37], [8.0, 53.55]]
+    assert named["Harbour line"]["properties"]["flow_backward"] == pytest.approx(10)
+    assert [named[n]["properties"]["amount"] for n in ("Junction", "Eemshaven")] == pytest.approx([60, 30])
+
+
+@pytest.mark.parametrize(
+    ("version", "case"), [(1, (harbour(), ONE_PLANT)), (2, (piped_harbour(), TWO_LINES))]
+)
+def test_each_version_holds_all_that_it_did_when_frozen(version, case):
+    def holds(new, old):
+        if isinstance(old, dict):
+            return all(holds(new[key], value) for key, value in old.items())
+        if isinstance(old, list):
+            return all(holds(*pair) for pair in zip(new, old, strict=True))
+        return new == pytest.approx(old, rel=1e-5, abs=1e-9)
+
+    (book, places), frozen = written(*case), Path(__file__).parent / "frozen" / f"report-{version}"
+    old = openpyxl.load_workbook(frozen.with_suffix(".xlsx"))
+    assert holds(list(map(rows, book)), list(map(rows, old))) and book.sheetnames == old.sheetnames
+    assert holds(places, json.loads(frozen.with_suffix(".geojson").read_text()))
+    assert places["format"] == f"hpcdro-geojson/{version}"
 
 
 def test_names_stay_text_in_the_workbook():

@@ -5,12 +5,13 @@ import itertools
 import numpy as np
 import pytest
 from matplotlib.path import Path
-from reported import TWO_PLANTS, harbour
+from reported import TWO_LINES, TWO_PLANTS, harbour, piped_harbour
 
 from hpcdro.analysis.assessment import assess
 from hpcdro.model.instance import Coordinates
 from hpcdro.reports.maps import plane
 from hpcdro.reports.maps.crowds import crowds
+from hpcdro.reports.maps.fans import gathered
 from hpcdro.reports.maps.names import Room
 from hpcdro.reports.maps.network import Network
 from hpcdro.solvers.backends import Solver
@@ -97,6 +98,28 @@ def test_a_crowd_is_where_markers_hide_each_other():
     spread = 40.0 * np.array(list(itertools.product(range(6), repeat=2)))
     points = np.vstack([random.normal(-100, 3, (12, 2)), spread, spread])
     assert [sorted(found) for found in crowds(points, np.full(len(points), 9.0))] == [list(range(12))]
+
+
+def test_the_network_grows_and_widths_follow_capacity():
+    instance = piped_harbour()
+    network = Network(instance, TWO_LINES, assess(instance, TWO_LINES, Solver()))
+    first, last = network.pipes(0), network.pipes(1)
+    assert (first.new.tolist(), last.new.tolist()) == ([True], [False, True])
+    assert last.widths[0] > first.widths[0] > last.widths[1]  # 60, 30 and 20
+    assert ["Junction", "Steel"] in np.array(network.names)[network.links(1).ends].tolist()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gathered_flows_reach_each_customer_with_far_less_ink(seed):
+    random = np.random.default_rng(seed)
+    targets, amounts = np.vstack([random.normal(1, 1, (80, 2)), [(0, 0), (2, 2), (2, 2)]]), random.random(83)
+    forks, branches = gathered(targets, amounts)
+    at, left = np.vstack([targets, forks, (0, 0)]), np.zeros(83 + len(forks) + 1)
+    for start, end, amount in branches:
+        left[[start, end]] += -amount, amount
+    assert left == pytest.approx([*amounts, *np.zeros(len(forks)), -amounts.sum()])
+    ink = sum(np.hypot(*(at[start] - at[end])) for start, end, _ in branches)
+    assert ink < 0.5 * np.hypot(*targets.T).sum()
 
 
 def test_without_coordinates_a_chain_of_flows_has_no_crossings():

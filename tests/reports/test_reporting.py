@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from odd_labels import MARKUP, ODD, oddly_labelled
-from reported import SETTLED, TWO_PLANTS, harbour, put_plan, run_with
+from reported import SETTLED, TWO_LINES, TWO_PLANTS, harbour, piped_harbour, put_plan, run_with
 
 import hpcdro
 from hpcdro import InputError
@@ -28,8 +28,9 @@ def test_a_solve_starts_with_the_decision(tmp_path, opened):
     )
     page = opened(tmp_path, "capacity costs map maps worst-case worst-case-customers convergence")
     lead = page.inner_text(".lead")
-    assert lead.startswith("Build 2,339 MW of capacity at all 5 sites by 2050")
-    assert "€1,538.2 million" in lead and "at least €2,029.6 million" in lead
+    assert page.inner_text(".first-step").endswith("build 106 MW at S5.")
+    assert lead.startswith("In all, build 2,339 MW of capacity at all 5 sites by 2050")
+    assert "€1,538" in lead and "at least €2,029" in lead
     assert "Add 106 MW at S5." in page.inner_text("dd")
     assert page.locator("tr", has_text="net cost").first.inner_text().endswith("-2,029.6")
     named = page.locator("#maps text").all_text_contents()
@@ -114,6 +115,20 @@ def test_the_map_zooms_names_places_and_gives_way_on_paper(tmp_path, opened):
     without_scripts.goto(page.url)
     assert without_scripts.is_visible("#map .drawn") and not without_scripts.is_visible(".explorer")
     without_scripts.close()
+
+
+def test_the_map_shows_the_pipelines_of_each_period(tmp_path, opened):
+    instance = piped_harbour()
+    named = replace(instance.pipelines, names=(ODD[5] + MARKUP, *instance.pipelines.names[1:]))
+    run_with(tmp_path, replace(instance, pipelines=named), TWO_LINES)
+    page = opened(tmp_path, "capacity costs map maps convergence")
+    assert [page.locator(f".pipes .{kind}").count() for kind in ("pipe", "laid")] == [1, 1]
+    page.locator(".pipes .reach").first.hover(force=True)
+    assert page.inner_text(".tip strong") == ODD[5] + MARKUP
+    assert "60 km with capacity 60 t/day; carries 60.0 kg/year to Junction" in page.inner_text(".tip span")
+    page.click(".periods button")
+    page.evaluate(SETTLED)
+    assert [page.locator(f".pipes .{kind}").count() for kind in ("pipe", "laid")] == [0, 1]
 
 
 def test_a_finite_support_planned_without_dependence(tmp_path, opened):

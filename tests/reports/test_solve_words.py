@@ -9,17 +9,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from irregular import irregular, with_planning
-from reported import TWO_PLANTS, harbour, run_with
+from reported import TWO_LINES, TWO_PLANTS, harbour, piped_harbour, run_with
 
 import hpcdro
 from hpcdro.model.result import Result
 from hpcdro.reports.figures import style, worst_case
 from hpcdro.reports.pages import solve
 from hpcdro.reports.pages.page import Chart, Facts
-from hpcdro.reports.pages.solve import assumptions, building, decision, limits, money, risk
+from hpcdro.reports.pages.solve import assumptions, building, decision, flows, limits, money, risk
 from hpcdro.reports.pages.solve.solved import Solved
 from hpcdro.reports.tables import Table
-from hpcdro.reports.wording import guarantee, share
+from hpcdro.reports.wording import guarantee, rounded, share
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 NOTHING = hpcdro.Plan(np.zeros((2, 3)), np.zeros((2, 3)))
@@ -46,17 +46,19 @@ def table(section, title):
 
 def test_paid_and_discounted_money_are_told_apart():
     case = solved(harbour())
+    assert decision.first_step(case) == "The first step, in 2030, takes €50, as paid: build 40 MW at Emden."
     assert decision.lead(case) == (
-        "Build 60.0 MW of capacity at 2 of the 3 sites by 2031, for an investment of €80.000 as paid "
-        "(€65.000 discounted). Under every demand distribution that the data allow, the expected discounted "
-        "profit is at least €225.00, after that investment. No plan does better in its worst case."
+        "In all, build 60 MW of capacity at 2 of the 3 sites by 2031, for an investment of €80 as paid "
+        "(€65 discounted). Under every demand distribution that the data allow, the expected discounted "
+        "profit is at least €225, after that investment. No plan does better in its worst case."
     )
     assert decision.tiles(case) == [
-        ("€225.00", "worst-case expected profit, discounted"),
-        ("€80.000", "investment, as paid"),
-        ("60.0 MW", "installed in 2031, at 2 sites"),
+        ("€50", "first step, in 2030, as paid"),
+        ("€225", "worst-case expected profit, discounted"),
+        ("€80", "investment, as paid"),
+        ("60 MW", "installed in 2031, at 2 sites"),
         ("€3.19", "cost per kg delivered, levelised"),  # (130 + 125) / (40 + 40)
-        ("€145.00", "better than building nothing, discounted"),
+        ("€145", "better than building nothing, discounted"),
         ("17%", "of demand imported"),
     ]
     section = money.section(case)
@@ -67,7 +69,7 @@ def test_paid_and_discounted_money_are_told_apart():
 
 def test_a_run_that_knows_no_discount_rate_quotes_no_money_as_paid():
     case = solved(harbour(basis=None))
-    assert "for an investment of €65.000, discounted." in decision.lead(case)
+    assert "for an investment of €65, discounted." in decision.lead(case)
     assert not any("paid" in meaning or "kg" in meaning for _, meaning in decision.tiles(case))
     assert "does not record its discount rate" in words(money.section(case))
 
@@ -75,10 +77,10 @@ def test_a_run_that_knows_no_discount_rate_quotes_no_money_as_paid():
 def test_a_site_without_capacity_is_not_counted_as_one_with():
     case = solved(harbour(), hpcdro.Plan(np.ones((2, 3)), TWO_PLANTS.capacity_added))
     assert "at 2 of the 3 sites by 2031, and open 1 more without capacity" in decision.lead(case)
-    assert ("60.0 MW", "installed in 2031, at 2 sites") in decision.tiles(case)
+    assert ("60 MW", "installed in 2031, at 2 sites") in decision.tiles(case)
     remarks = " ".join(building.reasons(case))
     assert "Aurich opens but never gets capacity. 1 site opens before it gets any capacity." in remarks
-    assert "capacity_min" in remarks and "raises demand" not in remarks
+    assert "smallest plant" in remarks and "raises demand" not in remarks
 
 
 def test_a_token_plant_is_pointed_out_and_not_shown_as_none():
@@ -86,14 +88,14 @@ def test_a_token_plant_is_pointed_out_and_not_shown_as_none():
     with style.house():
         section = building.section(case)
     assert "at all 3 sites (1 with only a token plant) by 2031" in decision.lead(case)
-    assert "Aurich gets only a token plant, of up to 0.000100 MW." in words(section)
+    assert "Aurich gets only a token plant, of up to 0.0001 MW." in words(section)
     assert table(section, "Capacity added")["Aurich"][:4] == ["2030", "<0.001", "0.000", "<0.001"]
 
 
 @pytest.mark.parametrize(
     ("figures", "start", "end"),
     [
-        ({"lower_bound": -225.251, "gap": 0.001}, "Build", "No plan does more than €0.26 better"),
+        ({"lower_bound": -225.251, "gap": 0.001}, "In all", "No plan does more than €0.26 better"),
         (
             {"lower_bound": -300.4, "gap": 0.33},
             "The best plan so far",
@@ -126,10 +128,11 @@ def test_building_nothing_says_what_becomes_of_demand():
 
 def test_a_target_can_make_the_plan_worse_than_building_nothing():
     case = solved(harbour(capacity_target=[0, 60], capacity_cost=[[10] * 3, [5] * 3]))
-    assert ("€305.00", "worse than building nothing, discounted") in decision.tiles(case)
+    assert ("€305", "worse than building nothing, discounted") in decision.tiles(case)
     text = words(money.section(case))
-    assert "does €305.00 worse. The rules do not allow building nothing" in text
-    assert "the expected discounted net cost is at most €225.00" in decision.lead(case)
+    assert "does at least €305 worse. The rules do not allow building nothing" in text
+    assert "below the capacity target of" in text
+    assert "the expected discounted net cost is at most €225" in decision.lead(case)
 
 
 def test_existing_and_retired_capacity_and_the_rules_that_bind():
@@ -140,12 +143,12 @@ def test_existing_and_retired_capacity_and_the_rules_that_bind():
         replace(instance, capacity_max=40), hpcdro.Plan([[1, 0, 1], [1, 1, 1]], TWO_PLANTS.capacity_added)
     )
     assert dict(building.steps(case).pairs) == {
-        "2030": "Existing: 7.00 MW at Aurich. Open Emden. Add 40.0 MW at Emden. That takes €50.000, as paid.",
-        "2031": "Open Leer. Add 20.0 MW at Leer. That takes €30.000, as paid. "
-        "Retire 27.0 MW, with 20.0 MW at Emden and 7.00 MW at Aurich.",
+        "2030": "Existing: 7 MW at Aurich. Open Emden. Add 40 MW at Emden. That takes €50, as paid.",
+        "2031": "Open Leer. Add 20 MW at Leer. That takes €30, as paid. "
+        "Retire 27 MW, with 20 MW at Emden and 7 MW at Aurich.",
     }
-    assert ("40.0 MW", "installed in 2031, at 2 sites") in decision.tiles(case)
-    assert "After retirements, capacity in 2031 is 40.0 MW." in decision.lead(case)
+    assert ("40 MW", "installed in 2031, at 2 sites") in decision.tiles(case)
+    assert "After retirements, capacity in 2031 is 40 MW." in decision.lead(case)
     assert facts(limits.section(case)) == {
         "Budget": "Binds in 2030.",
         "Capacity target": "Does not bind.",
@@ -174,9 +177,9 @@ def test_a_worst_case_that_is_only_bounded_is_not_called_the_worst():
     case = solved(harbour(demand_low=0.5 * mean, demand_high=1.5 * mean))
     found = case.parts.worst_case
     case.parts, case.net_cost = replace(case.parts, exact=False), found + 10
-    assert decision.tiles(case)[0][1] == "worst-case expected profit, at least, discounted"
+    assert decision.tiles(case)[1][1] == "worst-case expected profit, at least, discounted"
     text = words(money.section(case))
-    assert f"none is worse than a profit of €{-found - 10:.2f}" in text and "This plan does at least" in text
+    assert f"none is worse than a profit of €{-found - 10:g}" in text and "This plan does at least" in text
     assert "the costliest that was found" in words(risk.section(case))
 
 
@@ -201,15 +204,59 @@ def test_any_mix_of_planning_fields_is_reported_with_the_solves_own_value(seed, 
     result = hpcdro.solve(instance, method="ccg+", gap=1e-6, out=tmp_path)
     with style.house():
         page = solve.page(tmp_path)
-    assert float(page.tiles[0][0].replace(",", "")) == pytest.approx(abs(result.objective), rel=2e-4)
+    (worth,) = (figure for figure, meaning in page.tiles if meaning.startswith("worst-case"))
+    assert float(worth.replace(",", "")) == pytest.approx(abs(result.objective), rel=2e-4)
     assert "nan" not in " ".join([page.lead, *map(words, page.sections)]).split()
 
 
 @pytest.mark.parametrize(
-    ("cost", "text"), [(-2029.69e6, "€2,029.6 million"), (2029.61e6, "€2,029.7 million")]
+    ("cost", "gap", "proven", "nearest"),
+    [
+        (-2029.69e6, 0, "2,029.6", "2,029.7"),
+        (2029.61e6, 0, "2,029.7", "2,029.6"),
+        (-637.86e6, 0.03, "630", "640"),
+        (632.86e6, 0.002, "633", "633"),
+        (-1.27e6, 5, "1.2", "1.3"),
+    ],
 )
-def test_a_guarantee_is_never_rounded_in_the_planners_favour(cost, text):
-    assert guarantee(hpcdro.load(), cost) == text
+def test_money_is_as_precise_as_the_gap_and_a_guarantee_never_flatters(cost, gap, proven, nearest):
+    instance = hpcdro.load()
+    assert guarantee(instance, cost, gap) == f"€{proven} million"
+    assert rounded(instance, abs(cost), gap) == f"€{nearest} million"
+
+
+def test_pipelines_are_part_of_each_step_and_of_its_cost():
+    case = solved(piped_harbour(), TWO_LINES)
+    assert decision.first_step(case).endswith(
+        "€57, as paid: build 40 MW at Emden, and lay 1 pipeline (60 km)."
+    )
+    assert "and lay 2 pipelines (85 km), for an investment of €76 as paid" in decision.lead(case)
+    assert ("85 km", "in 2 pipelines in 2031") in decision.tiles(case)
+    with style.house():
+        built, costs, supply = (each.section(case) for each in (building, money, flows))
+    assert facts(built)["2031"] == (
+        "Add 10 MW at Emden. Lay 1 pipeline (25 km): Harbour line (20 t/day). "
+        "Enlarge 1 pipeline (60 km): Trunk (by 30 t/day). That takes €19, as paid."
+    )
+    assert table(built, "Capacity of the pipelines (t/day)") == {
+        "Trunk": ["2030", "60.0", "30.0", "60.0", "10.00", "100%"],
+        "Harbour line": ["2031", "25.0", "-", "20.0", "6.00", "50%"],
+        "all": ["", "85.0", "", "", "16.00", ""],
+    }
+    # They cost 7 + 9 / 2 to lay and 0.2 * (30 + 70 / 2) to run, for 40 + 80 / 2 delivered.
+    assert words(costs).startswith(
+        "The pipelines take 21% of the investment: €16, as paid. With their running costs and less any end "
+        "value, they cost €24.5, discounted: €0.306 for each kg delivered"
+    )
+    assert table(supply, "The customers")["Steel"][0] == "Emden (83%)"
+
+
+def test_laying_alone_is_not_building_nothing():
+    plan = replace(TWO_LINES, open=NOTHING.open, capacity_added=NOTHING.capacity_added)
+    case = solved(piped_harbour(), plan)
+    assert decision.lead(case).startswith("In all, lay 2 pipelines (85 km), for an investment of €16")
+    assert list(facts(building.section(case))) == ["2030", "2031"]
+    assert "and lay no pipeline" in decision.lead(solved(piped_harbour()))
 
 
 def test_a_share_is_not_rounded_to_all_or_nothing():

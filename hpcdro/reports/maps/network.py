@@ -51,7 +51,7 @@ class Network:
         self.opened, self.installed = plan.open > 0, plan.installed_in(instance)
         self.existing = instance.filled("existing_capacity")
         self.flows = np.concatenate([parts.site_flows, parts.port_flows], axis=1)  # T x suppliers x J
-        self.by_road = self.flows  # T x terminals x J
+        self.by_road, self.piped = parts.road_flows, parts.pipeline_flows
         self.laid = Laid.of(instance, plan)
         self.demand = parts.worst_mean
         self.unserved = parts.unserved

@@ -6,11 +6,14 @@ from pathlib import Path
 
 from hpcdro.analysis.doubts import doubts
 from hpcdro.model.errors import InputError
+from hpcdro.model.formats import count
+from hpcdro.model.instance import Instance
 from hpcdro.reports import data_files
 from hpcdro.reports.idle_words import idle_lines
 from hpcdro.reports.pages.page import Page
 from hpcdro.reports.pages.solve import assumptions, building, decision, flows, limits, money, risk, run
 from hpcdro.reports.pages.solve.solved import Solved
+from hpcdro.reports.wording import in_words
 from hpcdro.storage.report_files import DATA_FILES
 from hpcdro.storage.results import RESULT, read_result
 from hpcdro.storage.trace import read_trace
@@ -52,5 +55,20 @@ def page(folder: Path) -> Page:
         assumptions.section(instance),
         run.section(trace, result),
     ]
-    files = data_files.contents(instance, solved.tables, [lead, *notices, f"Figures are {solved.under}."])
-    return Page(KIND, instance.name, lead, notices, decision.tiles(solved), sections, files)
+    first, notices = decision.first_step(solved), list(map(in_words, notices))
+    notes = list(filter(None, [first, lead, *notices, f"Figures are {solved.under}."]))
+    files = data_files.contents(instance, solved.tables, notes)
+    return Page(KIND, _title(instance), lead, notices, decision.tiles(solved), sections, files, first)
+
+
+def _title(instance: Instance) -> str:
+    """Without a long list of changes, which "What it assumes" has too."""
+    changes = [
+        words for what, words in (instance.basis.assumptions if instance.basis else ()) if what == "Changed"
+    ]
+    bare = instance.name.removesuffix(f" ({', '.join(changes)})")
+    return (
+        f"{bare}, with {count(len(changes), 'change')}"
+        if bare != instance.name and len(changes) > 2
+        else instance.name
+    )

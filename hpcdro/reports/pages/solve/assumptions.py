@@ -16,14 +16,14 @@ from hpcdro.model.growth import Growth
 from hpcdro.model.instance import Instance
 from hpcdro.reports.pages.page import Facts, Section
 from hpcdro.reports.tables import Table, listed, period_name, titled
-from hpcdro.reports.wording import capitalised, span
+from hpcdro.reports.wording import brief, capitalised, span
 
 
 def section(instance: Instance) -> Section:
     stated: dict[str, list[str]] = {}
     for what, words in instance.basis.assumptions if instance.basis else ():
         stated.setdefault(what, []).append(words)
-    valued = instance.filled("capacity_salvage").any() or instance.filled("setup_salvage").any()
+    valued = any(of.filled(f"{key}_salvage").any() for of in instance.parts for key in ("capacity", "setup"))
     pairs = {
         "Region": _region(instance),
         "Horizon": _horizon(instance),
@@ -31,7 +31,8 @@ def section(instance: Instance) -> Section:
         "Demand": _demand(instance),
         "Supply and demand": _dependence(instance),
         "Service": _service(instance),
-        "Sites": " ".join(_site_rules(instance)),
+        "Sites": " ".join(_openings(instance, "Existing plants")),
+        "Pipelines": " ".join(_pipelines(instance)),
         "Lifetime": _lifetime(instance),
         "Value left at the end": "Credited." if valued else "None.",
     }
@@ -44,7 +45,8 @@ def section(instance: Instance) -> Section:
 
 
 def _region(instance: Instance) -> str:
-    counts = [count(len(getattr(instance, f"{noun}s")), noun) for noun in ("site", "port", "customer")]
+    nouns = ("site", "port", *["hub"] * bool(instance.hubs), "customer")
+    counts = [count(len(getattr(instance, f"{noun}s")), noun) for noun in nouns]
     return f"{listed(counts)}."
 
 
@@ -118,10 +120,20 @@ def _service(instance: Instance) -> str:
     return f"{'Demand' if optional.all() else 'Some demand'} may go unserved, and then earns nothing."
 
 
-def _site_rules(instance: Instance) -> Iterator[str]:
+def _pipelines(instance: Instance) -> Iterator[str]:
+    if (given := instance.pipelines) is None or instance.pipelines_as_sites is None:
+        return
+    km = "" if given.length is None else f", of {brief(given.length.sum(), 1.0, 'km', 2)} in all"
+    yield f"{count(len(given.names), 'candidate')}{km}. One that is laid lasts to the end."
+    yield from _openings(instance.pipelines_as_sites, "Existing")
+    if given.directed.any():
+        yield f"One way: {listed([given.names[n] for n in np.flatnonzero(given.directed)], 8)}."
+
+
+def _openings(instance: Instance, of_existing: str) -> Iterator[str]:
     existing, allowed = planning.established(instance)[-1], planning.may_be_open(instance)
     for words, which in (
-        ("Existing plants", existing),
+        (of_existing, existing),
         ("Must open", planning.must_be_open(instance)[-1] & ~existing),
         ("May open only later", allowed[-1] & ~allowed[0]),
         ("May not open", ~allowed[-1]),

@@ -14,15 +14,18 @@ from hpcdro.model.formats import count
 from hpcdro.reports import solve_tables
 from hpcdro.reports.figures import capacity
 from hpcdro.reports.pages.page import Chart, Facts, Section
+from hpcdro.reports.pages.solve import pipelines
 from hpcdro.reports.pages.solve.solved import Solved
 from hpcdro.reports.tables import Table, formatter, listed, period_name
 from hpcdro.reports.wording import not_zero, share
 from hpcdro.storage.table_files import Row
 
+_SLIGHT = 0.005  # of the most that ever stands; a smaller retirement is left to the table
+
 
 def section(solved: Solved) -> Section | None:
     instance, plan = solved.instance, solved.plan
-    if not plan.open.any():
+    if not (plan.open.any() or (solved.laid and solved.laid.plan.open.any())):
         return None
     found = Section("What stands" if solved.does_nothing else "What to build", [steps(solved)])
     if remarks := " ".join(reasons(solved)):
@@ -38,17 +41,20 @@ def section(solved: Solved) -> Section | None:
         if standing > capacity.MOST_SITES:
             caption += f" The largest {capacity.MOST_SITES} of {standing:,} are shown."
         found.items.append(Chart("capacity-by-site", caption, capacity.by_site(instance, plan)))
-    found.items.append(_sites_table(solved))
-    found.items.append(
-        f"Use is a site's output as a share of what it could make, {solved.under}."
-        + (" Its levelised cost is at the gate, without transport." if solved.display.price else "")
-    )
+    if plan.open.any():
+        found.items.append(_sites_table(solved))
+        found.items.append(
+            f"Use is a site's output as a share of what it could make, {solved.under}."
+            + (" Its levelised cost is at the gate, without transport." if solved.display.price else "")
+        )
+    found.items.extend(pipelines.details(solved, solved.laid) if solved.laid else [])
     return found
 
 
 def steps(solved: Solved) -> Facts:
     """What happens in each period in which something does."""
-    instance, paid = solved.instance, solved.spending_as_paid
+    instance, paid = solved.instance, solved.as_paid(solved.spending)
+    slight = _SLIGHT * solved.installed.sum(axis=1).max()
     arriving = np.maximum(np.diff(instance.filled("existing_capacity"), axis=0, prepend=0), 0)
     retired, pairs = solved.plan.retired(instance), []
     for t, period in enumerate(instance.periods):
@@ -58,8 +64,9 @@ def steps(solved: Solved) -> Facts:
             _sizes(solved, "Already planned:" if t else "Existing:", arriving[t]),
             f"Open {solved.sites(opening, 8)}." if len(opening) else "",
             _sizes(solved, "Add", solved.plan.capacity_added[t]),
-            f"That takes {solved.money(paid[t])}, as paid." if paid is not None and paid[t] else "",
-            _sizes(solved, "Retire", retired[t]),
+            *(pipelines.step(solved.laid, t) if solved.laid else []),
+            f"That takes {solved.paid(paid[t])}." if paid[t] and instance.units.money else "",
+            _sizes(solved, "Retire", retired[t]) if retired[t].sum() > slight else "",
         ]
         if any(sentences):
             pairs.append((period_name(period, "Period"), " ".join(filter(None, sentences))))
@@ -118,7 +125,7 @@ def _without_capacity(solved: Solved) -> Iterator[str]:
     if instance.dependence.kind == "location" and effect is not None and effect[pulling].any():
         yield "In the model, opening alone raises demand."
     if len(slight := np.union1d(idle, token)) and not instance.filled("capacity_min")[:, slight].any():
-        yield "If an open site must have a real plant, set the smallest plant (capacity_min) and solve again."
+        yield "If an open site must have a real plant, give the size of the smallest plant and solve again."
 
 
 def _sites_table(solved: Solved) -> Table:

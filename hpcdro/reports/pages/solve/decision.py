@@ -12,8 +12,29 @@ from hpcdro.reports.wording import capitalised, guarantee, kind_of, share
 
 def lead(solved: Solved) -> str:
     action = _nothing(solved) if solved.does_nothing else _something(solved)
+    action = f"in all, {action}" if len(solved.busy) > 1 else action
     first = capitalised(action) if solved.settled else f"The best plan so far: {action}"
     return " ".join(filter(None, (first, _outcome(solved), _room_to_improve(solved))))
+
+
+def first_step(solved: Solved) -> str:
+    """What would be signed now. Empty if the plan has no other step."""
+    if len(solved.busy) < 2:
+        return ""
+    t, actions = solved.busy[0], []
+    added = solved.plan.capacity_added[t]
+    if len(built := np.argsort(-added, kind="stable")[: np.count_nonzero(added)]):
+        where = (
+            solved.sites(built) if len(built) < 5 else f"{len(built)} sites, led by {solved.sites(built[:3])}"
+        )
+        actions.append(f"build {solved.capacity(added.sum(), 'units')} at {where}")
+    if len(bare := np.flatnonzero(solved.newly_opened[t] & (added == 0))):
+        actions.append(f"open {solved.sites(bare, 4)} without capacity")
+    if laid := solved.laid:
+        actions += laid.actions(laid.opened[t], laid.enlarged[t])
+    whose = "" if solved.settled else " of the best plan so far"
+    cost = solved.paid(solved.as_paid(solved.spending)[t])
+    return f"The first step{whose}, in {solved.period(t)}, takes {cost}: {', and '.join(actions)}."
 
 
 def _nothing(solved: Solved) -> str:
@@ -27,22 +48,26 @@ def _nothing(solved: Solved) -> str:
 
 def _something(solved: Solved) -> str:
     added, total = solved.plan.capacity_added, len(solved.instance.sites)
-    built, idle = int(added.any(axis=0).sum()), int(solved.idle.sum())
+    built, idle, actions = int(added.any(axis=0).sum()), int(solved.idle.sum()), []
     if built:
         every = {1: "the one site", 2: "both sites"}.get(total, f"all {total} sites")
         sites = f"{built} of the {total} sites" if built < total else every
         sites += f" ({token} with only a token plant)" if (token := len(solved.token_plants)) else ""
         last = solved.period(np.flatnonzero(added.any(axis=1))[-1])
-        action = f"build {solved.capacity(added.sum(), 'units')} of capacity at {sites} by {last}"
-        action += f", and open {idle} more without capacity" if idle else ""
-    else:
-        action = f"open {count(int(solved.newly_opened.sum()), 'site')} and build no capacity"
+        when = f"{'by' if len(solved.busy) > 1 else 'in'} {last}"
+        actions.append(f"build {solved.capacity(added.sum(), 'units')} of capacity at {sites} {when}")
+        actions += [f"open {idle} more without capacity"] * bool(idle)
+    elif opened := int(solved.newly_opened.sum()):
+        actions.append(f"open {count(opened, 'site')} and build no capacity")
+    if laid := solved.laid:
+        new = laid.opened.sum(axis=0) > 0
+        actions += laid.actions(new, (laid.added.sum(axis=0) > 0) & ~new) or ["lay no pipeline"]
     cost = solved.money(solved.parts.investment)
     if (paid := solved.spending_as_paid) is not None:
         cost = f"{solved.money(paid.sum())} as paid ({cost} discounted)"
     elif solved.display.discounted:
         cost += ", discounted"
-    return f"{action}, for an investment of {cost}.{_standing(solved)}"
+    return f"{', and '.join(actions)}, for an investment of {cost}.{_standing(solved)}"
 
 
 def _standing(solved: Solved) -> str:
@@ -59,13 +84,13 @@ def _standing(solved: Solved) -> str:
 
 
 def _outcome(solved: Solved) -> str:
-    kind, value = kind_of(solved.net_cost), guarantee(solved.instance, solved.net_cost)
+    kind, value = kind_of(solved.net_cost), solved.guarantee(solved.net_cost)
     kind = f"discounted {kind}" if solved.display.discounted else kind
     ending = ", after that investment." if solved.net_cost <= 0 else ", that investment included."
     ending = ending if solved.parts.investment else "."
-    if solved.certain:
-        return f"If demand equals its mean, the {kind} is {value}{ending}"
     limit = "at least" if solved.net_cost <= 0 else "at most"
+    if solved.certain:
+        return f"If demand equals its mean, the {kind} is {limit} {value}{ending}"
     return (
         f"Under every demand distribution that the data allow, the expected {kind} is {limit} {value}{ending}"
     )
@@ -77,7 +102,7 @@ def _room_to_improve(solved: Solved) -> str:
     room, test = solved.net_cost - solved.bound, "at mean demand" if solved.certain else "in its worst case"
     if room <= 1e-7 * abs(solved.net_cost):
         return f"No plan does better {test}."
-    most = guarantee(solved.instance, room, 2)
+    most = guarantee(solved.instance, room, 0.1)
     if solved.settled:
         return f"No plan does more than {most} better {test}."
     return f"Another plan could do up to {most} better {test}."
@@ -91,7 +116,7 @@ def tiles(solved: Solved) -> list[tuple[str, str]]:
         worth += ", at least" if solved.net_cost <= 0 else ", at most"
     standing = solved.installed[-1]
     found = [
-        (guarantee(solved.instance, solved.net_cost), worth + discounted),
+        (solved.guarantee(solved.net_cost), worth + discounted),
         (solved.money(parts.investment), f"investment{discounted}")
         if paid is None
         else (solved.money(paid.sum()), "investment, as paid"),
@@ -101,6 +126,15 @@ def tiles(solved: Solved) -> list[tuple[str, str]]:
             + (f", at {count(int((standing > 0).sum()), 'site')}" if standing.any() else ""),
         ),
     ]
+    if len(solved.busy) > 1:
+        first, t = solved.as_paid(solved.spending), solved.busy[0]
+        how = f", {solved.paid_words}" * solved.display.discounted
+        found.insert(0, (solved.money(first[t]), f"first step, in {solved.period(t)}{how}"))
+    if (laid := solved.laid) and (lines := laid.installed[-1] > 0).any():
+        km, number = laid.km(lines), count(int(lines.sum()), "pipeline")
+        found.append(
+            (km, f"in {number} in {solved.period(-1)}") if km else (number, f"in {solved.period(-1)}")
+        )
     if (cost := solved.unit_cost(solved.plan, parts)) is not None:
         found.append((solved.price(cost), f"cost per {solved.price_unit} delivered, levelised"))
     if margin := solved.beside_nothing():

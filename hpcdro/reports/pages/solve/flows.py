@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from hpcdro.reports import solve_tables
 from hpcdro.reports.maps import outlines, sheets
 from hpcdro.reports.maps.explorer import explorer
@@ -31,16 +33,15 @@ def _customers(solved: Solved) -> list[Item]:
     shown = sorted(rows, key=lambda row: -row["demand"])[:_MOST_CUSTOMERS]
     if not shown:
         return []
-    flows = sorted(
-        (row for row in solved.tables.flows if row["period"] == last), key=lambda row: row["amount"]
+    instance, parts = solved.instance, solved.parts
+    sources = [*instance.sites, *(f"port of {port}" for port in instance.ports)]
+    supplied = dict(
+        zip(instance.customers, np.vstack([parts.site_flows[-1], parts.port_flows[-1]]).T, strict=True)
     )
-    largest = {flow["to"]: flow for flow in flows}
 
     def supplier(row: Row) -> str:
-        if (flow := largest.get(row["customer"])) is None:
-            return "none"
-        port = "port of " if flow["role"] == "port" else ""
-        return f"{port}{flow['from']} ({share(flow['amount'] / row['demand'])})"
+        shares = supplied[row["customer"]] / row["demand"]
+        return f"{sources[shares.argmax()]} ({share(shares.max())})" if shares.max() > 1e-12 else "none"
 
     def numbers(key: str, scale: float, significant: int) -> list[str]:
         values = [row[key] for row in shown]

@@ -18,7 +18,7 @@ def section(solved: Solved) -> Section | None:
     by_rule = {rule: [row for row in solved.tables.limits if row["rule"] == rule] for rule in RULES}
     pairs = [(capitalised(RULES[rule][1]), _verdict(rows)) for rule, rows in by_rule.items() if rows]
     # Every instance has a capacity_limit, so that alone is no news.
-    if not any(row["binds"] or row["rule"] != "capacity_limit" for row in solved.tables.limits):
+    if not any(row["binds"] or not row["rule"].endswith("capacity_limit") for row in solved.tables.limits):
         return None
     text = "A rule binds where the plan is at its limit. Easing one that binds may give a better plan."
     found = Section("What limits it", [text, Facts(pairs)])
@@ -41,5 +41,6 @@ def _verdict(rows: list[Row]) -> str:
     each = [f"{place} ({listed(periods)})" for place, periods in places.items()]
     if len(each) <= 6:
         return f"{verb} at {listed(each)}."
-    noun = "site" if rows[0]["rule"] in SITE_RULES else "port"
+    rule = rows[0]["rule"]
+    noun = "pipeline" if RULES[rule][0] == "pipeline" else "site" if rule in SITE_RULES else "port"
     return f"{verb} at {count(len(each), noun)}: {listed(each)}."

@@ -12,9 +12,10 @@ from hpcdro.model.plan import Plan
 from hpcdro.reports import solve_tables
 from hpcdro.reports.figures import costs
 from hpcdro.reports.pages.page import Chart, Item, Section
+from hpcdro.reports.pages.solve import pipelines
 from hpcdro.reports.pages.solve.solved import Solved, supply_shares
 from hpcdro.reports.tables import Table, formatter, titled
-from hpcdro.reports.wording import guarantee, kind_of, share
+from hpcdro.reports.wording import in_words, kind_of, share
 
 
 def section(solved: Solved) -> Section:
@@ -23,7 +24,8 @@ def section(solved: Solved) -> Section:
         "costs", f"Revenue less each kind of cost, {solved.under}.", costs.waterfall(parts, instance)
     )
     table = solve_tables.cost_table(instance, parts, solved.certain)
-    items = [chart, table, *_as_paid(solved), _notes(solved), *_unit_costs(solved), *_beside_nothing(solved)]
+    items = [*(pipelines.cost(solved, solved.laid) if solved.laid else []), chart, table, *_as_paid(solved)]
+    items += [_notes(solved), *_unit_costs(solved), *_beside_nothing(solved)]
     return Section("What it costs", items)
 
 
@@ -41,10 +43,11 @@ def _as_paid(solved: Solved) -> list[Table]:
 def _notes(solved: Solved) -> str:
     parts, notes = solved.parts, ["A negative net cost is a profit."]
     if parts.lines().get(END_VALUE, np.zeros(1)).any():
-        notes.append("The end value is what the new plants are still worth at the end; no cash is received.")
+        what = "plants and pipelines" if solved.laid else "plants"
+        notes.append(f"The end value is what the new {what} are still worth at the end; no cash is received.")
     if not parts.exact:
         found = f"{kind_of(parts.attained)} of {solved.money(abs(parts.attained))}"
-        proven = f"{kind_of(solved.net_cost)} of {guarantee(solved.instance, solved.net_cost)}"
+        proven = f"{kind_of(solved.net_cost)} of {solved.guarantee(solved.net_cost)}"
         notes.append(
             f"The costliest distribution that was found gives a {found}; none is worse than a {proven}."
         )
@@ -72,7 +75,8 @@ def _unit_costs(solved: Solved) -> list[Item]:
         Table(titled(f"For each {unit}, as paid", display.price), ["", *instance.periods, "levelised"], rows),
         f"The levelised cost is the one price for each {unit} delivered that would earn back all investment, "
         "running costs, imports and transport. In a period's cost, each site's investment is spread over "
-        "its output."
+        "its output"
+        + (", and each pipeline's over what it carries." if solved.laid else ".")
         + (
             " What existing plants once cost is not counted."
             if instance.existing_capacity is not None
@@ -115,7 +119,7 @@ def _comparison(solved: Solved, nothing: Assessment) -> Table:
 
 
 def _verdict(solved: Solved, nothing: Assessment) -> str:
-    value, exact = nothing.attained, nothing.exact and solved.parts.exact
+    value = nothing.attained
     kind = f"discounted {kind_of(value)}" if solved.display.discounted else kind_of(value)
     worst = (
         "under its own worst distribution"
@@ -129,11 +133,11 @@ def _verdict(solved: Solved, nothing: Assessment) -> str:
     )
     text += f" gives a {kind} of {solved.money(abs(value))} {'at mean demand' if solved.certain else worst}."
     if margin := solved.beside_nothing():
-        text += f" This plan does {'' if exact else 'at least '}{margin[0]} {margin[1]}."
+        text += f" This plan does at least {margin[0]} {margin[1]}."
     else:
         text += " Neither is proven to be the better."
     try:
         solved.nothing.check(solved.instance)
     except InputError as error:
-        text += f" The rules do not allow building nothing ({str(error).splitlines()[0]})."
+        text += f" The rules do not allow building nothing ({in_words(str(error).splitlines()[0])})."
     return text

@@ -12,7 +12,7 @@ from hpcdro.reports import solve_tables
 from hpcdro.reports.figures import worst_case
 from hpcdro.reports.pages.page import Chart, Item, Section
 from hpcdro.reports.pages.solve.solved import Solved
-from hpcdro.reports.wording import guarantee, kind_of, share
+from hpcdro.reports.wording import in_words, kind_of, share
 from hpcdro.solvers.backends import Solver
 
 
@@ -23,11 +23,11 @@ def section(solved: Solved) -> Section:
     try:
         parts = assess(solved.instance, solved.plan, Solver())
     except InputError as error:
-        return Section(title, [f"{text} Its worst case is not defined: {error}."])
+        return Section(title, [f"{text} Its worst case is not defined: {in_words(str(error))}."])
     kind = f"{'discounted ' * solved.display.discounted}{kind_of(parts.worst_case)}"
-    limit = "" if parts.exact else "at least " if parts.worst_case <= 0 else "at most "
-    value = guarantee(solved.instance, parts.worst_case)
-    text += f" Under the worst distribution, its expected {kind} is {limit}{value}."
+    limit = "at least" if parts.worst_case <= 0 else "at most"
+    value = solved.guarantee(parts.worst_case)
+    text += f" Under the worst distribution, its expected {kind} is {limit} {value}."
     return Section(title, [text, *_worst(solved, parts)])
 
 

@@ -18,8 +18,9 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
+from hpcdro.reports.laid import Laid
 from hpcdro.reports.tables import amount, listed, period_name
-from hpcdro.reports.wording import guarantee
+from hpcdro.reports.wording import brief, guarantee, rounded
 from hpcdro.solvers.backends import Solver
 
 MOST_PERIODS = 24  # that get a map, or a row of the worst case
@@ -35,6 +36,7 @@ class Solved:
         self.parts = assess(instance, plan, Solver(), certain=self.certain)
         self.tables = tables_of(instance, plan, self.parts)
         self.installed = plan.installed_in(instance)
+        self.laid, self.spending = Laid.of(instance, plan), plan.spending(instance)
         self.newly_opened = (plan.opened > 0) & ~planning.established(instance)
         self.idle = plan.open.any(axis=0) & ~self.installed.any(axis=0)  # open, and never with capacity
         self.shown = np.unique(np.linspace(0, len(instance.periods) - 1, MOST_PERIODS).round().astype(int))
@@ -44,6 +46,7 @@ class Solved:
             self.net_cost = min(self.net_cost, result.objective)
         self.bound = result.lower_bound if bound_is_proven else None
         self.settled = result.status == "optimal" and self.bound is not None and (result.gap or 0) <= WIDE_GAP
+        self.gap = WIDE_GAP if result.gap is None else result.gap  # sentences are no more precise
 
     @cached_property
     def token_plants(self) -> Array:
@@ -58,9 +61,16 @@ class Solved:
         """Existing plants run on, and that is all."""
         return Plan(planning.established(self.instance), np.zeros_like(self.installed))
 
+    @cached_property
+    def busy(self) -> Array:
+        """The periods in which something is opened, built or laid."""
+        acts = [self.newly_opened, self.plan.capacity_added]
+        acts += [self.laid.opened, self.laid.added] if self.laid else []
+        return np.flatnonzero(np.hstack(acts).any(axis=1))
+
     @property
     def does_nothing(self) -> bool:
-        return not (self.newly_opened.any() or self.plan.capacity_added.any())
+        return not len(self.busy)
 
     @cached_property
     def without_building(self) -> Assessment | None:
@@ -80,7 +90,7 @@ class Solved:
         }
         if margins[word := max(margins, key=margins.__getitem__)] <= 0:
             return None
-        return guarantee(self.instance, -margins[word]), word
+        return self.guarantee(-margins[word]), word
 
     def unit_cost(self, plan: Plan, parts: Assessment) -> float | None:
         """Levelised, in the planner's price unit. None if that is not known, or nothing is delivered."""
@@ -98,15 +108,29 @@ class Solved:
     @property
     def spending_as_paid(self) -> Array | None:
         """By period. None where the discounting is not known, or there is none."""
-        paid = self.display.investment_as_paid(self.plan.spending(self.instance))
-        return paid if self.display.discounted else None
+        return self.display.investment_as_paid(self.spending) if self.display.discounted else None
+
+    def as_paid(self, spending: Array) -> Array:
+        """T, or T x N. It stays discounted where the discounting is not known; `paid_words` tells."""
+        return spending if self.display.discount is None else (spending.T / self.display.discount).T
+
+    @property
+    def paid_words(self) -> str:
+        return "discounted" if self.display.discount is None else "as paid"
+
+    def paid(self, value: float) -> str:
+        """An amount from `as_paid`."""
+        return self.money(value) + f", {self.paid_words}" * self.display.discounted
 
     def money(self, value: float) -> str:
-        return amount(value, self.instance.units.money_scale, self.instance.units.money, 5)
+        return rounded(self.instance, value, self.gap)
+
+    def guarantee(self, net_cost: float) -> str:
+        return guarantee(self.instance, net_cost, self.gap)
 
     def capacity(self, value: float, bare: str = "") -> str:
         """`bare` is the unit where the instance names none."""
-        return amount(value, self.instance.units.capacity_scale, self.instance.units.capacity or bare, 3)
+        return brief(value, self.instance.units.capacity_scale, self.instance.units.capacity or bare)
 
     def period(self, t: int) -> str:
         return period_name(self.instance.periods[t])
