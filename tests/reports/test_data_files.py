@@ -83,7 +83,7 @@ def test_each_version_holds_all_that_it_did_when_frozen(version, case):
             return all(holds(new[key], value) for key, value in old.items())
         if isinstance(old, list):
             return all(holds(*pair) for pair in zip(new, old, strict=True))
-        return new == pytest.approx(old, rel=1e-5, abs=1e-9)
+        return new == (pytest.approx(old, rel=1e-5, abs=1e-9) if isinstance(old, int | float) else old)
 
     (book, places), frozen = written(*case), Path(__file__).parent / "frozen" / f"report-{version}"
     old = openpyxl.load_workbook(frozen.with_suffix(".xlsx"))

@@ -28,7 +28,7 @@ def test_a_solve_starts_with_the_decision(tmp_path, opened):
     )
     page = opened(tmp_path, "capacity costs map maps worst-case worst-case-customers convergence")
     lead = page.inner_text(".lead")
-    assert page.inner_text(".first-step").endswith("build 106 MW at S5.")
+    assert "build 106 MW at S5, and open S1 and S2 without capacity." in page.inner_text(".first-step")
     assert lead.startswith("In all, build 2,339 MW of capacity at all 5 sites by 2050")
     assert "€1,538" in lead and "at least €2,029" in lead
     assert "Add 106 MW at S5." in page.inner_text("dd")

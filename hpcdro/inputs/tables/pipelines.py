@@ -36,7 +36,7 @@ class PipelinePlanning(Planning):
             "flow_cost": horizon.running * convert.price * self._whole("flow_cost"),
         }
         if convert.demand_unit or self.stated("carries"):
-            arrays["carries"] = convert.carried() * self._own("carries")
+            arrays["carries"] = convert.carried() * self._share_carried()
         if self.stated("capacity_max"):
             arrays["capacity_max"] = self._own("capacity_max")
         if self.stated("one_way"):
@@ -57,6 +57,14 @@ class PipelinePlanning(Planning):
     @cached_property
     def _cost_factor(self) -> Array:
         return self._own("cost_factor")
+
+    def _share_carried(self) -> Array:
+        """An export has amounts here, beside discounted money, and must not pass for a planner's table."""
+        share = self._own("carries")
+        if self.convert.demand_unit and (over := share.max(axis=0) > 1).any():
+            advice = "from an export, copy only the columns name, from, to and length"
+            self._fault("carries", int(over.argmax()), f"must be at most 100%; {advice}")
+        return share
 
     def _investment(self, name: str) -> Array:
         return self._cost_factor * self._whole(name)

@@ -3,7 +3,9 @@
 Súdwest lies at (0, 0), De Kaai at (30, 40), Haven at (-30, 0), Mill at (0, 40) and Depot at (30, 0).
 """
 
+import csv
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -186,6 +188,25 @@ def test_switched_off_they_leave_no_trace(instance_of, tmp_path):
 )
 def test_a_fault_is_told_with_its_place(tmp_path, tables, message):
     assert message in refusal(tmp_path, tables)
+
+
+def test_proposed_routes_are_copied_from_an_export_but_not_its_discounted_costs(instance_of, tmp_path):
+    proposed = instance_of({"propose_pipelines": "yes"}, pipelines=None)
+    hpcdro.export(proposed, tmp_path / "export")
+    with (tmp_path / "export" / "pipelines.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.reader(file))
+    assert "copy only the columns name, from, to and length" in refusal(tmp_path, piped(pipelines=rows))
+    kept = [rows[0].index(column) for column in ("name", "from", "to", "length")]
+    assert instance_of(pipelines=[[row[n] for n in kept] for row in rows]).fingerprint == proposed.fingerprint
+
+
+def test_the_frozen_tables():
+    instance = hpcdro.load(Path(__file__).parents[1] / "frozen_tables_3_pipelines")
+    lines = instance.pipelines
+    assert instance.hubs == ("Cross", "Mill") and lines.ends.tolist() == [[0, 1], [2, 4], [0, 3]]
+    assert_allclose(lines.setup_cost, np.outer(WORTH, [50, 0.2 * 70, 30]) * 1.3e6)
+    assert_allclose(instance.hub_transport_cost[0, 1], [0, 0.625 + 0.7])
+    assert lines.one_way.tolist() == [0, 1, 0] and lines.existing_capacity[:, 2].tolist() == [0, 2, 2]
 
 
 @pytest.mark.parametrize("target", ["a.xlsx", "folder"])
