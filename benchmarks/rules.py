@@ -1,17 +1,16 @@
-"""What the planning fields cost: the time to 1% with all of them in use, over that without."""
+"""What the planning fields cost: the time to 1% with all of them in use."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from statistics import median
 
 import numpy as np
-from measuring import Lab, Row, table
-from regions import SEEDS, main_region
+from measuring import Lab, Problem, Rows, outcome
+from targets import BENELUX
 
 import hpcdro
 
-_GAP = "--gap", "0.01", "--time-limit", "30"
+_GAP, _LIMIT = 0.01, 30  # seconds
 
 
 def with_every_rule(instance: hpcdro.Instance, free: hpcdro.Plan, seed: int, tight: bool) -> hpcdro.Instance:
@@ -46,26 +45,14 @@ def with_every_rule(instance: hpcdro.Instance, free: hpcdro.Plan, seed: int, tig
     )
 
 
-def _solved(lab: Lab, instance: hpcdro.Instance) -> Row:
-    path = lab.folder / f"{instance.fingerprint}.json"
-    hpcdro.export(instance, path, overwrite=True)
-    return lab.solve(str(path), *_GAP)
-
-
-def planning(lab: Lab) -> str:
-    lines = []
-    for name in (main_region(lab), "region:100x300:1"):
-        instance = hpcdro.load(lab.regions / name if lab.regions and ":" not in name else name)
-        plain = [_solved(lab, instance) for _ in range(3)]
-        free, without = (
-            hpcdro.read_plan(plain[0]["folder"], instance),
-            median(run["seconds"] for run in plain),
-        )
+def rules(lab: Lab) -> Rows:
+    yield "instance", "without rules", "moderate", "tight"
+    for case in lab.cases(BENELUX) + lab.cases(Problem("region:100x300:1")):
+        instance, plain = case.load(), lab.solve_command(case, _GAP, _LIMIT, "--threads", 1)
+        free, cells = hpcdro.read_plan(plain["folder"], instance), []
         for tight in (False, True):
-            runs = [_solved(lab, with_every_rule(instance, free, seed, tight)) for seed in SEEDS]
-            ratios = [run["seconds"] / without for run in runs]
-            missed = [run["gap"] for run in runs if run["status"] != "optimal"]
-            worst = f"**{len(missed)} stopped, at {max(missed):.2%}**" if missed else f"{max(ratios):.1f}×"
-            rules = "tight" if tight else "moderate"
-            lines.append((f"`{name}`", rules, f"{without:.1f}", f"{median(ratios):.1f}×", worst))
-    return table(("instance", "rules", "without, s", "with, median", "with, worst"), lines)
+            ruled = [with_every_rule(instance, free, seed, tight) for seed in lab.seeds]
+            cells.append(
+                outcome([lab.solve(lab.stored(each, each.fingerprint), _GAP, _LIMIT) for each in ruled])
+            )
+        yield case.label, outcome([plain]), *cells

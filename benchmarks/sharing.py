@@ -1,44 +1,68 @@
-"""What more ranks gain: in one long solve, and in a sweep."""
+"""What threads and ranks gain in one long solve: measured on this machine, and projected beyond it."""
 
 from __future__ import annotations
 
-from measuring import Lab, table
-from regions import main_region
+import heapq
+from collections.abc import Iterable
+from itertools import groupby
 
-_LIMIT = "--time-limit", "60"
-# Each takes about 20 s or more in one process.
-_LONG = (
-    ("region:100x300:1", 0.001),
-    ("region:100x300:4", 0.0016),
-    ("region:300x1000:1", 0.004),
-    ("hard:20x5:3", 0.0003),
-)
-_SWEEP = "--scale capacity_cost=0.7,1,1.3 --scale revenue=0.9,1,1.1 --scale import_cost=0.85,1,1.15"
+from measuring import Lab, Problem, Rows, Run, outcome
+from targets import seeds_used
+
+import hpcdro
+
+# Each takes about 20 s on one thread.
+_LONG = ((Problem("thin:34x62:SEED"), 0.005), (Problem("region:300x1000:SEED"), 0.003))
+_LIMIT = 120  # seconds
+_WAYS = {"2 threads": (1, 2), "3 ranks": (3, 1), "6 ranks": (6, 1)}  # the ranks, and the threads of each
+_PROJECTED = (3, 6, 32, 128)
 
 
-def ranks(lab: Lab) -> str:
-    lines = []
+def makespan(seconds: Iterable[float], workers: int) -> float:
+    """Each task in turn goes to the worker that is free first."""
+    loads = [0.0] * workers
+    for each in seconds:
+        heapq.heapreplace(loads, loads[0] + each)
+    return max(loads)
+
+
+def projected(trace: hpcdro.Trace, ranks: int) -> float:
+    """The speed-up of a run on one thread. Rounds follow each other, and what is in no task stays serial."""
+    tasks, whole = trace.tasks, trace.iterations["seconds"][-1]
+    rounds = groupby(zip(tasks["iteration"], tasks["round"], tasks["seconds"], strict=True), lambda t: t[:2])
+    shared = sum(makespan([task[2] for task in own], ranks - 1) for _, own in rounds)
+    return float(whole / (whole - tasks["seconds"].sum() + shared))
+
+
+def _seconds_to(run: Run, gap: float) -> float:
+    steps = hpcdro.read_trace(run["folder"]).iterations
+    return float(steps["seconds"][steps["gap"] <= gap][0])
+
+
+def _speed_up(alone: Run, shared: Run) -> float:
+    """If the limit stopped either, up to the gap that both reached."""
+    if alone["status"] == shared["status"] == "optimal":
+        return alone["seconds"] / shared["seconds"]
+    gap = max(alone["gap"], shared["gap"])
+    return _seconds_to(alone, gap) / _seconds_to(shared, gap)
+
+
+def ranks(lab: Lab) -> Rows:
+    yield "instance", "gap", "one thread", *_WAYS, *(f"*{count} ranks*" for count in _PROJECTED)
     for problem, gap in _LONG:
-        one, three = (lab.solve(problem, "--gap", str(gap), *_LIMIT, ranks=count) for count in (1, 3))
-        cells = [
-            f"{run['seconds']:.1f}" + ("" if run["status"] == "optimal" else f" ({run['gap']:.2%})")
-            for run in (one, three)
-        ]
-        lines.append((f"`{problem}`", f"{100 * gap:g}%", *cells, f"{one['seconds'] / three['seconds']:.2f}"))
-    return table(("instance", "gap", "one process, s", "two workers, s", "ratio"), lines)
-
-
-def sweep(lab: Lab) -> str:
-    region = main_region(lab)
-    run = lab.saved(["sweep", region, *_SWEEP.split(), "--gap", "0.01", "--time-limit", "60"], ranks=3)
-    results = [case["result"] for case in run["cases"]]
-    gaps = [result["gap"] for result in results]
-    return table(
-        (f"`mpirun -n 3 hpcdro sweep {region} {_SWEEP} --gap 0.01 --time-limit 60`", "measured"),
-        [
-            ("cases that reached 1%", f"{sum(gap <= 0.01 for gap in gaps)} of {len(gaps)}"),
-            ("widest gap", f"{max(gaps):.2%}"),
-            ("wall time", f"{run['wall']:.0f} s"),
-            ("slowest case", f"{max(result['seconds'] for result in results):.0f} s"),
-        ],
-    )
+        lone, gains = [], []
+        for case in lab.cases(problem):
+            lone.append(alone := lab.solve_command(case, gap, _LIMIT, "--threads", 1))
+            shared = [
+                lab.solve_command(case, gap, _LIMIT, "--threads", threads, ranks=count)
+                for count, threads in _WAYS.values()
+            ]
+            trace = hpcdro.read_trace(alone["folder"])
+            gains.append(
+                [_speed_up(alone, run) for run in shared] + [projected(trace, n) for n in _PROJECTED]
+            )
+        if lone:
+            cells = [f"{min(column):.2f}×" for column in zip(*gains, strict=True)]
+            projections = [f"*{cell}*" for cell in cells[len(_WAYS) :]]
+            yield problem.label, f"{100 * gap:g}%", outcome(lone), *cells[: len(_WAYS)], *projections
+    yield f"{seeds_used(lab)} Speed-ups in italics are projections."
