@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpcdro.batch.rows import ROW, RUNS, BatchRow, read_row, write_row
+from hpcdro.batch.shelf import Shelved, in_memory
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.result import Result
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Job:
     label: str
-    source: Instance | str  # a name is loaded where it is solved, with the `variants`
+    source: Instance | Shelved | str  # a name is loaded where it is solved, with the `variants`
     options: Options
     folder: Path | None  # it goes on from what this holds; None keeps no files
     weight: float = 1.0  # a guess at its time, relative to the others
@@ -128,7 +129,7 @@ def _run(job: Job, *, solving: bool) -> Run:
     from hpcdro.inputs.catalogue import load  # a worker needs these only if its child is lost
     from hpcdro.runtime.run import Run
 
-    instance = job.source if isinstance(job.source, Instance) else load(job.source, **job.variants)
+    instance = load(job.source, **job.variants) if isinstance(job.source, str) else in_memory(job.source)
     return Run(instance, job.options, Pool(), solving=solving)
 
 

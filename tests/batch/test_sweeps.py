@@ -1,5 +1,6 @@
 import json
 import shutil
+import tracemalloc
 from dataclasses import replace
 from pathlib import Path
 
@@ -43,6 +44,18 @@ def test_a_sweep_equals_its_cases_solved_one_by_one(whole):
         assert [float(row["objective"]), float(row["lower_bound"])] == [alone.objective, alone.lower_bound]
         assert alone.objective == pytest.approx(optimum(scaled(factors)), rel=1e-5)
         assert np.array_equal(hpcdro.read_plan(folder / row["run"] / "plan.csv", SMALL).open, case.plan.open)
+
+
+def test_the_cases_that_wait_hold_no_memory():
+    base, factors = hpcdro.load("region:30x300:1"), [1 + n / 100 for n in range(1, 31)]
+    tracemalloc.start()
+    prepared = prepare(base, axes_of(None, {"site_transport_cost": factors}), False, {}, hpcdro.Options())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 15 * base.site_transport_cost.nbytes
+    for case, factor in zip(prepared.sweep.cases, [1, *factors], strict=True):
+        kept = prepared.instances[case.label].site_transport_cost
+        assert np.allclose(kept, factor * base.site_transport_cost) and not kept.flags.writeable
 
 
 def test_the_loss_of_the_base_plan_brackets_the_true_one():

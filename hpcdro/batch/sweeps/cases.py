@@ -13,6 +13,7 @@ from typing import Any
 from hpcdro.analysis.display import Display
 from hpcdro.batch.rows import RUNS
 from hpcdro.batch.runner import check_solver
+from hpcdro.batch.shelf import Shelf
 from hpcdro.batch.sweeps.axes import Axis, Point, Value, fixed, points
 from hpcdro.batch.sweeps.sweep import BASE, Sweep, SweepCase
 from hpcdro.files.atomic import StrPath
@@ -36,7 +37,7 @@ class Prepared:
     """
 
     sweep: Sweep
-    instances: dict[str, Instance]  # by label
+    instances: Shelf
 
 
 def prepare(
@@ -47,7 +48,7 @@ def prepare(
     options: Options,
 ) -> Prepared:
     check_solver(options)
-    always, cases, instances = fixed(axes), [], {}
+    always, cases, instances = fixed(axes), [], Shelf()
     runs: dict[str, str] = {}  # by fingerprint
     tried: set[tuple[Axis, Value]] = set()
     with _each_warning_once():
@@ -57,13 +58,16 @@ def prepare(
             changes = _keywords(always | point)
             try:
                 with silenced() if point and tried >= point.items() else nullcontext():
-                    instance = instances[label] = load(source, **changes, **variants)
+                    instance = load(source, **changes, **variants)
+                if not point:
+                    base = instance
                 method_for(instance, options)
-                _require_same_terms(instance, instances[BASE])
+                _require_same_terms(instance, base)
             except InputError as error:
                 raise InputError(f"case {printable(label)}: {error}") if point else error from None
             tried |= point.items()
             run = runs.setdefault(instance.fingerprint, f"{RUNS}/{_folder_name(label, always | point)}")
+            instances[label] = instance
             cases.append(
                 SweepCase(
                     label=label,
@@ -77,7 +81,6 @@ def prepare(
             )
     if len({case.pipeline_unit for case in cases if case.pipelines}) > 1:
         raise InputError("the cases measure their pipelines in different units, so they cannot be compared")
-    base = instances[BASE]
     sweep = Sweep(
         name=base.name,
         sites=base.sites,

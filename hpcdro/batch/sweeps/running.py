@@ -14,6 +14,7 @@ from hpcdro.analysis.worst import worst_distribution
 from hpcdro.batch.held_results import closer, same_plan
 from hpcdro.batch.jobs import Job, Outcome
 from hpcdro.batch.runner import BatchProgress, run_batch
+from hpcdro.batch.shelf import Shelved, in_memory
 from hpcdro.batch.sweeps import folder as files
 from hpcdro.batch.sweeps.axes import Values, axes_of
 from hpcdro.batch.sweeps.cases import Prepared, prepare
@@ -108,10 +109,8 @@ class _Run:
 
     def _job(self, case: SweepCase) -> Job:
         folder = None if self._folder is None else self._folder.absolute() / case.run
-        instance = self._instances[case.label]
-        return Job(
-            case.label, instance, replace(self._options, method=method_for(instance, self._options)), folder
-        )
+        options = replace(self._options, method=method_for(self._instances[case.label], self._options))
+        return Job(case.label, Shelved(self._instances, case.label), options, folder)
 
     def _keep(self, case: SweepCase, outcome: Outcome) -> None:
         result, sweep = closer(case.result, outcome.result), self._sweep
@@ -132,10 +131,8 @@ class _Run:
                 todo.append(case)
             else:
                 case.base_plan_fault = "the case has other periods"
-        tasks = [
-            (self._instances[case.label], base.plan, self._instances[base.label], self._options)
-            for case in todo
-        ]
+        common = base.plan, self._instances[base.label], self._options
+        tasks = [(Shelved(self._instances, case.label), *common) for case in todo]
         for index, task in pool.each(_valued, tasks):
             case = todo[index]
             case.base_plan_cost, case.base_plan_exact, case.base_plan_fault = task.value
@@ -152,10 +149,11 @@ class _Run:
 
 
 def _valued(
-    instance: Instance, base_plan: Plan, base: Instance, options: Options
+    case: Instance | Shelved, base_plan: Plan, base: Instance, options: Options
 ) -> tuple[float | None, bool, str]:
     """The plan's cost in the model that the case was solved with and whether that is exact, or its fault."""
     stopping.check()
+    instance = in_memory(case)
     model = instance if options.dependence else instance.without_dependence()
     try:
         plan = base_plan.moved(base, model)
