@@ -37,14 +37,16 @@ def _module(name: str) -> Any:
     return None
 
 
-def lock(descriptor: int) -> bool:
+def lock(descriptor: int, *, shared: bool = False) -> bool:
     """Lock a file until it is closed. False if another holds it; True also where there are no locks."""
     try:
         if fcntl := _module("fcntl"):
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
         elif msvcrt := _module("msvcrt"):
             msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
     except OSError as error:
+        if error.errno == errno.EBADF and not shared:  # on NFS, all that a reader of the file can have
+            return lock(descriptor, shared=True)
         return error.errno not in (errno.EAGAIN, errno.EACCES)
     return True
 

@@ -31,16 +31,24 @@ def locked(path: StrPath) -> Iterator[Path]:
 def _take(path: Path) -> int:
     while True:
         try:
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+            descriptor, foreign = os.open(path, os.O_RDWR | os.O_CREAT, 0o666), False
         except PermissionError:  # left by a colleague's run
-            descriptor = os.open(path, os.O_RDONLY)
+            descriptor, foreign = os.open(path, os.O_RDONLY), True
         if not system.lock(descriptor):
             os.close(descriptor)
             raise InputError(f"{path.parent}: another run is writing to this folder")
         with suppress(FileNotFoundError):  # the last holder may have removed it since it was opened
-            if os.path.samestat(os.fstat(descriptor), os.stat(path)):
+            if os.path.samestat(os.fstat(descriptor), os.stat(path)) and not (foreign and _removed(path)):
                 return descriptor
         os.close(descriptor)
+
+
+def _removed(path: Path) -> bool:
+    """To make way for a file of our own, since on NFS only a writer's lock keeps other readers out."""
+    with suppress(PermissionError):
+        path.unlink()
+        return True
+    return False
 
 
 def _give_back(path: Path, descriptor: int) -> None:

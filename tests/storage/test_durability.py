@@ -1,6 +1,7 @@
 """Lost nodes, damaged files and shared folders. No node is really lost: we follow the calls to the disk."""
 
 import errno
+import fcntl
 import os
 import random
 import signal
@@ -9,6 +10,7 @@ import pytest
 from commands import ENDLESS, HPCDRO, OPTIMA, brackets, iterations_saved, run, stand_in, started, wait_until
 
 import hpcdro
+from hpcdro.files.lock import locked
 from hpcdro.storage.checkpoints import read_checkpoint
 
 NAME = "grid:4x1:2"
@@ -66,7 +68,11 @@ def test_a_checkpoint_with_a_flipped_bit_is_damaged_or_reads_the_same(tmp_path):
     def contents():
         checkpoint, history = read_checkpoint(path)
         arrays = checkpoint.state | history.arrays() | vars(checkpoint.plan)
-        return checkpoint.lower_bound, checkpoint.upper_bound, {k: v.tobytes() for k, v in arrays.items()}
+        return (
+            checkpoint.lower_bound,
+            checkpoint.upper_bound,
+            {k: v.tobytes() for k, v in arrays.items() if v is not None},
+        )
 
     solve(tmp_path, stop_at=3)
     path, draw = tmp_path / "checkpoint.npz", random.Random(1)
@@ -102,3 +108,23 @@ def test_a_job_on_another_node_is_kept_out_of_the_folder(tmp_path):
     assert second.returncode == 2 and "another run is writing" in second.stderr
     assert run([*command, "--time-limit", "0"], tmp_path).returncode == 3  # the kill has freed it
     assert not list((tmp_path / "out").glob(".lock"))
+
+
+def test_on_nfs_a_colleague_who_cannot_write_the_lock_is_kept_out_too(tmp_path, monkeypatch):
+    def flock(descriptor, how, real=fcntl.flock):
+        if how & fcntl.LOCK_EX and fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+            raise OSError(errno.EBADF, "Bad file descriptor")
+        real(descriptor, how)
+
+    def open_as_colleague(path, flags, *mode, real=os.open):
+        if flags & os.O_RDWR and os.path.exists(path):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return real(path, flags, *mode)
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(os, "open", open_as_colleague)
+    (tmp_path / ".lock").touch()  # as a kill leaves it
+    with locked(tmp_path):
+        with pytest.raises(hpcdro.InputError, match="another run is writing"), locked(tmp_path):
+            pass
+        assert (tmp_path / ".lock").exists()
