@@ -18,6 +18,7 @@ from hpcdro.methods.executor import Resident
 
 STOP_TAG, HEAD_TAG, _READY_TAG, _BODY_TAG = range(1, 5)
 _SMALL = 2000  # bytes that every library sends without waiting for the receiver
+_PIECE = 1 << 30  # bytes in one call, since Open MPI counts them in 32 bits
 _SLEEP, _LONGEST_SLEEP = 0.001, 0.02  # seconds; a long wait sleeps a hundredth of itself at a time
 _CALLS = 16  # between two offers of the core to the other end, which may share it
 
@@ -84,7 +85,7 @@ class Line:
         if len(data) > _SMALL:
             wait_for(lambda: comm.iprobe(rank, _READY_TAG))
             comm.recv(None, rank, _READY_TAG)
-            _finish(comm.Isend(data, rank, _BODY_TAG))
+            _finish([comm.Isend(piece, rank, _BODY_TAG) for piece in _pieces(data)])
 
     def receive(self) -> bytes | bytearray:
         comm, rank = self._comm, self._rank
@@ -93,12 +94,17 @@ class Line:
         if isinstance(head, bytes):
             return head
         data = bytearray(head)
-        request = comm.Irecv(data, rank, _BODY_TAG)
+        requests = [comm.Irecv(piece, rank, _BODY_TAG) for piece in _pieces(data)]
         comm.send(None, rank, _READY_TAG)
-        _finish(request)
+        _finish(requests)
         return data
 
 
-def _finish(request: Any) -> None:
-    while not any(request.Test() for _ in range(_CALLS)):
-        system.yield_core()
+def _pieces(data: bytes | bytearray) -> list[memoryview]:
+    return [memoryview(data)[start : start + _PIECE] for start in range(0, len(data), _PIECE)]
+
+
+def _finish(requests: list[Any]) -> None:
+    for request in requests:
+        while not any(request.Test() for _ in range(_CALLS)):
+            system.yield_core()
