@@ -24,7 +24,8 @@ from hpcdro.solvers import stopping
 from hpcdro.storage.table_files import write_tables
 
 # Seconds that the tables may take after a stop. Whoever pressed Ctrl-C is waiting for the end.
-_AFTER_TIME_LIMIT, _AFTER_OTHER_STOP = 30.0, 2.0
+_AFTER_TIME_LIMIT = 10.0, 30.0  # as long as the solve had, but within these
+_AFTER_OTHER_STOP = 2.0
 _REMEDY = "`hpcdro evaluate --out` writes the tables of any plan"
 
 
@@ -79,7 +80,8 @@ def assess_result(run: Run, result: Result) -> Assessment | None:
     try:
         with ExitStack() as limits:
             if result.status == "time_limit":
-                limits.enter_context(stopping.time_limit(_AFTER_TIME_LIMIT))
+                least, most = _AFTER_TIME_LIMIT
+                limits.enter_context(stopping.time_limit(min(max(result.seconds, least), most)))
             elif result.status != "optimal":
                 limits.enter_context(stopping.time_limit(0))
                 limits.enter_context(stopping.grace(_AFTER_OTHER_STOP))

@@ -44,14 +44,14 @@ def holds_basis(instance: Instance) -> bool:
     return instance.basis is not None and version_of(instance) > basis_version(instance.basis)
 
 
-def instance_to_text(instance: Instance) -> str:
-    """JSON with one key on each line. It reads back to the very same numbers."""
+def instance_to_text(instance: Instance, apart: Collection[str] = ()) -> str:
+    """JSON with one key on each line, less the arrays `apart`. It reads back to the very same numbers."""
     document: dict[str, Any] = {"format": _FORMATS[version_of(instance) - 1], "name": instance.name}
     document |= {key: getattr(instance, key) for key in LABELS.values()}
     dependence: dict[str, Any] = {"kind": instance.dependence.kind}
     document |= {"hubs": instance.hubs} if instance.hubs else {}
     for key, array in instance.arrays():
-        if plain(key) == key:
+        if plain(key) == key and key not in apart:
             (dependence if "." in key else document)[key.removeprefix("dependence.")] = _cells(key, array)
     document["dependence"] = dependence
     if (pipelines := instance.pipelines) is not None:
@@ -77,6 +77,16 @@ def _cells(key: str, array: Array) -> Any:
 def instance_from_text(text: str, source: str = "instance", *, by_hand: bool = False) -> Instance:
     """`source` names the file in messages. If `by_hand`, names are trimmed and likely slips warned of."""
     return _Reader(source, by_hand).read(parse_json(text, source))
+
+
+def instance_from_parts(text: str, apart: dict[str, Array], source: str) -> Instance:
+    """From a text, and the arrays that it was written without."""
+    document = parse_json(text, source)
+    for key, array in apart.items():
+        (document["dependence"] if "." in key else document)[key.removeprefix("dependence.")] = _cells(
+            key, array
+        )
+    return _Reader(source, by_hand=False).read(document)
 
 
 def _replaced(value: Any, change: Callable[[Any], Any]) -> Any:

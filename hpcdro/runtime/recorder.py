@@ -31,17 +31,17 @@ from hpcdro.storage.run_folder import EARLIER_RESULT, as_recorded
 from hpcdro.storage.trace import TRACE, TraceWriter
 
 _SHARE = 1 / 40  # of the time, for the checkpoint and again for the trace
-_LATEST = 1.0  # seconds that news may wait, unless writing is so slow that it would take a fifth of the time
+_LATEST = 1.0  # seconds that news may wait, unless writing is so slow that it would take too much of the time
 _SPARE_EVERY = 2.0  # seconds of work; a shorter run has no spare
 
 
 class _Pace:
     """When a file that is out of date should be written again."""
 
-    def __init__(self, least: float) -> None:
+    def __init__(self, least: float, most_share: float) -> None:
         self.stale = False
         self.credit = 0.0  # seconds that may be spent on writing without a pause
-        self._least, self._due_at = least, time.monotonic() + least
+        self._least, self._most_share, self._due_at = least, most_share, time.monotonic() + least
 
     def due(self) -> bool:
         return self.stale and (self.credit > 0 or time.monotonic() >= self._due_at)
@@ -54,7 +54,7 @@ class _Pace:
         finally:
             cost = time.monotonic() - began
             self.credit -= cost
-            self._due_at = began + max(self._least, min(cost / _SHARE, _LATEST), 5 * cost)
+            self._due_at = began + max(self._least, min(cost / _SHARE, _LATEST), cost / self._most_share)
 
 
 class Recorder:
@@ -73,7 +73,8 @@ class Recorder:
         self.method = method_for(instance, options)
         self.folder, self.instance, self._options = folder, instance, options
         self._ranks, self._warn = ranks, warn
-        self._checkpoint_pace, self._trace_pace = _Pace(0.0), _Pace(_LATEST)
+        # The trace holds the instance, which may be large, and is not what a kill would cost.
+        self._checkpoint_pace, self._trace_pace = _Pace(0.0, 1 / 5), _Pace(_LATEST, _SHARE)
         self.checkpoint: Checkpoint | None = None
         self.history = History()
         found, damage = best_checkpoint(folder)

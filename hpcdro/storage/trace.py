@@ -17,9 +17,10 @@ import numpy as np
 from hpcdro.files.atomic import StrPath, write_bytes
 from hpcdro.files.documents import file_in, reading, require_format
 from hpcdro.inputs.basis_files import basis_document, basis_from
-from hpcdro.inputs.instance_json import instance_from_text, instance_to_text
+from hpcdro.inputs.instance_json import instance_from_parts, instance_to_text
 from hpcdro.inputs.json_in import parse_json
 from hpcdro.model.arrays import Array
+from hpcdro.model.axes import plain
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.storage.history import LATER_TASK_COLUMNS, History
@@ -27,6 +28,7 @@ from hpcdro.storage.history import LATER_TASK_COLUMNS, History
 FORMAT = "hpcdro-trace/2"
 _FIRST_FORMAT = "hpcdro-trace/1"  # knew no threads and no rounds
 TRACE = "trace.h5"
+_LARGE = 100_000  # numbers; more are too slow as text
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +48,11 @@ class TraceWriter:
         import h5py
 
         self._file, self._path, self._periods = h5py.File, path, len(instance.periods)
+        self._large = {
+            key: each for key, each in instance.arrays() if each.size > _LARGE and plain(key) == key
+        }
         self._texts = {
-            "instance": instance_to_text(instance),
+            "instance": instance_to_text(instance, apart=self._large),
             "options": json.dumps(asdict(options), default=lambda number: number.item()),
             "versions": json.dumps(versions),
         }
@@ -62,6 +67,7 @@ class TraceWriter:
         with self._file(buffer, "w") as file:
             file.attrs.update(format=FORMAT, status=status)
             file.update(self._texts)
+            file.create_group("instance_arrays").update(self._large)
             file.create_group("iterations").update(iterations)
             file.create_group("tasks").update(tasks)
         write_bytes(self._path, buffer.getbuffer())
@@ -91,7 +97,8 @@ def read_trace(path: StrPath) -> Trace:
         if first:
             tasks |= {key: np.full_like(tasks["rank"], value) for key, value in LATER_TASK_COLUMNS.items()}
             iterations["period_thread"] = np.minimum(iterations["period_rank"], 0)
-        instance = instance_from_text(file["instance"][()].decode(), str(name))
+        large = {key: each[()] for key, each in file.get("instance_arrays", {}).items()}
+        instance = instance_from_parts(file["instance"][()].decode(), large, str(name))
         if "basis" in file:
             stored = parse_json(file["basis"][()].decode(), str(name))
             instance = replace(instance, basis=basis_from(stored, f"{name}, basis", instance.periods))

@@ -162,7 +162,7 @@ def test_the_frozen_sample_opens_and_a_newer_one_is_refused(tmp_path):
         assert case.base_plan_loss[1] == float(row["base_plan_loss_most"])
     path = Path(shutil.copy(SAMPLE / "sweep.json", tmp_path))
     document = json.loads(path.read_text())
-    for change, message in (({"format": "hpcdro-sweep/2"}, "upgrade"), ({"cases": [{}]}, "damaged")):
+    for change, message in (({"format": "hpcdro-sweep/99"}, "upgrade"), ({"cases": [{}]}, "damaged")):
         path.write_text(json.dumps(document | change))
         with pytest.raises(InputError, match=message):
             read_sweep(path)

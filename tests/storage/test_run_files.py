@@ -73,7 +73,7 @@ def test_a_newer_or_damaged_file_is_refused_by_name(bench, name):
     elif path.suffix == ".npz":
         np.savez(path, header='{"format": "hpcdro-checkpoint/99"}')
     else:
-        path.write_bytes(whole.replace(b'/1"', b'/2"', 1))
+        path.write_bytes(whole.replace(b'/1"', b'/99"', 1))
     with pytest.raises(InputError, match=f"{path.name}.*upgrade hpcdro"):
         READERS[name](bench)
     for broken in (b"", b"[]", whole[: len(whole) // 2]):
@@ -100,3 +100,10 @@ def test_the_trace_keeps_the_basis_of_its_instance(tmp_path):
     instance = replace(hpcdro.load("grid:2x2:1"), basis=Basis(discount=(1, 0.9), years=(2, 3), currency="€"))
     TraceWriter(tmp_path / "t.h5", instance, hpcdro.Options(), {}).write(History())
     assert hpcdro.read_trace(tmp_path / "t.h5").instance.basis == instance.basis
+
+
+def test_a_large_instance_is_in_the_trace_as_numbers_and_not_as_text(tmp_path):
+    instance = hpcdro.load("region:40x520:1", capacity_thresholds=[10, 20, 30, 40, 50])
+    TraceWriter(tmp_path / "t.h5", instance, hpcdro.Options(), {}).write(History())
+    assert hpcdro.read_trace(tmp_path / "t.h5").instance.fingerprint == instance.fingerprint
+    assert (tmp_path / "t.h5").stat().st_size < 1.3 * sum(array.nbytes for _, array in instance.arrays())
