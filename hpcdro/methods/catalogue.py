@@ -40,13 +40,18 @@ def _default(instance: Instance, options: Options, earlier: object) -> str:
         return "quantile"
     # In 0.1.0 a list went to ccg+. Its runs, and commands that tune it, still do.
     tuned = any(getattr(options, key) != getattr(Options, key) for key in _PAPER_OPTIONS)
-    return "ccg+" if tuned or earlier == "ccg+" else "weights"
+    return "ccg+" if tuned or earlier == "ccg+" or instance.pipelines is not None else "weights"
 
 
 def _misfit(instance: Instance, name: str) -> str | None:
     listed, budgeted = instance.scenarios is not None, instance.deviation_budget is not None
-    if instance.pipelines is not None and name not in ("quantile", "deterministic"):
-        return f"has pipelines, which {name} cannot plan"
+    if instance.pipelines is not None and name != "deterministic":
+        if budgeted:
+            return f"has pipelines and a deviation_budget, which {name} cannot plan together; drop one of them"
+        if listed and name in ("weights", "quantile", "budget"):
+            return f"has pipelines, which {name} cannot plan on a list of scenarios; use ccg+"
+        if not listed and name != "quantile":
+            return f"has pipelines, which {name} cannot plan on a box; use quantile"
     if budgeted and name not in ("budget", "deterministic"):
         return (
             f"has a deviation_budget, which {name} cannot honour; use the method budget, or drop the budget"

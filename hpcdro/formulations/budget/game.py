@@ -27,7 +27,8 @@ _MOST_MEANS = 400  # customers times periods; beyond this a game takes minutes
 
 
 def within_reach(problem: Problem) -> bool:
-    return len(problem.periods) * len(problem.periods[0].low) <= _MOST_MEANS
+    """A game knows no pipelines."""
+    return len(problem.periods) * len(problem.periods[0].low) <= _MOST_MEANS and not problem.pipelines
 
 
 @dataclass(frozen=True, eq=False)
