@@ -47,7 +47,9 @@ def _misfit(instance: Instance, name: str) -> str | None:
     listed, budgeted = instance.scenarios is not None, instance.deviation_budget is not None
     if instance.pipelines is not None and name != "deterministic":
         if budgeted:
-            return f"has pipelines and a deviation_budget, which {name} cannot plan together; drop one of them"
+            return (
+                f"has pipelines and a deviation_budget, which {name} cannot plan together; drop one of them"
+            )
         if listed and name in ("weights", "quantile", "budget"):
             return f"has pipelines, which {name} cannot plan on a list of scenarios; use ccg+"
         if not listed and name != "quantile":

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from region import REGION, changed, no_warnings, read, save_folder, told, with_column
+from valley import VALLEY
 
 import hpcdro
 from hpcdro.inputs.changes import split_flag
@@ -152,3 +153,51 @@ def test_names_may_hold_the_signs_of_the_syntax(tmp_path):
         [90000, 5],
         [90000, 90000],
     ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "key", "expected"),
+    [
+        ({"scale": {"pipeline_setup_cost@spur@2035": 0.5}}, "setup_cost", [[40, 400], [40, 200]]),
+        ({"set": {"pipeline_may_open@Trunk": "no"}}, "may_open", [[0, 1]] * 2),
+        ({"set": {"pipeline_one_way": "yes"}}, "one_way", [1, 1]),
+        ({"set": {"pipeline_capacity_max@2030": 9}}, "capacity_max", [[9, 9], [np.inf] * 2]),
+        ({"scale": {"pipeline_carries": 0.9}}, "carries", [[0.9] * 2] * 2),
+        ({"scale": {"revenue": 2}}, "length", [30, 55]),
+    ],
+)
+def test_the_pipelines_of_an_instance(changes, key, expected):
+    assert getattr(hpcdro.load(VALLEY, **changes).pipelines, key).tolist() == expected
+
+
+def test_a_hub_is_an_origin_like_any_other():
+    instance = hpcdro.load(VALLEY, set={"route_cost@gate@town": 1}, scale={"transport_cost": 2})
+    assert (instance.hub_transport_cost == 2).all() and (instance.port_transport_cost == 6).all()
+
+
+@pytest.mark.parametrize(
+    ("instance", "changes", "message"),
+    [
+        (VALLEY.without_pipelines(), {"set": {"pipeline_flow_cost": 1}}, "valley has no pipelines"),
+        (VALLEY, {"set": {"pipelines.flow_cost": 1}}, "did you mean 'pipeline_flow_cost'"),
+        (VALLEY, {"set": {"pipeline_flow_cost@plant": 1}}, "has no pipeline or period 'plant'"),
+        (VALLEY, {"scale": {"pipeline_upkeep_cost": 2}}, "has no pipeline_upkeep_cost to scale"),
+        (VALLEY, {"scale": {"pipeline_setup_cost_per_km": 2}}, "is a field of tables"),
+    ],
+)
+def test_a_change_that_no_pipeline_takes(instance, changes, message):
+    with pytest.raises(hpcdro.InputError, match=message):
+        hpcdro.load(instance, **changes)
+
+
+@pytest.mark.parametrize("name", ["export.json", "export"])
+def test_a_pipelines_upkeep_and_end_value_follow_its_costs_in_an_export(tmp_path, name):
+    lives = {"lifetime": 30, "pipeline_lifetime": 50, "end_value": "linear", "pipeline_upkeep": "2%"}
+    costs = {"pipeline_setup_cost_per_km": 1e6, "pipeline_capacity_cost_per_km": 0.01}
+    tables = changed(lives | costs, pipelines=[["from", "to"], ["Súdwest", "Mill"]])
+    hpcdro.export(read(tmp_path, tables), tmp_path / name)
+    direct = told(save_folder(tmp_path / "typed", tables), scale=dict.fromkeys(costs, 2))[0]
+    found = hpcdro.load(tmp_path / name, scale={key.removesuffix("_per_km"): 2 for key in costs})
+    assert dict(found.arrays()).keys() >= {"pipelines.upkeep_cost", "pipelines.setup_salvage"}
+    for (key, array), (_, expected) in zip(found.arrays(), direct.arrays(), strict=True):
+        assert_allclose(array, expected, err_msg=key)

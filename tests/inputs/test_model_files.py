@@ -9,7 +9,8 @@ import enumeration
 import highspy
 import pytest
 from commands import HPCDRO, run
-from irregular import DEPENDENCES, irregular, rescaled, with_list, with_planning
+from irregular import DEPENDENCES, irregular, network, rescaled, with_list, with_planning
+from valley import BEST, OPTIMUM, VALLEY
 
 import hpcdro
 
@@ -133,3 +134,19 @@ def test_the_command_takes_a_run_and_says_if_that_solved_another_instance(tmp_pa
     assert result.objective * 1.01 < by_highs(tmp_path / "own.mps")[0] <= result.objective + 1e-3
     with pytest.warns(hpcdro.InputWarning, match="solved other numbers"):
         hpcdro.export(hpcdro.load("grid:4x2:2", tolerance=0.1), tmp_path / "other.lp", at=tmp_path / "run")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_network_has_the_optimum_for_certain_demand(seed, tmp_path):
+    hpcdro.export(network(seed), tmp_path / "model.mps")
+    optimum = enumeration.optimum(network(seed), certain=True)
+    assert by_highs(tmp_path / "model.mps")[0] == pytest.approx(optimum, rel=1e-6, abs=1e-5)
+
+
+def test_pipelines_and_hubs_keep_their_names(tmp_path):
+    hpcdro.export(VALLEY, tmp_path / "mean.lp")
+    values = by_highs(tmp_path / "mean.lp")[1]
+    names = "added(2030,pipeline.trunk)", "piped(2035,pipeline.trunk,to.hub.gate)", "flow(2030,hub.gate,town)"
+    assert [values[name] for name in (*names, "made(2030,plant)")] == pytest.approx([100] * 4)
+    hpcdro.export(VALLEY, tmp_path / "robust.lp", at=BEST)
+    assert by_highs(tmp_path / "robust.lp")[0] == pytest.approx(OPTIMUM, rel=1e-3)

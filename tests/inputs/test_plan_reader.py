@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 from region import FORMS, REGION, csv_bytes, no_warnings, read, save_workbook
+from valley import BEST, VALLEY
 
 import hpcdro
 from hpcdro.inputs.messages import InputWarning
@@ -127,7 +128,7 @@ def test_faulty_row(tmp_path, instance, row, message):
     ("document", "message"),
     [
         ({"format": "hpcdro-result/1", "open": None, "capacity_added": None}, "holds no plan"),
-        ({"format": "hpcdro-result/2", "open": OPEN, "capacity_added": ADDED}, "this release reads"),
+        ({"format": "hpcdro-result/9", "open": OPEN, "capacity_added": ADDED}, "this release reads"),
         ({"open": OPEN[:2], "capacity_added": ADDED}, r"open: expected .*each period \(3\), found 2"),
     ],
 )
@@ -135,3 +136,58 @@ def test_faulty_json(tmp_path, instance, document, message):
     (tmp_path / "a.json").write_text(json.dumps(document))
     with pytest.raises(hpcdro.InputError, match=message):
         hpcdro.read_plan(tmp_path / "a.json", instance)
+
+
+PIPED = [[*HEADER, "pipeline"], [2030, "plant", 1, 120, ""], [2030, "", "yes", 120, "Trunk"]]
+
+
+def piped_plan(tmp_path, rows, instance=VALLEY):
+    (tmp_path / "plan.csv").write_bytes(csv_bytes(rows))
+    return hpcdro.read_plan(tmp_path / "plan.csv", instance)
+
+
+def test_a_typed_plan_with_pipelines(tmp_path):
+    with no_warnings():
+        assert piped_plan(tmp_path, PIPED).equals(BEST)
+        in_units = [PIPED[0], [2030, "plant", 1, "0.12 GW", ""], [2030, "", 1, "5000 kg/h", "trunk"]]
+        assert piped_plan(tmp_path, in_units).equals(BEST, 1e-12)
+        assert not piped_plan(tmp_path, [HEADER, PIPED[1][:4]]).pipeline_open.any()
+        alone = piped_plan(tmp_path, [["year", "pipeline", "open", "capacity_added"], [2035, "spur", 1, 9]])
+    assert not alone.open.any() and alone.pipeline_capacity_added.tolist() == [[0, 0], [0, 9]]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (
+            [2035, "", 1, 0, "trunc"],
+            "row 4, column 'pipeline': unknown pipeline 'trunc'; did you mean 'trunk'",
+        ),
+        (
+            [2035, "spur", 1, 0, ""],
+            "row 4, column 'site': 'spur' is a pipeline; name it in a column 'pipeline'",
+        ),
+        ([2035, "plant", 1, 0, "spur"], "row 4: names both a site and a pipeline"),
+        ([2035, "", 1, 0, ""], "row 4, column 'site': is empty"),
+        ([2030, "", 1, 0, "trunk"], "row 4: repeats the period and pipeline of row 3"),
+        ([2035, "", 0, 0, "trunk"], "pipeline trunk, period 2035: an open pipeline cannot close"),
+        ([2035, "", 1, "2 MWe", "trunk"], "row 4, column 'capacity_added': .* one is electricity"),
+    ],
+)
+def test_faulty_row_for_a_pipeline(tmp_path, row, message):
+    with pytest.raises(hpcdro.InputError, match=message):
+        piped_plan(tmp_path, [*PIPED, row])
+
+
+def test_pipelines_are_never_dropped(tmp_path):
+    with pytest.raises(hpcdro.InputError, match="row 3, column 'pipeline': the instance has no pipelines"):
+        piped_plan(tmp_path, PIPED, VALLEY.without_pipelines())
+    whole = {key: values.tolist() for key, values in BEST.arrays().items()}
+    for document, instance, message in (
+        (whole, VALLEY.without_pipelines(), "a.json: the plan lays pipelines, and valley has none"),
+        (whole | {"pipeline_open": None}, VALLEY, "a.json: give both"),
+        (whole | {"pipeline_labels": ["spur", "trunk"]}, VALLEY, "pipeline_labels: are in another order"),
+    ):
+        (tmp_path / "a.json").write_text(json.dumps(document))
+        with pytest.raises(hpcdro.InputError, match=message):
+            hpcdro.read_plan(tmp_path / "a.json", instance)

@@ -1,15 +1,18 @@
 """Tiny networks with random mixes of all the optional fields, against brute force."""
 
+from dataclasses import replace
 from functools import cache
 
 import enumeration
 import numpy as np
 import pytest
-from irregular import network, rescaled
+from irregular import network, rescaled, with_list
 from solving import Log, assert_solved, solve
+from valley import OPTIMUM, VALLEY
 
 from hpcdro.model.axes import OF_PIPELINES, PLANNING
 from hpcdro.model.errors import InputError
+from hpcdro.model.options import METHODS
 
 GAP = 1e-6
 SEEDS = range(24)
@@ -62,3 +65,32 @@ def test_a_checkpoint_resumes():
     solve(instance, observer=log, gap=GAP)
     for checkpoint in (log.checkpoints[0], log.checkpoints[-1]):
         assert_agrees(instance, optimum, checkpoint=checkpoint)
+
+
+@pytest.mark.parametrize(
+    ("seed", "method"), [(7, None), (8, "monolithic"), (9, "benders"), (10, "ccg"), (12, None)]
+)
+def test_a_list_of_scenarios(seed, method):
+    instance = with_list(network(seed), seed, 3)
+    assert_agrees(instance, enumeration.optimum(instance), method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("support", [{}, {"scenarios": [[[80]] * 2, [[120]] * 2]}, {"deviation_budget": 1.0}])
+def test_no_method_ignores_them(method, support):
+    try:
+        result = solve(replace(VALLEY, **support), method=method)
+    except InputError as error:
+        assert "has pipelines" in str(error) and f"which {method} cannot" in str(error)
+    else:
+        optimum = 240 - 200 * 4.75 if method == "deterministic" else OPTIMUM
+        assert result.objective == pytest.approx(optimum, rel=1e-3)
+
+
+def test_a_conflict_names_the_pipeline():
+    instance = replace(VALLEY, budget=300, pipelines=replace(VALLEY.pipelines, must_open=[[0, 1], [0, 0]]))
+    words = (
+        "budget: at most 300 in 2030, where the other rules need 400\n  pipelines.must_open: spur opens by"
+    )
+    with pytest.raises(InputError, match=words):
+        solve(instance)
