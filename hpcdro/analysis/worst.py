@@ -10,10 +10,9 @@ import numpy as np
 
 from hpcdro.formulations.budget.worst_case import worst_on_budget
 from hpcdro.formulations.finite_support import Weights, no_distribution, shared_band
-from hpcdro.formulations.levels import worst_chances
+from hpcdro.formulations.levels import corners, worst_chances
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import Dispatch
-from hpcdro.formulations.worst_case import corners
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan

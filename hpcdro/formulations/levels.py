@@ -15,7 +15,7 @@ import numpy as np
 
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.second_stage import Dispatch
-from hpcdro.formulations.supermodular import greatest
+from hpcdro.formulations.supermodular import Greatest, greatest
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.flow import Network
 
@@ -24,9 +24,10 @@ _SHARERS = 16  # of the tolerance; most levels are settled exactly, and few need
 
 @dataclass(frozen=True, eq=False)
 class WorstChances:
-    value: float  # a proven upper bound on the worst expected cost
+    value: float  # an upper bound on the worst expected cost
     attained: float  # the expected cost under `chance`
     chance: Array  # J, the probability of high demand
+    rise: Array  # J, what raising each customer costs, in order of falling chance
 
 
 def worst_chances(dispatch: Dispatch, growth: Array, tolerance: float, rounds: int) -> WorstChances:
@@ -51,16 +52,65 @@ def worst_chances(dispatch: Dispatch, growth: Array, tolerance: float, rounds: i
         must = customers[least[customers] > edges[middle]]
         may = customers[(least[customers] <= edges[middle]) & (most[customers] > edges[middle])]
         raised = _raised(network, must, period)
-        width = edges[last] - edges[first]
-        chosen, missed = _costliest(raised, may, period, tolerance / _SHARERS / width, rounds)
-        shortfall += missed * width
+        chosen, missed, *_ = _costliest(raised, may, period, tolerance / _SHARERS, rounds)
+        shortfall += missed * (edges[last] - edges[first])
         high = np.append(must, chosen)
         pending.append((middle + 1, last, high, network))
         pending.append((first, middle, np.setdiff1d(customers, high), _raised(raised, chosen, period)))
 
-    order = np.argsort(-chance)
-    attained = low_cost + float(_rises(low, order, period) @ chance[order])
-    return WorstChances(attained + shortfall, attained, chance)
+    order, rise = np.argsort(-chance), np.zeros(len(chance))
+    rise[order] = _rises(low, order, period)
+    attained = low_cost + float(rise @ chance)
+    return WorstChances(attained + shortfall, attained, chance, rise)
+
+
+def proving_orders(
+    dispatch: Dispatch, growth: Array, chance: Array, tolerance: float, rounds: int
+) -> tuple[Array, Array]:
+    """Orders (K x J) and weights (2 x K x G), which show that no group of equal chance should split.
+
+    The first weights show that none of its members should fall, and the second that none should rise.
+    """
+    period = dispatch.period
+    least, most = period.chances(growth)
+    network, mixes = dispatch.serving(period.low)[0], []
+    for level in np.unique(chance)[::-1]:
+        group = np.flatnonzero(chance == level)
+        falls, rises = least[group] < level, most[group] > level
+        for first, free, last in (
+            (group[~falls], group[falls], group[:0]),
+            (group[:0], group[rises], group[~rises]),
+        ):
+            if len(free) > 1:
+                found = _costliest(
+                    _raised(network, first, period), free, period, tolerance / _SHARERS, rounds
+                )
+                mixes.append((_between(first, found.orders, last), found.shares))
+            else:
+                mixes.append((_between(first, free[None], last), np.ones(1)))
+        network = _raised(network, group, period)
+
+    sides = mixes[::2], mixes[1::2]
+    counts = [max(len(shares) for _, shares in side) for side in sides]
+    weights = np.zeros((2, sum(counts), len(sides[0])))
+    for n, side in enumerate(sides):
+        for g, (_, shares) in enumerate(side):
+            weights[n, n * counts[0] :, g][: len(shares)] = shares
+    orders = [
+        np.hstack([own.take(range(count), axis=0, mode="clip") for own, _ in side])
+        for side, count in zip(sides, counts, strict=True)
+    ]
+    return np.vstack(orders), weights
+
+
+def corners(dispatch: Dispatch, chance: Array) -> tuple[Array, Array]:
+    """The probabilities and demands of the comonotone distribution."""
+    edges = np.unique(np.append(chance, (0.0, 1.0)))
+    return np.diff(edges), np.where(chance > edges[:-1, None], dispatch.period.high, dispatch.period.low)
+
+
+def _between(first: Array, orders: Array, last: Array) -> Array:
+    return np.array([np.concatenate([first, order, last]) for order in orders])
 
 
 def _raised(network: Network, customers: Array, period: Period) -> Network:
@@ -76,23 +126,24 @@ def _rises(network: Network, order: Array, period: Period) -> Array:
     return network.copy().serve(order, period.width) - (period.revenue * period.width)[order]
 
 
-def _costliest(
-    network: Network, customers: Array, period: Period, tolerance: float, rounds: int
-) -> tuple[Array, float]:
-    """Which of the customers to raise, and the most by which another choice could be costlier."""
+def _costliest(network: Network, customers: Array, period: Period, tolerance: float, rounds: int) -> Greatest:
+    """Which of the customers to raise."""
 
     def losing(within: Network) -> Array:
         return (within.cost[customers] + within.rent).min(axis=1) > period.revenue[customers]
 
     # Prices only rise as others are raised, so the two extremes settle many, and each one settled more.
-    chosen, before = customers[:0], 2 * len(customers)
+    chosen, left, before = customers[:0], customers[:0], 2 * len(customers)
     while 0 < len(customers) < 0.8 * before:
         always, ever = losing(network), losing(_raised(network, customers, period))
         network, before = _raised(network, customers[always], period), len(customers)
-        chosen, customers = np.append(chosen, customers[always]), customers[ever & ~always]
+        chosen, left = np.append(chosen, customers[always]), np.append(customers[~ever & ~always], left)
+        customers = customers[ever & ~always]
     if not len(customers):
-        return chosen, 0.0
-    found, missed = greatest(
+        return Greatest(chosen, 0.0, np.append(chosen, left)[None], np.ones(1))
+    found, missed, orders, shares = greatest(
         lambda order: _rises(network, customers[order], period), period.width[customers], tolerance, rounds
     )
-    return np.append(chosen, customers[found]), missed
+    return Greatest(
+        np.append(chosen, customers[found]), missed, _between(chosen, customers[orders], left), shares
+    )

@@ -7,6 +7,7 @@ its members' gains, and so the positive gains add up to an upper bound. The shor
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,20 @@ from hpcdro.model.arrays import Array
 from hpcdro.solvers import stopping
 
 
-def greatest(
-    gains: Callable[[Array], Array], sizes: Array, tolerance: float, rounds: int
-) -> tuple[Array, float]:
-    """The best set found, and the most by which it is proven to fall short.
+class Greatest(NamedTuple):
+    best: Array  # the items of the best set found
+    missed: float  # the most by which it falls short, as the mean of these orders with these shares proves
+    orders: Array
+    shares: Array
 
-    `gains(order)` is what each item adds to those before it. `sizes` are the items' positive scales.
-    """
+
+def greatest(gains: Callable[[Array], Array], sizes: Array, tolerance: float, rounds: int) -> Greatest:
+    """`gains(order)` is what each item adds to those before it. `sizes` are the items' positive scales."""
     root = np.sqrt(sizes)
     best, attained, bound = np.arange(0), 0.0, np.inf
     points, gram, shares = np.empty((0, len(sizes))), np.empty((0, 0)), np.empty(0)
+    orders = np.empty((0, len(sizes)), np.int64)
+    proof = orders, shares
     mean = -root  # the smallest items come first
     for _ in range(rounds):
         stopping.check()
@@ -38,7 +43,7 @@ def greatest(
             len(points) and mean @ (mean - point) <= 1e-14 * (point @ point)
         ):
             break
-        points = np.vstack([points, point])
+        points, orders = np.vstack([points, point]), np.vstack([orders, order])
         gram = np.pad(gram, (0, 1))
         gram[-1] = gram[:, -1] = points @ point
         try:
@@ -46,12 +51,13 @@ def greatest(
         except np.linalg.LinAlgError:
             break
         kept = shares > 0
-        points, gram, shares = points[kept], gram[kept][:, kept], shares[kept]
+        points, orders, gram, shares = points[kept], orders[kept], gram[kept][:, kept], shares[kept]
         mean = shares @ points
-        bound = min(bound, float(np.maximum(mean * root, 0.0).sum()))
+        if (proven := float(np.maximum(mean * root, 0.0).sum())) < bound:
+            bound, proof = proven, (orders, shares)
         if bound - attained <= tolerance or not kept[-1]:  # a useless new point is a sign of rounding
             break
-    return best, max(bound - attained, 0.0)
+    return Greatest(best, max(bound - attained, 0.0), *proof)
 
 
 def _shortest(gram: Array, shares: Array) -> Array:

@@ -10,6 +10,7 @@ from hpcdro.model.errors import SolverError
 
 if TYPE_CHECKING:
     from hpcdro.proof.evidence import Evidence
+    from hpcdro.proof.plans import Valued
 
 
 class Bounds:
@@ -20,6 +21,7 @@ class Bounds:
         self.lower, self.upper = -math.inf, math.inf
         self.decision: Decision | None = None
         self.evidence: Evidence | None = None  # of the lower bound, if a certificate is wanted
+        self.valued: Valued | None = None  # the upper bound, if it is from `proof/`
 
     def copy(self) -> Bounds:
         """For a task, which needs no evidence."""
@@ -32,15 +34,22 @@ class Bounds:
             self.lower, self.evidence = float(lower), evidence
         self._compare()
 
+    def accept(self, valued: Valued) -> None:
+        self._keep(valued.decision, valued.value, valued)
+
     def offer(self, decision: Decision, upper: float) -> None:
+        """On the caller's word, which the quantile method never gives."""
+        self._keep(decision, upper, None)
+
+    def _keep(self, decision: Decision, upper: float, valued: Valued | None) -> None:
         if upper < self.upper:
-            self.decision, self.upper = decision, float(upper)
+            self.decision, self.upper, self.valued = decision, float(upper), valued
             self._compare()
 
     def take(self, other: Bounds) -> None:
         """The plan that a task has found."""
         if other.decision is not None:
-            self.offer(other.decision, other.upper)
+            self._keep(other.decision, other.upper, other.valued)
 
     def check(self, lower: float) -> None:
         """Refuse a bound that is meant to cover the best plan, yet lies above its value."""

@@ -3,36 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from hpcdro.formulations.levels import worst_chances
+from hpcdro.formulations.levels import proving_orders, worst_chances
 from hpcdro.formulations.period import Period
-from hpcdro.formulations.problem import Decision, Problem
+from hpcdro.formulations.problem import Decision
 from hpcdro.formulations.second_stage import Dispatch
-from hpcdro.formulations.worst_case import WorstCase, worst_case
 from hpcdro.methods.method import Workspace
 from hpcdro.model.arrays import Array
-from hpcdro.solvers.backends import Solver
+from hpcdro.proof.passes import PassesByLevel, PeriodBound, period_bound
+from hpcdro.proof.plans import valued
+
+_ROUNDS = 500
 
 
-def running_cost(problem: Problem, decision: Decision, t: int, tolerance: float, rounds: int) -> float:
-    """An upper bound on a period's worst case, within `tolerance` unless that takes more than `rounds`."""
-    period = problem.periods[t]
-    dispatch = Dispatch(period, problem.usable(decision)[t])
-    return worst_chances(dispatch, period.growth(decision.triggers[t]), tolerance, rounds).value
+class WorstCase(NamedTuple):
+    bound: PeriodBound
+    attained: float  # the expected cost under `chance`
+    chance: Array  # J, the probability of high demand
+    rise: Array  # J, what raising each customer costs in that distribution
 
 
-def _worst(period: Period, usable: Array, triggers: Array, solver: Solver, tolerance: float) -> WorstCase:
-    return worst_case(Dispatch(period, usable), period.growth(triggers), solver, tolerance)
+def worst_case(
+    period: Period, usable: Array, triggers: Array, tolerance: float, rounds: int = _ROUNDS
+) -> WorstCase:
+    """Within an absolute tolerance, unless that takes more than `rounds` passes at some level."""
+    dispatch, growth = Dispatch(period, usable), period.growth(triggers)
+    found = worst_chances(dispatch, growth, tolerance, rounds)
+    hints = PassesByLevel(*proving_orders(dispatch, growth, found.chance, tolerance, rounds), found.chance)
+    return WorstCase(period_bound(period, usable, growth, hints), found.attained, found.chance, found.rise)
 
 
 def period_tasks(space: Workspace, decision: Decision, tolerance: float) -> list[tuple]:
     problem = space.problem
     parts = zip(problem.periods, problem.usable(decision), decision.triggers, strict=True)
-    return [(*part, space.solver, tolerance / len(problem.periods)) for part in parts]
+    return [(*part, tolerance / len(problem.periods)) for part in parts]
 
 
 def offer_valued(space: Workspace, decision: Decision, worst: Sequence[WorstCase]) -> None:
-    space.bounds.offer(decision, space.problem.first_stage_cost(decision) + sum(each.value for each in worst))
+    space.bounds.accept(valued(space.problem, decision, [each.bound for each in worst]))
 
 
 def evaluate(
@@ -40,6 +49,9 @@ def evaluate(
 ) -> list[WorstCase]:
     """Each period's worst case. The plan is offered at their sum."""
     tasks = period_tasks(space, decision, tolerance)
-    worst = space.map(_worst, tasks, range(len(tasks))) if share_out else [_worst(*each) for each in tasks]
+    if share_out:
+        worst = space.map(worst_case, tasks, range(len(tasks)))
+    else:
+        worst = [worst_case(*each) for each in tasks]
     offer_valued(space, decision, worst)
     return worst

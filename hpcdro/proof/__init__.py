@@ -1,1 +1,1 @@
-"""Hints in, lower bounds out. Whatever prices it is given, a bound from here is true."""
+"""Hints in, bounds out. Whatever prices, orders and weights it is given, a bound from here is true."""

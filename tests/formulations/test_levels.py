@@ -8,10 +8,9 @@ from irregular import irregular
 from scipy.optimize import linprog
 
 from hpcdro.analysis.worst import dispatches_of
-from hpcdro.formulations.levels import worst_chances
+from hpcdro.formulations.levels import corners, worst_chances
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.supermodular import greatest
-from hpcdro.formulations.worst_case import corners
 
 
 def undecided(seed, customers=9):
@@ -68,5 +67,5 @@ def test_the_greatest_value_of_a_supermodular_function(seed):
     def gains(order):
         return alone[order] + np.tril(pairs[order][:, order]).sum(axis=1)
 
-    best, missed = greatest(gains, random.uniform(0.1, 10, 10), 1e-9, 200)
+    best, missed, *_ = greatest(gains, random.uniform(0.1, 10, 10), 1e-9, 200)
     assert gains(best).sum() == (sets @ alone + ((sets @ bonus) * sets).sum(axis=1)).max() and missed < 1e-6

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from hpcdro.formulations.passes import sweep
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.second_stage import Dispatch
+from hpcdro.proof.passes import sweep
 
 KINDS = ("plain", "ties", "free cycles", "zero capacity", "trickles", "parallel", "one way", "huge costs")
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 
 from hpcdro.formulations.feasibility import admissible, first_decision
-from hpcdro.formulations.passes import Passes, sweep
 from hpcdro.formulations.problem import Decision
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods.method import Context
@@ -15,6 +14,8 @@ from hpcdro.methods.quantile.lp.search import LPSearch
 from hpcdro.methods.quantile.prepared import Prepared, begins_with_prices
 from hpcdro.methods.quantile.search import PriceSearch
 from hpcdro.model.arrays import Array
+from hpcdro.proof.passes import Passes, sweep
+from hpcdro.proof.plans import valued
 from hpcdro.solvers import stopping
 
 _LAST_ROUNDS = 400  # for the exact value of the final plan
@@ -53,7 +54,7 @@ class Quantile:
         flows = Flows(self._prepared, decision.open, self._context)
         with suppress(stopping.Stopped):
             running = flows.valued(periods, decision, problem.resolution / len(periods), _LAST_ROUNDS)
-            bounds.offer(decision, problem.first_stage_cost(decision) + sum(running))
+            bounds.accept(valued(problem, decision, running))
 
     def _start(self) -> None:
         context, problem, prepared = self._context, self._context.problem, self._prepared
@@ -71,14 +72,14 @@ class Quantile:
 
     def _offer(self, decision: Decision) -> None:
         """At the value that one pass proves, which needs no solver."""
-        problem, value = self._context.problem, 0.0
+        problem, running = self._context.problem, []
         for period, usable, triggers in zip(
             problem.periods, problem.usable(decision), decision.triggers, strict=True
         ):
-            passes, band = Passes(), period.chances(period.growth(triggers))
-            passes.add(sweep(Dispatch(period, usable), band[0]), 1.0)
-            value += passes.bound(*band)
-        self._context.bounds.offer(decision, problem.first_stage_cost(decision) + value)
+            passes, growth = Passes(period), period.growth(triggers)
+            passes.add(sweep(Dispatch(period, usable), period.chances(growth)[0]), 1.0)
+            running.append(passes.bound(usable, growth))
+        self._context.bounds.accept(valued(problem, decision, running))
 
     def state(self) -> dict[str, Array]:
         if isinstance(self._search, LPSearch):

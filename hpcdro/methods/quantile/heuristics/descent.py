@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcdro.formulations.passes import Passes, ceiling
 from hpcdro.formulations.problem import Decision, openings
 from hpcdro.methods.quantile.heuristics.flows import Flows, swept, used_capacity
 from hpcdro.methods.quantile.heuristics.response import Response, move_links
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
+from hpcdro.proof.passes import Passes, ceiling
 from hpcdro.proof.policy import PIECES, SLICES, Policy
 
 _MOST_ODDS = 8.0  # log-odds at which a chance counts as on the edge of its band
@@ -61,7 +61,7 @@ class Descent:
 
     def begin_averages(self, depths: Array | None) -> None:
         """With `depths` (T x G), the rents are also summed from u = 0 up to each of them. The last is 1."""
-        self.passes = [Passes() for _ in self._periods]
+        self.passes = [Passes(period) for period in self.prepared.problem.periods]
         self.depths = depths
         self._idle, self._full = np.zeros((2, *self.added.shape))  # the weight of the steps at either limit
         self._added, self._chance = np.zeros(self.added.shape), np.zeros(self.least.shape)
@@ -103,8 +103,8 @@ class Descent:
             carried = slivers[t] * (carried + added[t] * yields)
         return result
 
-    def trimmed(self, added: Array) -> tuple[Array, Array]:
-        """The capacity (T x S) that the highest demand uses, and the cheapest additions that give it."""
+    def trimmed(self, added: Array) -> Array:
+        """The cheapest additions that give the capacity which the highest demand uses."""
         problem, open_ = self.prepared.problem, self.start.open.astype(float)
         usable = problem.usable(Decision(self.start.open, added, self.start.triggers))
         used = np.array(self.flows.each(used_capacity, self._periods, usable))
@@ -115,7 +115,7 @@ class Descent:
         response = Response(problem, self._span)
         response.added[:] = added
         response.settle(open_, used, steep, problem.capacity_cost, np.zeros(used.shape), np.zeros(used.shape))
-        return used, response.added.copy()
+        return response.added.copy()
 
     def step(self, rate: float, weight: float) -> None:
         """One pass in each period, which counts with `weight` in the averages."""

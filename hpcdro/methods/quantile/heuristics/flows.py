@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcdro.formulations.passes import Pass, sweep
 from hpcdro.formulations.problem import Decision
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.quantile.prepared import Prepared
-from hpcdro.methods.valuing import running_cost
+from hpcdro.methods.valuing import worst_case
 from hpcdro.model.arrays import Array
+from hpcdro.proof.passes import Pass, PeriodBound, sweep
 
 T = TypeVar("T")
 
@@ -47,8 +48,8 @@ class Flows:
 
     def valued(
         self, periods: Sequence[int], decision: Decision, tolerance: float, rounds: int
-    ) -> list[float]:
-        """As `running_cost`, for these periods."""
+    ) -> list[PeriodBound]:
+        """As `worst_case`, for these periods."""
         return self.each(_valued, periods, [(decision, tolerance, rounds)] * len(self._open))
 
 
@@ -57,7 +58,7 @@ def swept(flows: Flows, t: int, usable: Array, chance: Array, depths: Array) -> 
     dispatch = flows.dispatch(t, usable)
     done, rents = sweep(dispatch, chance), np.zeros((len(depths), len(usable)))
     rents[:, dispatch.sites] = done.rents_up_to(depths)
-    return Pass(done.low_cost, done.rise, done.edges[:0], done.rents[:0]), rents
+    return replace(done, edges=done.edges[:0], rents=done.rents[:0]), rents
 
 
 def used_capacity(flows: Flows, t: int, usable: Array) -> Array:
@@ -70,6 +71,9 @@ def used_capacity(flows: Flows, t: int, usable: Array) -> Array:
     return used
 
 
-def _valued(flows: Flows, t: int, terms: tuple[Decision, float, int]) -> float:
+def _valued(flows: Flows, t: int, terms: tuple[Decision, float, int]) -> PeriodBound:
     decision, tolerance, rounds = terms
-    return running_cost(flows.prepared.problem, decision, t, tolerance, rounds)
+    problem = flows.prepared.problem
+    return worst_case(
+        problem.periods[t], problem.usable(decision)[t], decision.triggers[t], tolerance, rounds
+    ).bound

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
 from hpcdro.formulations.feasibility import nearest_decision
-from hpcdro.formulations.problem import Decision
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.quantile.heuristics import policies
@@ -25,11 +25,13 @@ from hpcdro.methods.quantile.lp.sizing import polished
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
+from hpcdro.proof.plans import Valued, valued
 from hpcdro.proof.policy import Policy
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 
 _PROMISING = 0.01  # the share by which the descent's plan may fall short of the best, and still get the LP
+_VALUE = attrgetter("value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,15 +99,17 @@ class _Sizing:
     def __init__(self, descent: Descent, solver: Solver, bounds: Bounds, level: int) -> None:
         self._descent, self._solver, self._bounds, self._level = descent, solver, bounds, level
         self._prepared, self._parameters = descent.prepared, descent.prepared.parameters
-        self._latest: Decision | None = None
-        self._running = np.zeros(len(descent.added))  # the most that each period costs under `_latest`
-        self._best: Decision | None = None
-        self.value = math.inf
+        self._latest: Valued | None = None
+        self._best: Valued | None = None
+
+    @property
+    def value(self) -> float:
+        return self._best.value if self._best else math.inf
 
     @property
     def tolerance(self) -> float:
         """What the plan's policy may miss of its value."""
-        total = self._total(self._latest or self._descent.start, self._running)
+        total = self._latest.value if self._latest else self._bounds.upper
         return max(5e-4 * 0.35**self._level * abs(total), self._prepared.problem.resolution)
 
     def descend(self) -> Iterator[float]:
@@ -133,38 +137,25 @@ class _Sizing:
     def _take_mean(self, *, trim: bool) -> None:
         """Of the steps, at the value that their passes prove. With `trim`, also without idle capacity."""
         descent = self._descent
-        bands = zip(descent.passes, descent.least, descent.most, strict=True)
-        running = np.array([passes.bound(least, most) for passes, least, most in bands])
         mean = descent.averages()[0]
-        if trim:
-            used, leaner = descent.trimmed(mean)
-            candidates = [mean, leaner]
-        else:
-            used = self._prepared.problem.usable(replace(descent.start, added=mean))
-            candidates = [mean]
-        options = [
-            each for added in candidates if (each := self._admissible(descent.tidied(added), used, running))
-        ]
-        self._latest, self._running = min(
-            options, key=lambda each: self._total(*each), default=(None, running)
-        )
-        if self._latest is not None:
-            self._keep(self._latest, self._total(self._latest, self._running))
+        candidates = [mean, descent.trimmed(mean)] if trim else [mean]
+        plans = [plan for added in candidates if (plan := self._near(descent.tidied(added), careful=trim))]
+        self._latest = min(plans, key=_VALUE, default=None)
+        self._keep(self._latest)
 
-    def _admissible(self, added: Array, used: Array, running: Array) -> tuple[Decision, Array] | None:
-        """The nearest decision that keeps the rules, and the most that its periods cost.
-
-        `running` holds for any capacity from `used` up. A unit less costs at most its site's greatest saving.
-        """
-        problem, periods, start = self._prepared.problem, self._prepared.periods, self._descent.start
+    def _near(self, added: Array, *, careful: bool) -> Valued | None:
+        """The nearest plan that keeps the rules."""
+        problem, start = self._prepared.problem, self._descent.start
         decision = nearest_decision(problem, self._solver, start.open, added, start.triggers)
         if decision is None:
             return None
-        saving = np.maximum(periods.imported[:, None] - periods.delivered, 0.0).max(axis=2)
-        return decision, running + (np.maximum(used - problem.usable(decision), 0.0) * saving).sum(axis=1)
-
-    def _total(self, decision: Decision, running: Array) -> float:
-        return self._prepared.problem.first_stage_cost(decision) + float(running.sum())
+        parts = zip(
+            self._descent.passes, problem.periods, problem.usable(decision), decision.triggers, strict=True
+        )
+        running = [
+            passes.bound(usable, period.growth(on), careful=careful) for passes, period, usable, on in parts
+        ]
+        return valued(problem, decision, running)
 
     def revalue(self) -> Iterator[float]:
         """Exactly, in the periods where that could close a fair part of the gap."""
@@ -174,9 +165,12 @@ class _Sizing:
         )
         if self._latest is not None and self.value - 2 * slack.sum() < bounds.upper and len(periods):
             rounds = 15 * 2 ** min(self._level, 3)
-            found = descent.flows.valued(periods.tolist(), self._latest, self.tolerance / len(slack), rounds)
-            self._running[periods] = np.minimum(self._running[periods], found)
-            self._keep(self._latest, self._total(self._latest, self._running))
+            decision, running = self._latest.decision, list(self._latest.periods)
+            found = descent.flows.valued(periods.tolist(), decision, self.tolerance / len(slack), rounds)
+            for t, exact in zip(periods, found, strict=True):
+                running[t] = min(running[t], exact, key=_VALUE)
+            self._latest = valued(self._prepared.problem, decision, running)
+            self._keep(self._latest)
             yield 10 * len(periods) * descent.work_a_step
 
     def polish(self, policy: Policy, earlier: Policy) -> Generator[float, None, Policy]:
@@ -192,19 +186,19 @@ class _Sizing:
             return policy
         with suppress(SolverError):
             found, chance = polished(
-                self._prepared.problem, self._solver, by_period(policy), self._best, self.value,
+                self._prepared.problem, self._solver, by_period(policy), self._best,
                 self.tolerance, parameters.nearest_sites,
             )  # fmt: skip
-            self._keep(found.decision or self._best, found.upper)
+            self._keep(found.valued)
             if chance is not None:
                 policy = policies.learned(self._descent, earlier, self.tolerance, chance)
         yield 2 * work
         return policy
 
-    def _keep(self, decision: Decision, value: float) -> None:
-        if value < self.value:
-            self._best, self.value = decision, value
-            self._bounds.offer(decision, value)
+    def _keep(self, plan: Valued | None) -> None:
+        if plan and plan.value < self.value:
+            self._best = plan
+            self._bounds.accept(plan)
 
 
 def _bell(n: int, count: int) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.second_stage import Dispatch
-from hpcdro.formulations.worst_case import WorstCase
+from hpcdro.methods.valuing import WorstCase
 from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import Policy
 

@@ -8,14 +8,14 @@ from hpcdro.formulations.feasibility import read_decision
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Decision, Problem
 from hpcdro.formulations.second_stage import Dispatch
-from hpcdro.formulations.worst_case import WorstCase, worst_case
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.quantile.lp.master import SizingMaster
 from hpcdro.methods.quantile.lp.policies import PeriodPolicy, Policies, refined
-from hpcdro.methods.valuing import offer_valued, period_tasks
+from hpcdro.methods.valuing import WorstCase, offer_valued, period_tasks, worst_case
 from hpcdro.model.arrays import Array
+from hpcdro.proof.plans import Valued
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import settled
 from hpcdro.solvers.interface import Solution
@@ -27,14 +27,13 @@ def _sharpen(
     period: Period,
     usable: Array,
     triggers: Array,
-    solver: Solver,
     tolerance: float,
     policies: list[PeriodPolicy],
     estimate: float,
 ) -> tuple[WorstCase, tuple[int, PeriodPolicy] | None]:
     """The worst case, and a better policy if the master's `estimate` falls short of it."""
     dispatch, growth = Dispatch(period, usable), period.growth(triggers)
-    worst = worst_case(dispatch, growth, solver, tolerance, estimate)
+    worst = worst_case(period, usable, triggers, tolerance)
     short = worst.attained - estimate
     return worst, refined(policies, dispatch, growth, worst, short / 8) if short > tolerance else None
 
@@ -43,8 +42,7 @@ def polished(
     problem: Problem,
     solver: Solver,
     policies: Policies,
-    start: Decision,
-    value: float,
+    start: Valued,
     margin: float,
     nearest: int,
 ) -> tuple[Bounds, Array | None]:
@@ -53,8 +51,8 @@ def polished(
     The descent cannot land on a vertex, and this can.
     """
     bounds = Bounds(0.0, problem.resolution)
-    bounds.offer(start, value)
-    master = SizingMaster(problem, solver, start, nearest)
+    bounds.accept(start)
+    master = SizingMaster(problem, solver, start.decision, nearest)
     solution = _alternate(
         Workspace(problem, solver, InProcess(), bounds), master, policies, margin, _POLISH_ROUNDS
     )
