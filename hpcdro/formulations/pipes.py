@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcdro.formulations.period import Period
 from hpcdro.model.arrays import Array
-from hpcdro.solvers.flow import Arcs, Network
+from hpcdro.solvers.flow import Arcs, Network, spread_prices
 
 
 def pipeline_rents(prices: Array, ends: Array, one_way: Array, flow_cost: Array) -> Array:
@@ -25,36 +25,36 @@ class Pipes:
     def __init__(self, period: Period, sites: Array) -> None:
         count = len(period.makes)
         self._period, sources, self.pipelines = period, sites[sites < count], sites[sites >= count] - count
-        self.terminals = np.union1d(sources, period.ends[self.pipelines])
-        self._sources = np.searchsorted(self.terminals, sources)
-        self._ends = np.searchsorted(self.terminals, period.ends[self.pipelines])
-        self._is_end = is_end = np.bincount(self._ends.ravel(), minlength=len(self.terminals)) > 0
-        self.offers = np.where(
-            is_end[:, None], period.transport[self.terminals], period.delivered[self.terminals]
-        )
+        ends = period.ends[self.pipelines]
+        touched = np.bincount(ends.ravel(), minlength=count) > 0
+        self.terminals = np.flatnonzero(touched + np.bincount(sources, minlength=count))
+        self._sources, self._ends = self.terminals.searchsorted(sources), self.terminals.searchsorted(ends)
+        self._is_end = is_end = touched[self.terminals]
         self.in_offers = np.where(is_end, 0.0, period.production[self.terminals])  # of the production cost
+        self.offers = period.transport[self.terminals] + self.in_offers[:, None]
 
         self._back = back = np.flatnonzero(~period.one_way[self.pipelines])
         self._makers = self._sources[is_end[self._sources]]
         origin, destination = np.vstack([self._ends, self._ends[back, ::-1]]).T
         carrying, making = np.append(self.pipelines, self.pipelines[back]), self.terminals[self._makers]
         self._columns = np.append(count + carrying, making)  # whose capacity each arc has
-        self._arcs, self._places = Arcs.among(
-            len(self.terminals),
-            np.append(destination, self._makers),
-            np.append(origin, np.full(len(making), len(self.terminals))),
-            np.append(period.flow_cost[carrying], period.production[making]),
+        arcs = (
+            np.concatenate([destination, self._makers]),
+            np.concatenate([origin, np.full(len(making), len(self.terminals))]),
+            np.concatenate(
+                [period.flow_cost[carrying], np.where(period.makes, period.production, np.inf)[making]]
+            ),
         )
-        rent = np.full(count + len(period.ends), np.inf)
-        rent[sites] = 0.0
+        self._arcs, self._places = Arcs.among(len(self.terminals), *arcs)
         # Gas that costs more than every fallback is never drawn, so that will do where none can arrive.
-        self._start = is_end * np.minimum(period.gas_prices(rent)[self.terminals], period.imported.max())
+        self._start = np.append(is_end * period.imported.max(), 0.0)
+        spread_prices(self._start, *arcs)
 
     def network(self, costs: Array, usable: Array) -> Network:
         """Before any demand."""
         network = Network.empty(costs, np.where(self._is_end, 0.0, usable[self.terminals]), self._arcs)
         network.room[self._places] = usable[self._columns]
-        network.rent[:-1] = self._start
+        network.rent[:] = self._start
         return network
 
     def rents(self, rent: Array) -> Array:

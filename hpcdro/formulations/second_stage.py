@@ -11,7 +11,7 @@ from hpcdro.formulations.period import Period
 from hpcdro.formulations.pipes import Pipes, pipeline_rents
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.builder import Model
-from hpcdro.solvers.flow import Network
+from hpcdro.solvers.flow import Network, best_offers
 
 
 class SecondStage:
@@ -97,8 +97,9 @@ class Dispatch:
             self._pipes = Pipes(period, self.sites)
             self.terminals = self._pipes.terminals
         offers = period.delivered[self.terminals] if self._pipes is None else self._pipes.offers
-        offers = np.where(period.useful[self.terminals], offers, np.inf)
-        self._costs = np.ascontiguousarray(np.vstack([offers, period.imported]).T)
+        self._costs = np.empty((len(period.low), len(offers) + 1))
+        self._costs[:, :-1] = np.where(period.useful[self.terminals], offers, np.inf).T
+        self._costs[:, -1] = period.imported
 
     def serving(self, demand: Array) -> tuple[Network, float]:
         """The network that serves this demand, ready to serve more, and its cost less revenue."""
@@ -110,7 +111,9 @@ class Dispatch:
 
     def marginal(self, rent: Array) -> Array:
         """The cost of one more unit less its revenue (J), under a network's rents of the `terminals`."""
-        return (self._costs + np.append(rent, 0.0)).min(axis=1) - self.period.revenue
+        best = self._costs[:, -1].copy()
+        best_offers(self._costs, np.array(rent, float), best)
+        return best - self.period.revenue
 
     def rents(self, rent: Array) -> Array:
         """Those of the `sites`, from a network's of the `terminals`. Both are along the last axis."""

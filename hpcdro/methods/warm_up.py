@@ -24,6 +24,7 @@ from hpcdro.methods.quantile.prepared import Prepared, begins_with_prices, work_
 from hpcdro.model.errors import SolverError
 from hpcdro.model.instance import Dependence, Instance
 from hpcdro.model.options import Options
+from hpcdro.model.pipelines import Pipelines
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 
@@ -75,8 +76,8 @@ def _toy(**fields: object) -> Instance:
 
 @cache
 def _flows() -> None:
-    period = Problem.of(_toy()).periods[0]
-    Dispatch(period, np.ones(2))(period.high)
+    period = Problem.of(_toy(pipelines=Pipelines(("L",), np.array([[0, 1]]), *np.ones(4)))).periods[0]
+    Dispatch(period, np.ones(3))(period.high)
 
 
 @cache

@@ -32,12 +32,12 @@ class Arcs(NamedTuple):
     @classmethod
     def among(cls, sources: int, taker: Array, giver: Array, toll: Array) -> tuple[Arcs, Array]:
         """Also where each of the given arcs comes to stand."""
-        takers, given = np.append(taker, giver), len(taker)
-        order = np.argsort(takers, kind="stable")
-        place = np.argsort(order)
-        first = np.searchsorted(takers[order], np.arange(sources + 2))
-        both = np.append(giver, taker), np.roll(place, given), np.append(toll, -toll)
-        return cls(first, *(each[order] for each in both)), place[:given]
+        takers, given = np.concatenate([taker, giver]), len(taker)
+        order, place = takers.argsort(kind="stable"), np.empty(len(takers), np.int64)
+        place[order] = np.arange(len(order))
+        first = takers[order].searchsorted(np.arange(sources + 2))
+        twins = order - given  # a negative place counts from the end
+        return cls(first, takers[twins], place[twins], np.concatenate([toll, -toll])[order]), place[:given]
 
 
 @cache
@@ -96,18 +96,41 @@ class Network(NamedTuple):
     def _serve(self, customers: Array, amounts: Array, kept: int) -> tuple[Array, Array]:
         size = len(self.rent)
         rises, rents = np.zeros(len(customers)), np.empty((kept, size - 1))
-        scratch = np.empty((3, size)), np.empty((2, size), np.int64)
+        scratch = np.empty((4, size)), np.empty((4, size), np.int64)
         _serve(self.cost, *self.arcs, *self[2:], customers, amounts[customers], rises, rents, *scratch)
         return rises, rents
+
+
+@kernel
+def spread_prices(prices: Array, taker: Array, giver: Array, toll: Array) -> None:
+    """Lowers each source's price to the least at which it can draw along these arcs, by Bellman and Ford."""
+    lowered = True
+    while lowered:
+        lowered = False
+        for arc in range(len(toll)):
+            drawn = prices[giver[arc]] + toll[arc]
+            if drawn < prices[taker[arc]]:
+                prices[taker[arc]], lowered = drawn, True
+
+
+@kernel
+def best_offers(cost: Array, rent: Array, best: Array) -> None:
+    """Lowers each customer's `best` to the least that a source asks, with its rent."""
+    for customer in range(len(cost)):
+        least = best[customer]
+        for source in range(len(rent)):
+            least = min(least, cost[customer, source] + rent[source])
+        best[customer] = least
 
 
 @kernel
 def _offer_handovers(cost: Array, handover: Array, moved: Array, source: int, customer: int) -> None:
     here = cost[customer, source]
     for other in range(cost.shape[1]):
-        extra = cost[customer, other] - here
-        if extra < handover[source, other]:
-            handover[source, other], moved[source, other] = extra, customer
+        extra, known, whose = cost[customer, other] - here, handover[source, other], moved[source, other]
+        # Written so that every place is stored to, as masked stores are slow.
+        moved[source, other] = whose + (customer - whose) * (extra < known)
+        handover[source, other] = min(extra, known) + 0.0
 
 
 @kernel
@@ -136,20 +159,65 @@ def _leads_to_room(source: int, spare: Array, rent: Array, handover: Array, onwa
 
 
 @kernel
-def _relax(
-    start: float, floor: float, handover: Array, rent: Array, distance: Array, before: Array, source: int
-) -> float:
-    """Shortens the distances by way of this source, and returns the least. It is most of the work.
+def _link_back(onward: Array, latest: Array, earlier: Array) -> None:
+    """Lists the sources whose hints lead to each: the `latest` one, and then each `earlier` one, until -1."""
+    for source in range(len(latest)):
+        latest[source] = -1
+    for source in range(len(onward)):
+        earlier[source], latest[onward[source]] = latest[onward[source]], source
 
-    No distance is negative, so they sort as their bits do, and a search among integers vectorises.
+
+@kernel
+def _relax(
+    sources: Array, distance: float, handover: Array, rent: Array, tolls: Array, reach: Array, waiting: Array
+) -> float:
+    """Shortens the `waiting` distances by way of sources at this one, and returns the least.
+
+    It is most of the work. No distance is negative, so they sort as their bits do, and a search among
+    integers vectorises.
     """
+    last = len(sources) - 1
+    for n in range(0, last + 1, 4):  # one at a time would compile to masked stores, which are far slower
+        a, b = sources[n], sources[min(n + 1, last)]
+        c, d = sources[min(n + 2, last)], sources[min(n + 3, last)]
+        at_a, at_b, at_c, at_d = (
+            distance - rent[a],
+            distance - rent[b],
+            distance - rent[c],
+            distance - rent[d],
+        )
+        for i in range(len(reach)):
+            by_two = min(at_a + handover[a, i], at_b + handover[b, i])
+            reach[i] = min(reach[i], by_two, at_c + handover[c, i], at_d + handover[d, i])
     least = np.int64(2**63 - 1)
-    for i in range(len(distance)):
-        through, known, previous = max(start + handover[i] + rent[i], floor), distance[i], before[i]
-        before[i] = source if through < known else previous
-        distance[i] = known = min(through, known)
+    for i in range(len(reach)):
+        waiting[i] = known = max(min(reach[i] + tolls[i], waiting[i]), distance)
         least = min(least, np.float64(known).view(np.int64))
     return np.int64(least).view(np.float64)
+
+
+@kernel
+def _pass_for_free(
+    passed: int, spare: Array, rent: Array, tolls: Array, handover: Array, onward: Array, integers: Array
+) -> int:
+    """From the last source passed, on to all that hints, taken either way, lead to at no cost.
+
+    Returns how many are then passed. It ends early at one with room, which is then the last.
+    """
+    n = passed - 1
+    while n < passed:
+        source = integers[1, n]
+        other, following = onward[source], integers[2, source]
+        while other >= 0:
+            if handover[source, other] + tolls[other] - rent[source] <= _TIE * rent[source]:
+                integers[0, other], integers[1, passed], tolls[other] = source, other, np.inf
+                passed += 1
+                if spare[other] > 0:
+                    return passed
+            other = following
+            following = integers[3, other] if other >= 0 else -1
+        n += 1
+    return passed
 
 
 @kernel
@@ -167,12 +235,13 @@ def _nearest_room(
     """Dijkstra's search from a customer to a source with room. Raises the rents of those that it passes.
 
     Leaves each source's predecessor on the path in `integers[0]`, and -1 where the path starts. Where many
-    sources are full, the search ends early at one whose hints are good.
+    sources are full, the search ends early at one whose hints are good, or passes many in one step.
     """
-    # The rows of `reals`: the distances of those still to pass, of those passed, and the former's rents.
-    size, passed, least, waiting, tolls, before = len(rent), 0, np.inf, reals[0], reals[2], integers[0]
+    # The rows of `reals`: the distances of those still to pass, of those passed, the former's rents, and
+    # their distances before those rents. Of `integers`: predecessors, those passed, and two for `_link_back`.
+    size, passed, least, waiting, tolls = len(rent), 0, np.inf, reals[0], reals[2]
     for i in range(size):
-        reals[0, i], reals[2, i], integers[0, i] = cost[customer, i] + rent[i], rent[i], -1
+        reals[0, i], reals[2, i], reals[3, i] = cost[customer, i] + rent[i], rent[i], np.inf
         least = min(least, reals[0, i])
     for i in range(size):
         waiting[i] -= least
@@ -181,14 +250,27 @@ def _nearest_room(
         nearest = size - 1  # the fallback wins ties
         while waiting[nearest] > distance:
             nearest -= 1
+        shortest, integers[0, nearest] = cost[customer, nearest] + rent[nearest] - least, -1
+        for n in range(passed):
+            source = integers[1, n]
+            through = reals[1, source] - rent[source] + handover[source, nearest] + rent[nearest]
+            if through < shortest and distance < shortest:
+                shortest, integers[0, nearest] = through, source
         if _leads_to_room(nearest, spare, tolls, handover, onward):
             break
-        reals[0, nearest], reals[1, nearest], reals[2, nearest] = np.inf, distance, np.inf
-        integers[1, passed] = nearest
-        passed += 1
-        distance = _relax(
-            distance - rent[nearest], distance, handover[nearest], tolls, waiting, before, nearest
-        )
+        if not passed:
+            _link_back(onward, integers[2], integers[3])
+        first, integers[1, passed], tolls[nearest] = passed, nearest, np.inf
+        passed = _pass_for_free(passed + 1, spare, rent, tolls, handover, onward, integers)
+        for n in range(first, passed):
+            nearest = integers[1, n]
+            waiting[nearest], reals[1, nearest] = np.inf, distance
+            if cost[customer, nearest] + rent[nearest] - least <= distance:  # the shorter path
+                integers[0, nearest] = -1
+        if spare[nearest] > 0:
+            passed -= 1
+            break
+        distance = _relax(integers[1, first:passed], distance, handover, rent, tolls, reals[3], waiting)
     for n in range(passed):
         source = integers[1, n]
         rent[source] += distance - reals[1, source]
@@ -269,7 +351,7 @@ def _serve(
                     room[~j] -= amount
                     room[twin[~j]] += amount
                     used_up = room[~j] == 0
-                    if to < fallback:
+                    if room[twin[~j]] == amount and to < fallback:
                         _offer_arcs(first, giver, toll, room, handover, moved, to)
                 else:
                     if flow[j, to] == 0 and to < fallback:

@@ -13,7 +13,8 @@ KINDS = ("plain", "ties", "free cycles", "zero capacity", "trickles", "parallel"
 
 def case(kind, seed):
     random = np.random.default_rng([seed, KINDS.index(kind)])
-    sources, customers, count = random.integers(2, 9), random.integers(1, 10), random.integers(1, 16)
+    sizes = random.integers(2, 9), random.integers(1, 10), random.integers(1, 16)
+    sources, customers, count = sizes if seed > 1 else (40, 30, 90)
     ends = np.array(
         [random.choice(2 if kind == "parallel" else sources, 2, replace=False) for _ in range(count)]
     )
