@@ -160,7 +160,7 @@ class Panel:
         ends, colours = self.points[pipes.ends], np.where(pipes.new, NEW_PIPE, PIPE).tolist()
         if len(ends):
             look: dict[str, Any] = {"colors": colours, "capstyle": "round", "zorder": 3.5}
-            lines = LineCollection(list(ends), linewidths=zoom**1.5 * pipes.widths, **look)
+            lines = LineCollection(list(ends), linewidths=zoom * pipes.widths, **look)
             self._axes.add_collection(lines, autolim=False)
         return ends
 

@@ -29,12 +29,17 @@ def first_step(solved: Solved) -> str:
         )
         actions.append(f"build {solved.capacity(added.sum(), 'units')} at {where}")
     if len(bare := np.flatnonzero(solved.newly_opened[t] & (added == 0))):
-        actions.append(f"open {solved.sites(bare, 4)} without capacity")
+        which = solved.sites(bare) if len(bare) < 4 else f"{len(bare)} {'more' if len(built) else 'sites'}"
+        actions.append(f"open {which} without capacity")
     if laid := solved.laid:
         actions += laid.actions(laid.opened[t], laid.enlarged[t])
     whose = "" if solved.settled else " of the best plan so far"
     cost = solved.paid(solved.as_paid(solved.spending)[t])
-    return f"The first step{whose}, in {solved.period(t)}, takes {cost}: {', and '.join(actions)}."
+    return f"The first step{whose}, in {solved.period(t)}, takes {cost}: {_joined(actions)}."
+
+
+def _joined(actions: list[str]) -> str:
+    return ", and ".join(actions) if len(actions) < 3 else f"{'; '.join(actions[:-1])}; and {actions[-1]}"
 
 
 def _nothing(solved: Solved) -> str:
@@ -67,7 +72,7 @@ def _something(solved: Solved) -> str:
         cost = f"{solved.money(paid.sum())} as paid ({cost} discounted)"
     elif solved.display.discounted:
         cost += ", discounted"
-    return f"{', and '.join(actions)}, for an investment of {cost}.{_standing(solved)}"
+    return f"{_joined(actions)}, for an investment of {cost}.{_standing(solved)}"
 
 
 def _standing(solved: Solved) -> str:

@@ -15,10 +15,11 @@ from hpcdro.storage.table_files import Row
 
 
 def section(solved: Solved) -> Section | None:
-    by_rule = {rule: [row for row in solved.tables.limits if row["rule"] == rule] for rule in RULES}
+    told = [row for row in solved.tables.limits if row["binds"] or row["rule"] != "pipelines.capacity_limit"]
+    by_rule = {rule: [row for row in told if row["rule"] == rule] for rule in RULES}
     pairs = [(capitalised(RULES[rule][1]), _verdict(rows)) for rule, rows in by_rule.items() if rows]
     # Every instance has a capacity_limit, so that alone is no news.
-    if not any(row["binds"] or not row["rule"].endswith("capacity_limit") for row in solved.tables.limits):
+    if not any(row["binds"] or row["rule"] != "capacity_limit" for row in told):
         return None
     text = "A rule binds where the plan is at its limit. Easing one that binds may give a better plan."
     found = Section("What limits it", [text, Facts(pairs)])

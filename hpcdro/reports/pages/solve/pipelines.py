@@ -25,9 +25,9 @@ def step(laid: Laid, t: int) -> list[str]:
         if which.any():
             order = np.flatnonzero(which)[np.argsort(-sizes[which], kind="stable")]
             by = "by " * (verb == "Enlarge")
-            each = [f"{laid.pipelines.names[n]} ({by}{laid.capacity(sizes[n])})" for n in order[:3]]
-            joint = ", led by" if len(order) > 3 else ":"
-            sentences.append(f"{verb} {laid.extent(which)}{joint} {listed(each)}.")
+            each = [f"{laid.pipelines.names[n]} ({by}{laid.capacity(sizes[n])})" for n in order[:2]]
+            named = f": {listed(each)}" if len(order) < 3 else "" if by else f", led by {each[0]}"
+            sentences.append(f"{verb} {laid.extent(which)}{named}.")
     return sentences
 
 
@@ -59,10 +59,12 @@ def details(solved: Solved, laid: Laid) -> list[Item]:
     columns["use"] = [*("-" if np.isnan(used[n]) else share(min(used[n], 1.0)) for n in standing), ""]
     title = titled("Capacity of the pipelines", laid.pipelines.capacity_unit)
     money = f" Investment is {solved.paid_words}." if display.discounted else ""
+    empty = int((installed[-1, standing] == 0).sum())
+    which = f"These are {len(standing):,} of {count(candidates, 'candidate')}"
+    which += f"; {empty:,} of them without capacity in {solved.period(-1)}." if empty else "."
     return [
         Table(title, list(columns), list(zip(*columns.values(), strict=True)), labels=2, total=True),
-        f"These are {len(standing):,} of {count(candidates, 'candidate')}.{money} Use is what a pipeline "
-        f"carries as a share of what it could, {solved.under}.",
+        f"{which}{money} Use is what a pipeline carries as a share of what it could, {solved.under}.",
     ]
 
 
