@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 def command(source: str, variants: dict[str, Any]) -> None:
     """Validate an instance and list every problem found.
 
-    Errors give exit status 2, and so do rules that no plan can meet. Warnings point at likely slips, and
-    leave the status 0.
+    Errors give exit status 2, and so do rules that no plan can meet, and a plan that no distribution fits.
+    Warnings point at likely slips, and leave the status 0.
     """
     from hpcdro.inputs.rules_in_words import network_in_words, rules_in_use
     from hpcdro.model.discounting import discounting_warning
@@ -47,18 +47,18 @@ def command(source: str, variants: dict[str, Any]) -> None:
         console.warn(warning)
     if warning := saturation_warning(instance):
         console.warn(f"{warning} (in tables: support_high)")
-    if rules:
-        with doing("looking for a plan that meets the rules"):
-            _require_a_plan(instance)
+    if rules or instance.scenarios is not None or instance.deviation_budget is not None:
+        with doing("looking for what a solve would refuse"):
+            _require_solvable(instance)
     console.say("\nNo errors found.")
 
 
-def _require_a_plan(instance: Instance) -> None:
-    from hpcdro.formulations.feasibility import first_decision
-    from hpcdro.formulations.problem import Problem
+def _require_solvable(instance: Instance) -> None:
+    from hpcdro.methods.refusals import require_solvable
     from hpcdro.solvers.backends import choose
 
-    first_decision(instance, Problem.of(instance), choose("highs"))
+    if not require_solvable(instance, choose("highs")):
+        console.warn("not every plan could be tried here; a solve may yet find one that no distribution fits")
 
 
 def _description(instance: Instance) -> list[str]:

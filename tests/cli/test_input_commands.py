@@ -51,6 +51,29 @@ def test_check_warns_of_saturation(run):
     assert status == 0 and "warning: demand of customer D1 in period 2030" in err and "saturates" in err
 
 
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("hard:3x2:2 --scenarios 6", "no distribution on the list"),
+        ("network:2x3:1 --scenarios 4 --tolerance 0.01", "no distribution on the list"),
+        ("hard:3x2:2 --deviation-budget 0.01", "no distribution within 0.01"),
+        ("network:2x3:1 --deviation-budget 0.9", "has pipelines and a deviation_budget"),
+    ],
+)
+def test_check_refuses_what_solve_does(run, arguments, cause):
+    for command in ("check", "solve"):
+        status, _, err = run(f"{command} {arguments}")
+        assert status == 2 and cause in err
+
+
+def test_check_says_if_it_could_not_try_every_plan(run, monkeypatch):
+    line = "check hard:3x2:2 --scenarios 20 --fit-scenarios"
+    assert "not every plan" not in run(line)[2]
+    monkeypatch.setattr("hpcdro.methods.refusals._SECONDS", 0.0)
+    status, _, err = run(line)
+    assert status == 0 and "not every plan could be tried" in err
+
+
 def test_check_shows_the_rules_the_lengths_and_what_is_not_used(run, tmp_path):
     settings = {"budget": ("", 9e7), "capacity_target": ("", "", 5e4), "lifetime": 20, "import_limit": 4000}
     sites = with_columns("sites", {"existing_capacity (MW)": (8, ""), "may_open": ("", "no"), "owner": "AB"})

@@ -1,0 +1,45 @@
+"""Finding out, short of a solve, whether the default method would refuse an instance."""
+
+from __future__ import annotations
+
+from hpcdro.formulations.budget.support import BudgetSet
+from hpcdro.formulations.feasibility import first_decision
+from hpcdro.formulations.problem import Problem
+from hpcdro.methods import loop
+from hpcdro.methods.budget.admission import require_every_distribution
+from hpcdro.methods.catalogue import method_for
+from hpcdro.methods.executor import InProcess
+from hpcdro.methods.warm_up import warm_up
+from hpcdro.model.instance import Instance
+from hpcdro.model.options import Options
+from hpcdro.solvers import stopping
+from hpcdro.solvers.backends import Solver
+
+_SECONDS = 10.0  # for looking through all plans
+
+
+def require_solvable(instance: Instance, solver: Solver) -> bool:
+    """Raises the InputError that a solve would. False if some plan may yet leave no distribution."""
+    method_for(instance, Options())
+    problem = Problem.of(instance)
+    first_decision(instance, problem, solver)
+    if instance.scenarios is not None:
+        return _list_fits(instance, solver)
+    if instance.deviation_budget is not None:
+        support = BudgetSet.of(problem, instance.deviation_budget)
+        try:
+            with stopping.time_limit(_SECONDS):
+                require_every_distribution(instance, problem, support, solver)
+        except stopping.Stopped:
+            return False
+    return True
+
+
+def _list_fits(instance: Instance, solver: Solver) -> bool:
+    """The method `weights` keeps even a gap of 100% open until it has cleared every plan."""
+    if instance.pipelines is None or instance.pipelines.must_open is None:  # or they use up some budget
+        instance, options = instance.without_pipelines(), Options(gap=1.0, time_limit=_SECONDS)
+    else:
+        options = Options(time_limit=_SECONDS)
+    warm_up(instance, method_for(instance, options))
+    return loop.run(instance, options, solver, InProcess()).status == "optimal"
