@@ -41,6 +41,7 @@ _HOMES = {
     "Trace": "storage.trace",
     "Trial": "batch.studies.study",
     "Units": "model.instance",
+    "Verification": "analysis.verification",
     "bench": "batch.benches.running",
     "compare": "analysis.comparison",
     "evaluate": "analysis.evaluation",
@@ -53,6 +54,7 @@ _HOMES = {
     "study": "batch.studies.running",
     "sweep": "batch.sweeps.running",
     "tables": "analysis.tables",
+    "verify": "analysis.verification",
 }
 
 if TYPE_CHECKING:
@@ -66,6 +68,8 @@ if TYPE_CHECKING:
     from hpcdro.analysis.solving import solve as solve
     from hpcdro.analysis.tables import Tables as Tables
     from hpcdro.analysis.tables import tables as tables
+    from hpcdro.analysis.verification import Verification as Verification
+    from hpcdro.analysis.verification import verify as verify
     from hpcdro.batch.benches.running import Bench as Bench
     from hpcdro.batch.benches.running import bench as bench
     from hpcdro.batch.rows import BatchRow as BatchRow

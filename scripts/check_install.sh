@@ -14,6 +14,8 @@ try() { # NAME LAUNCHER...
     shift
     "$@" hpcdro solve --out "$name" --json >"$name.json"
     hpcdro report "$name"
+    "$@" hpcdro solve --certificate --out "$name-certified" >/dev/null
+    hpcdro verify "$name-certified"
     hpcdro init "$name-tables"
     hpcdro check "$name-tables"
     python - "$name.json" <<'PYTHON'

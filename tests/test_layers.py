@@ -1,11 +1,13 @@
 import ast
+import re
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import hpcdro
 
 ORDER = [
-    *("model", "files", "solvers", "formulations", "proof", "search", "methods"),
+    *("model", "files", "solvers", "checker", "formulations", "proof", "search", "methods"),
     *("inputs", "storage", "runtime", "analysis", "batch", "reports", "cli"),
 ]
 PACKAGE = Path(hpcdro.__file__).parent
@@ -35,6 +37,21 @@ PAIRS = [(name.split("."), other.split(".")) for name, others in IMPORTS.items()
 def test_a_folder_imports_only_from_those_above_it():
     assert len(PAIRS) > 100
     assert [(a, b) for a, b in PAIRS if ORDER.index(b[1]) > ORDER.index(a[1])] == []
+
+
+def test_the_checker_shares_no_mathematics_with_the_solver():
+    used = {".".join(b[1:]) for a, b in PAIRS if a[1] == "checker" != b[1]}
+    assert used == {"model.arrays", "model.instance", "files.documents", "solvers.compiled"}
+    assert [a for a, b in PAIRS if b[1] == "checker" and a[1] not in ("checker", "analysis")] == []
+    text = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.glob("checker/*.py"))
+    libraries = set(re.findall(r"^ *(?:from|import) (\w+)", text, re.MULTILINE))
+    assert libraries - sys.stdlib_module_names == {"hpcdro", "numpy", "h5py"}
+
+
+def test_the_quantile_method_takes_upper_bounds_from_the_proof_core_alone():
+    texts = [path.read_text(encoding="utf-8") for path in PACKAGE.glob("methods/quantile/**/*.py")]
+    assert any("bounds.accept(" in text for text in texts)
+    assert not any(re.search(r"\.offer\(|\.upper = |\b(Valued|PeriodBound)\(", text) for text in texts)
 
 
 def test_no_imports_go_in_a_circle():

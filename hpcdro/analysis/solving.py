@@ -53,6 +53,8 @@ def solve(
         if out is None:
             if resume:
                 raise InputError("resume needs out, the folder of the run to go on with")
+            if settings.certificate:
+                raise InputError("certificate needs out, the folder to write it to")
             result = run.solve()
             doubtful = result.plan is not None and is_doubtful(run.instance, result.plan)
             return with_warnings(run, result, assess_result(run, result)) if doubtful else result

@@ -53,7 +53,7 @@ def _words(text: str) -> list[str]:
 @click.option("--methods", type=_words, metavar="LIST", help="Such as quantile,ccg+.  [default: quantile]")
 @click.option("--out", type=Path, default="runs/bench", metavar="DIR", help="Where to save, and to go on.")
 @click.option("--shard", type=_shard, default="1/1", metavar="K/N", help="Do only the K-th of N parts.")
-@solve_options(without=("method",))
+@solve_options(without=("method", "certificate"))
 @variant_options("deviation_budget", "set", "scale")
 @json_flag
 def command(

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 COMMANDS = {
     "solve": "Plan a network, with proven bounds.",
+    "verify": "Derive both bounds of a run again, from its certificate.",
     "evaluate": "Worst case and out-of-sample figures of a plan.",
     "compare": "Set plans side by side on shared samples.",
     "sweep": "Solve what-if cases of an instance, a case to each worker.",

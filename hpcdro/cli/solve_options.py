@@ -46,6 +46,10 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "memory_limit": (SIZE, "Stop when a process holds this much: 800M, 32G. The job's own limit also holds."),
     "threads": (int, "The most threads that a rank may use.  [default: its share of the CPUs]"),
     "dependence": (bool, "Plan with or without the effect of supply on demand.  [default: with]"),
+    "certificate": (
+        bool,
+        "Write certificate.h5 for `hpcdro verify`, and count only the bounds that it proves.",
+    ),
     "subproblem": (click.Choice(SUBPROBLEMS), "The form of the subproblem; kkt is the paper's big-M model."),
     "split_periods": (bool, "A subproblem and a cut for each period.  [default: on for ccg+]"),
     "initial_scenarios": (bool, "Start from one scenario for each customer.  [default: on for ccg+]"),

@@ -16,6 +16,7 @@ from hpcdro.model.errors import InputError
 
 # A run writes it, and users hand it back as a plan. The second is for an instance with pipelines.
 RESULT_FORMATS = ("hpcdro-result/1", "hpcdro-result/2")
+CERTIFICATE_FORMAT = "hpcdro-certificate/1"  # a run writes it, and the checker reads it
 _SIGNS_OF_DAMAGE = (
     OSError,
     EOFError,
@@ -23,7 +24,7 @@ _SIGNS_OF_DAMAGE = (
     TypeError,
     LookupError,
     AttributeError,
-    OverflowError,
+    ArithmeticError,
     RuntimeError,
     zipfile.BadZipFile,
     zlib.error,

@@ -88,7 +88,7 @@ def proving_orders(
                 mixes.append((_between(first, found.orders, last), found.shares))
             else:
                 mixes.append((_between(first, free[None], last), np.ones(1)))
-        network = _raised(network, group, period)
+        network.serve(group, period.width)
 
     sides = mixes[::2], mixes[1::2]
     counts = [max(len(shares) for _, shares in side) for side in sides]

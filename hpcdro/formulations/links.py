@@ -25,12 +25,14 @@ class Links:
     on_added: Array  # likewise
     limit: Array  # R
     names: tuple[str, ...]  # such as "budget in period 2030"
+    keys: Array  # R x 3, as a certificate names them: a kind, a period, and a moment's or a site's number
+    unit: Array  # R: what one of a row's units is in the instance's
 
     @classmethod
     def of(cls, instance: Instance, columns: Columns, most_added: Array, capacity: Array) -> Links:
         """`most_added` is in the instance's units, of which `capacity` (S + L) make a scaled one."""
         rows = []
-        for name, on_opening, on_added, limit in _rules(instance, columns):
+        for name, key, on_opening, on_added, limit in _rules(instance, columns):
             on_added = np.where(most_added > 0, on_added, 0.0)
             if on_opening.max(axis=0).sum() + (np.maximum(on_added, 0.0) * most_added).sum() <= limit:
                 continue
@@ -41,12 +43,14 @@ class Links:
             )
             # An opening that alone breaks a budget needs no larger entry than one that says so.
             on_opening = np.minimum(on_opening / unit, 2 * abs(limit) / unit + 1)
-            rows.append((on_opening, on_added * capacity / unit, limit / unit, name))
+            rows.append((on_opening, on_added * capacity / unit, limit / unit, name, key, unit))
         if not rows:
             empty = np.zeros((0, *most_added.shape))
-            return cls(empty, empty, np.zeros(0), ())
-        opening, added, limits, names = zip(*rows, strict=True)
-        return cls(np.array(opening), np.array(added), np.array(limits), names)
+            return cls(empty, empty, np.zeros(0), (), np.zeros((0, 3), int), np.ones(0))
+        opening, added, limits, names, keys, units = zip(*rows, strict=True)
+        return cls(
+            np.array(opening), np.array(added), np.array(limits), names, np.array(keys), np.array(units)
+        )
 
     def slack(self, opened: Array, added: Array) -> Array:
         """What each row has to spare (R); negative where it is broken."""
@@ -65,23 +69,25 @@ def outlays(instance: Instance, columns: Columns) -> tuple[Array, Array]:
     )
 
 
-def _rules(instance: Instance, columns: Columns) -> Iterator[tuple[str, Array, Array, float]]:
-    """Each as its name, its entries on openings and on additions, and its limit, in the instance's units."""
+def _rules(
+    instance: Instance, columns: Columns
+) -> Iterator[tuple[str, tuple[int, ...], Array, Array, float]]:
+    """Each as its name, its key, its entries on openings and on additions, and its limit, unscaled."""
     setup, building = outlays(instance, columns)
     when = np.arange(len(setup))[:, None]
     for t, period in enumerate(instance.periods):
-        for key, counted in (("budget", when == t), ("cumulative_budget", when <= t)):
+        for kind, (key, counted) in enumerate((("budget", when == t), ("cumulative_budget", when <= t))):
             limit = instance.filled(key)[t]
-            yield link_name(key, period), setup * counted, building * counted, limit
+            yield link_name(key, period), (kind, t, 0), setup * counted, building * counted, limit
         target = instance.filled("capacity_target")[t]
-        for tally in planning.toward_target(instance, t) if target else ():
+        for n, tally in enumerate(planning.toward_target(instance, t) if target else ()):
             # Existing plants that add up to the target must not miss it by a rounding.
             if target > (existing := tally.existing[t].sum()) * (1 + 1e-12):
                 on_added = columns.joined([-tally.counted[:, t]])
-                yield link_name("capacity_target", period), 0 * setup, on_added, existing - target
+                yield link_name("capacity_target", period), (2, t, n), 0 * setup, on_added, existing - target
     # Each site has one cap row a period of its own. These are the rare second ones.
     own, at_start = planning.under_cap(instance)
     for t, i in np.argwhere((at_start.counted > own.counted).any(axis=0)):
         on_added = columns.joined([at_start.counted[:, t]]) * (np.arange(setup.shape[1]) == i)
         name = link_name(f"capacity_max of {instance.sites[i]}", instance.periods[t])
-        yield name, 0 * setup, on_added, instance.filled("capacity_max")[t, i]
+        yield name, (3, t, i), 0 * setup, on_added, instance.filled("capacity_max")[t, i]

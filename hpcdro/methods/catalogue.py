@@ -30,6 +30,10 @@ def method_for(instance: Instance, options: Options, earlier: object = None) -> 
     name = options.method or _default(instance, options, earlier)
     if fault := _misfit(instance, name):
         raise InputError(f"{instance.name} {fault}")
+    if options.certificate and name != "quantile":
+        raise InputError(
+            f"the method {name} writes no certificate; only quantile does, the default for demand in a box"
+        )
     return name
 
 

@@ -12,6 +12,7 @@ from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.catalogue import build, method_for
 from hpcdro.methods.executor import Executor
 from hpcdro.methods.method import Context, Work
+from hpcdro.methods.quantile.method import Quantile
 from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.growth import saturation_warning
@@ -19,6 +20,7 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import idle_sites_warning
 from hpcdro.model.result import Iteration, Result, Status
+from hpcdro.proof.evidence import Certificate
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 
@@ -125,7 +127,14 @@ class _Run:
             self.bounds.upper * problem.money,
             None if decision is None else problem.plan(decision),
             self._method.state() | ({} if decision is None else {"triggers": decision.triggers}),
+            self._certificate(),
         )
+
+    def _certificate(self) -> Certificate | None:
+        plan = self.bounds.valued
+        if plan is None or not self._context.options.certificate:
+            return None
+        return Certificate(plan.decision, [each.hints for each in plan.periods], self.bounds.evidence)
 
     def restore(self, checkpoint: Checkpoint) -> None:
         problem, plan = self._context.problem, checkpoint.plan
@@ -137,8 +146,11 @@ class _Run:
             )
         self._iterations = checkpoint.iterations
         self._began -= checkpoint.seconds
-        if plan is not None:
-            decision = problem.decision_of(plan, checkpoint.state["triggers"])
+        decision = None if plan is None else problem.decision_of(plan, checkpoint.state["triggers"])
+        if self._context.options.certificate and isinstance(self._method, Quantile):
+            self._method.restore_certified(checkpoint.state, decision, checkpoint.certificate)
+            return
+        if decision is not None:
             self.bounds.offer(decision, checkpoint.upper_bound / problem.money)
         self.bounds.prove(checkpoint.lower_bound / problem.money)
         self._method.restore(checkpoint.state)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from hpcdro.model.arrays import Array
 from hpcdro.model.plan import Plan
+from hpcdro.proof.evidence import Certificate
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +21,4 @@ class Checkpoint:
     upper_bound: float
     plan: Plan | None
     state: dict[str, Array]  # the method's cuts; keys are plain words and arrays may be empty
+    certificate: Certificate | None = None  # of both bounds; it has a file of its own

@@ -30,12 +30,12 @@ from hpcdro.solvers.backends import Solver
 
 
 def warm_up(instance: Instance | None = None, method: str | None = None) -> None:
-    """For this instance by this method. Without them, for everything."""
+    """For this instance by this method. Without either, for any."""
     with stopping.apart():
         _flows()
         if instance is None or may_need_prices(instance, method):
             warm_up_prices()
-        if instance is None or method == "budget":
+        if method == "budget" or (instance is None and method is None):
             _budgets()
 
 

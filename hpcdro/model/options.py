@@ -24,7 +24,9 @@ class Options:
     threads: int | None = None  # the most that a rank may use
     patience: float | None = None  # seconds for which the gap may barely move
     dependence: bool = True  # False plans as if supply did not raise demand
-    certificate: bool = False  # count only the bounds that a certificate can prove, and keep their evidence
+    certificate: bool | None = (
+        None  # write one, and count only what it proves; a resumed run goes on as it was
+    )
     # The rest is for the paper's algorithms. The three accelerations are on for ccg+ alone.
     subproblem: str = "corner"
     split_periods: bool | None = None

@@ -1,10 +1,12 @@
-"""The hints behind a lower bound, kept so that a certificate can be written."""
+"""The hints behind the bounds, kept so that a certificate can be written."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
+from hpcdro.formulations.problem import Decision
 from hpcdro.model.arrays import Array
+from hpcdro.proof.passes import MeanOfPasses, PassesByLevel
 from hpcdro.proof.periods import PeriodPrices
 from hpcdro.proof.policy import Policy
 from hpcdro.proof.sites import SitePrices
@@ -43,3 +45,10 @@ class Evidence:
     trees: list[dict[bytes, Record]]  # by path
     site_prices: SitePrices | None = None
     state_cost: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    decision: Decision
+    upper: list[MeanOfPasses | PassesByLevel]  # for each period
+    lower: Evidence | None

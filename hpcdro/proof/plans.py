@@ -10,7 +10,8 @@ import numpy as np
 
 from hpcdro.formulations.feasibility import admissible
 from hpcdro.formulations.problem import Decision, Problem
-from hpcdro.proof.passes import PeriodBound
+from hpcdro.proof.evidence import Certificate
+from hpcdro.proof.passes import PeriodBound, period_bound
 from hpcdro.proof.rounding import ROUNDING
 
 
@@ -30,6 +31,13 @@ def valued(problem: Problem, decision: Decision, bounds: Sequence[PeriodBound]) 
         ):
             value = problem.first_stage_cost(decision) * (1 + ROUNDING) + sum(each.value for each in bounds)
     return Valued(decision, value if value > -math.inf else math.inf, tuple(bounds))
+
+
+def revalued(problem: Problem, certificate: Certificate) -> Valued:
+    decision = certificate.decision
+    parts = zip(problem.periods, problem.usable(decision), decision.triggers, certificate.upper, strict=True)
+    bounds = [period_bound(period, usable, period.growth(on), hints) for period, usable, on, hints in parts]
+    return valued(problem, decision, bounds)
 
 
 def _is_plan(problem: Problem, decision: Decision) -> bool:

@@ -25,6 +25,7 @@ from hpcdro.model.result import Iteration, Result
 from hpcdro.runtime import world
 from hpcdro.solvers.backends import Solver
 from hpcdro.storage import results
+from hpcdro.storage.certificates import CERTIFICATE, CertificateFile
 from hpcdro.storage.checkpoints import CHECKPOINT, SPARE, best_checkpoint, write_checkpoint
 from hpcdro.storage.history import History
 from hpcdro.storage.run_folder import EARLIER_RESULT, as_recorded
@@ -33,6 +34,7 @@ from hpcdro.storage.trace import TRACE, TraceWriter
 _SHARE = 1 / 40  # of the time, for the checkpoint and again for the trace
 _LATEST = 1.0  # seconds that news may wait, unless writing is so slow that it would take too much of the time
 _SPARE_EVERY = 2.0  # seconds of work; a shorter run has no spare
+_CERTIFY_EVERY = 10.0  # seconds, at least, since a certificate is large
 
 
 class _Pace:
@@ -86,11 +88,12 @@ class Recorder:
         if damage:
             warn(damage)
             self._checkpoint_pace.stale = found is not None
+        self._take_up_certificate(options)
         self._spare_of = 0.0  # the run's seconds when the spare was written
         self.use(options, solver)  # slow, so it is done before the time limit's clock starts
 
     def use(self, options: Options, solver: Solver) -> None:
-        options = replace(options, method=self.method)
+        options = replace(options, method=self.method, certificate=self.certifying)
         self._trace = TraceWriter(self.folder / TRACE, self.instance, options, _versions(solver, self._ranks))
 
     def write_eagerly(self, seconds: float) -> None:
@@ -109,6 +112,24 @@ class Recorder:
                     remark = f", and its last result is kept as {EARLIER_RESULT}"
         remove(self.folder / SPARE)
         return remark
+
+    def _take_up_certificate(self, options: Options) -> None:
+        path, self._certificate_pace = self.folder / CERTIFICATE, _Pace(_CERTIFY_EVERY, _SHARE)
+        earlier = self.checkpoint is not None and "certifying" in self.checkpoint.state
+        self.certifying = earlier if options.certificate is None else options.certificate
+        if not self.certifying:
+            return
+        solved = self.instance if options.dependence else self.instance.without_dependence()
+        self._certificate = CertificateFile(path, solved)
+        if self.checkpoint is None:
+            return
+        try:
+            self.checkpoint = replace(self.checkpoint, certificate=self._certificate.read())
+        except InputError as error:
+            if path.exists() and not isinstance(error, Damaged):
+                raise
+            cause = error if path.exists() else f"{self.folder} holds no certificate yet"
+            self._warn(f"{cause}; the run keeps its plan, and proves its bounds anew")
 
     def _take_up(self, fingerprint: object, method: object, dependence: bool) -> None:
         def same() -> bool:
@@ -132,6 +153,7 @@ class Recorder:
         # It may be written later, when the method has changed its arrays.
         self.checkpoint = replace(checkpoint, state={k: np.array(v) for k, v in checkpoint.state.items()})
         self._checkpoint_pace.stale = self._trace_pace.stale = True
+        self._certificate_pace.stale = checkpoint.certificate is not None
         if first:  # another machine needs the trace's instance in order to take up the checkpoint
             self._write_trace()
         if self._checkpoint_pace.due():
@@ -144,6 +166,13 @@ class Recorder:
             self._write_trace()
         elif self._checkpoint_pace.due():
             self._write_checkpoint()
+        if self._certificate_pace.due():
+            self.write_certificate()
+
+    def write_certificate(self) -> None:
+        if self._certificate_pace.stale and self.checkpoint and self.checkpoint.certificate:
+            with self._certificate_pace.writing(), self._unless_held():
+                self._certificate.write(self.checkpoint.certificate)
 
     def flush(self) -> None:
         if self._checkpoint_pace.stale:
@@ -185,6 +214,10 @@ class Recorder:
             with self._unless_held():
                 results.write_plan(self.folder / results.PLAN, result.plan, self.instance)
         self._write_trace(result.status)
+        self.write_certificate()
+        if not self.certifying:  # it would be of earlier bounds
+            with self._unless_held():
+                remove(self.folder / CERTIFICATE)
 
     def so_far(self) -> dict[str, Any]:
         """The figures of a `Result` as of the last iteration."""

@@ -77,7 +77,7 @@ class Run:
             )
             self.instance, self.options = (
                 self.recorder.instance,
-                replace(options, method=self.recorder.method),
+                replace(options, method=self.recorder.method, certificate=self.recorder.certifying),
             )
             self.earlier_seconds = self.recorder.checkpoint.seconds if self.recorder.checkpoint else 0.0
             try:
@@ -85,6 +85,7 @@ class Run:
             finally:  # also after an exception, as from a caller's hook
                 with self._lock, self._saving():
                     self.recorder.flush()
+                    self.recorder.write_certificate()
 
     def memory_allowance(self) -> int:
         """What this process may hold: the node's memory less what its other ranks hold now."""
@@ -97,7 +98,8 @@ class Run:
     def solve(self, seconds: float | None = None) -> Result:
         """`seconds` takes the place of the options' time limit."""
         options = self.options if seconds is None else replace(self.options, time_limit=seconds)
-        ready = warming.all_warmed(self.pool, self.instance, options.method)
+        # A certificate needs the kernels of prices, however small the instance is.
+        ready = warming.all_warmed(self.pool, None if options.certificate else self.instance, options.method)
         self._began = time.monotonic()
         self._watch = Watch(self.memory_allowance, options.time_limit)
         self.pool.peak_memory = 0

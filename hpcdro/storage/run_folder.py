@@ -19,6 +19,7 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.recognition import as_first_read
+from hpcdro.storage.certificates import CERTIFICATE
 from hpcdro.storage.checkpoints import CHECKPOINT, SPARE
 from hpcdro.storage.report_files import FIGURES, report_in
 from hpcdro.storage.results import PLAN, RESULT, read_result
@@ -26,7 +27,7 @@ from hpcdro.storage.table_files import tables_in
 from hpcdro.storage.trace import TRACE, read_trace
 
 EARLIER_RESULT = "result.earlier.json"  # of a run that had to start anew
-FILES = (RESULT, PLAN, TRACE, CHECKPOINT, SPARE, EARLIER_RESULT)
+FILES = (RESULT, PLAN, TRACE, CHECKPOINT, SPARE, EARLIER_RESULT, CERTIFICATE)
 _BATCHES = ("bench.json", "study.json", "sweep.json")
 _ASIDE = ".replaced"
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+import numpy as np
+
 from hpcdro.formulations.feasibility import admissible, first_decision
 from hpcdro.formulations.problem import Decision
 from hpcdro.formulations.second_stage import Dispatch
@@ -14,8 +16,10 @@ from hpcdro.methods.quantile.lp.search import LPSearch
 from hpcdro.methods.quantile.prepared import Prepared, begins_with_prices
 from hpcdro.methods.quantile.search import PriceSearch
 from hpcdro.model.arrays import Array
+from hpcdro.model.errors import InputError
+from hpcdro.proof.evidence import Certificate
 from hpcdro.proof.passes import Passes, sweep
-from hpcdro.proof.plans import valued
+from hpcdro.proof.plans import revalued, valued
 from hpcdro.solvers import stopping
 
 _LAST_ROUNDS = 400  # for the exact value of the final plan
@@ -27,12 +31,22 @@ class Quantile:
     def __init__(self, context: Context) -> None:
         self._context, self._prepared = (
             context,
-            Prepared(context.problem, parameters.DEFAULT, context.options.certificate),
+            Prepared(context.problem, parameters.DEFAULT, bool(context.options.certificate)),
         )
+        if self._prepared.certifying and not self._prepared.suits_prices:
+            raise InputError(
+                f"{context.instance.name} has a threshold of zero, which a certificate cannot cover; "
+                "make it positive, or add its effect to the range below it"
+            )
+        self._unproven: Decision | None = None  # a checkpoint's plan, which the certificate may lack
         self._search: PriceSearch | LPSearch | None = None
 
     def step(self) -> None:
         context, search = self._context, self._search
+        if earlier := self._unproven:
+            self._unproven = None
+            self._offer(earlier)
+            self._value_exactly(earlier, 0.0)
         if search is None:
             self._start()
             return
@@ -41,14 +55,16 @@ class Quantile:
             search = self._search = LPSearch.after(context, self._prepared, left)
         search.step()
         if context.bounds.closed:
-            self._value_exactly(search.work if isinstance(search, PriceSearch) else 0.0)
+            assert context.bounds.decision is not None
+            self._value_exactly(
+                context.bounds.decision, search.work if isinstance(search, PriceSearch) else 0.0
+            )
         stopping.check()
 
-    def _value_exactly(self, work: float) -> None:
+    def _value_exactly(self, decision: Decision, work: float) -> None:
         """So that the objective is the final plan's very worst case, where that is quick to find."""
         problem, bounds = self._context.problem, self._context.bounds
-        decision, periods = bounds.decision, range(len(problem.periods))
-        assert decision is not None
+        periods = range(len(problem.periods))
         if _LAST_PASSES * self._prepared.work_of_passes(decision.open) > max(_LAST_WORK, work / 5):
             return
         flows = Flows(self._prepared, decision.open, self._context)
@@ -84,13 +100,26 @@ class Quantile:
     def state(self) -> dict[str, Array]:
         if isinstance(self._search, LPSearch):
             return stored.of_cuts(self._search)
-        return self._search.state() if self._search else {}
+        state = self._search.state() if self._search else {}
+        return state | ({"certifying": np.ones(())} if self._prepared.certifying else {})
 
     def restore(self, state: dict[str, Array]) -> None:
-        """A checkpoint holds no hints, so for a certificate the trees start anew."""
-        context, prepared = self._context, self._prepared
         if "price_target" in state:
-            earlier = stored.of_root(*stored.root(state)) if prepared.certifying else state
-            self._search = PriceSearch(context, prepared, earlier)
-        elif "cut_bound" in state and not prepared.certifying:
-            self._search = stored.cuts(state, context, prepared)
+            self._search = PriceSearch(self._context, self._prepared, state)
+        elif "cut_bound" in state:
+            self._search = stored.cuts(state, self._context, self._prepared)
+
+    def restore_certified(
+        self, state: dict[str, Array], decision: Decision | None, certificate: Certificate | None
+    ) -> None:
+        """A checkpoint holds no hints, so its bounds and trees give way to those of the certificate."""
+        context = self._context
+        if certificate:
+            context.bounds.accept(revalued(context.problem, certificate))
+        kept = context.bounds.decision
+        if decision and not (kept and np.array_equal(kept.added, decision.added)):
+            self._unproven = decision
+        if "price_target" in state:
+            self._search = search = PriceSearch(context, self._prepared, stored.of_root(*stored.root(state)))
+            if certificate and certificate.lower:
+                search.take_up(certificate.lower)

@@ -49,10 +49,15 @@ class PriceSearch:
         self.periods: Forest | None = None
         self._renewed: Ascent | None = None  # a better root, for the trees to start from
         self._earlier = earlier or {}
+        self._certified: Forest | None = None  # of the earlier run
         if earlier:
             policy, self.level, self.work = stored.root(earlier)
             self.root = self.root.under(prepared.layout(), policy)
         self._jobs = self._run()
+
+    def take_up(self, evidence: Evidence) -> None:
+        self._certified = forest = forests.replayed(self._prepared, self.root, evidence)
+        self._space.bounds.prove(forest.bound, forest.evidence())
 
     def state(self) -> stored.State:
         trees = stored.of_trees(self.whole, self.periods) if self.whole else self._earlier
@@ -148,12 +153,18 @@ class PriceSearch:
         """Starts the trees anew."""
         prepared, upper, earlier = self._prepared, self._space.bounds.upper, self._earlier
         whole, periods, self._earlier = stored.whole_tree(earlier, self.root, upper), None, {}
+        if certified := self._certified:
+            certified.restart_from(prepared, self.root)
+            whole, periods, self._certified = (
+                (None, certified, None) if certified.prices else (certified, None, None)
+            )
         if whole is None:
             whole = forests.whole(self.root, [], upper)
             whole.parts[0].absorb([], branch(prepared, Node(-math.inf, root.node_bounds, None), root, upper))
         whole.note(0.0)
         if self._parameters.period_trees and len(prepared.problem.periods) > 1:
-            periods = stored.period_trees(earlier, prepared, self.root) or forests.by_period(prepared, root)
+            periods = periods or stored.period_trees(earlier, prepared, self.root)
+            periods = periods or forests.by_period(prepared, root)
             periods.history.append((0.0, max(self._root_bound, periods.bound)))
         self.whole, self.periods = whole, periods
 

@@ -13,6 +13,8 @@ from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
 from hpcdro.proof.evidence import HIGHER, LOWER, SAME, Record
+from hpcdro.proof.periods import period_terms
+from hpcdro.proof.sites import period_proof, site_proof
 from hpcdro.proof.states import States, is_empty
 from hpcdro.search.tree import Expanded, explored
 
@@ -94,6 +96,31 @@ def branch(
             ]
     records = {node.path: replace(ascent.record(), kept=kept, split=split)} if prepared.certifying else {}
     return Branched(children, records)
+
+
+def rebranch(
+    prepared: Prepared, subproblem: Subproblem, node: Node, record: Record
+) -> tuple[Branched, float]:
+    """As it was recorded. Also the least bound of the plans that this cuts off."""
+    stacked, states, span = prepared.stacked, prepared.states, prepared.layout(subproblem.period).span
+    capacity = record.site_prices.capacity[span]
+    terms = period_terms(stacked, span, record.policy, node.node_bounds, record.prices, capacity)
+    if subproblem.period is None:
+        proof = site_proof(stacked, record.site_prices, terms.states, terms.customers)
+    else:
+        proof = period_proof(terms.states, np.asarray(subproblem.state_cost), terms.customers)
+    given, kept = (
+        np.maximum(proof.given, node.bound),
+        node.node_bounds if record.kept is None else record.kept,
+    )
+    child = Node(max(proof.bound, node.bound), kept, None, node.path)
+    children = (
+        _halves(states, child, record.split, given)
+        if record.split
+        else [replace(child, path=node.path + SAME)]
+    )
+    cut_off = given[states.within(node.node_bounds) & ~states.within(kept)]
+    return Branched(children, {node.path: replace(record, kept=kept)}), float(cut_off.min(initial=np.inf))
 
 
 def _choice(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hpcdro.methods.quantile.lagrangian.ascent import Ascent
-from hpcdro.methods.quantile.lagrangian.branching import Branched, Node, Subproblem
+from hpcdro.methods.quantile.lagrangian.branching import Branched, Node, Subproblem, rebranch
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
@@ -69,6 +69,15 @@ class Forest:
         trees = [dict(part.records) for part in self.parts]
         return Evidence(self.bound, trees, self.prices, self.state_cost if self.prices else None)
 
+    def restart_from(self, prepared: Prepared, root: WarmStart) -> None:
+        for t, part in enumerate(self.parts):
+            part.root = (
+                root.during(prepared.layout(), prepared.layout(t), self.prices.capacity)
+                if self.prices
+                else root
+            )
+            part.tree.nodes = [replace(node, start=None) for node in part.tree.nodes]
+
     @property
     def work(self) -> float:
         return self.history[-1][0] if self.history else 0.0
@@ -107,6 +116,28 @@ def priced(prepared: Prepared, root: WarmStart, prices: SitePrices, state_cost: 
         tree = Tree([Node(-math.inf, widest[:, layout.span], start)])
         parts.append(Part(Subproblem(t, state_cost[layout.span]), tree, start))
     return Forest(parts, paths_bound(prepared.stacked, prices, state_cost), prices)
+
+
+def replayed(prepared: Prepared, root: WarmStart, evidence: Evidence) -> Forest:
+    """The trees of an earlier run, with each bound worked out anew from its hints."""
+    if evidence.site_prices is None or evidence.state_cost is None:
+        forest = whole(root, [Node(-math.inf, prepared.states.widest, None)], math.inf)
+    else:
+        forest = priced(prepared, root, evidence.site_prices, evidence.state_cost)
+    for part, records in zip(forest.parts, evidence.trees, strict=True):
+        pending, leaves, cutoff = list(part.tree.nodes), [], math.inf
+        while pending:
+            node = pending.pop()
+            record = records.get(node.path)
+            if record is None or not np.array_equal(record.node_bounds, node.node_bounds):
+                leaves.append(node)
+                continue
+            branched, least_cut_off = rebranch(prepared, part.subproblem, node, record)
+            part.records.update(branched.records)
+            pending += branched.nodes
+            cutoff = min(cutoff, least_cut_off)
+        part.tree = Tree(leaves, cutoff)
+    return forest
 
 
 def _reduced_costs(states: States, cost: Array, opening: Array) -> Array:

@@ -1,0 +1,44 @@
+"""From a certificate's file to its plan and both bounds."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from hpcdro.checker.hints import taken
+from hpcdro.checker.lower import lower_bound
+from hpcdro.checker.model import Model, Refused
+from hpcdro.checker.upper import upper_bound
+from hpcdro.files.documents import CERTIFICATE_FORMAT, reading, require_format
+from hpcdro.model.arrays import Array
+from hpcdro.model.instance import Instance
+
+
+class Derived(NamedTuple):
+    open: Array  # T x (S + L): the sites, and then the pipelines
+    added: Array
+    objective: float
+    lower_bound: float  # minus infinity if the run had none yet
+
+
+def derived(instance: Instance, path: Path) -> Derived:
+    """Raises Refused if the certificate is not valid, and an InputError if the file is damaged."""
+    with reading(path), open(path, "rb") as raw, h5py.File(raw, "r") as file, np.errstate(over="raise"):
+        require_format(path, file.attrs["format"].decode(), CERTIFICATE_FORMAT)
+        if file.attrs["fingerprint"].decode() != instance.fingerprint:
+            raise Refused(f"the certificate is of another instance than {instance.name}")
+        if instance.scenarios is not None or instance.deviation_budget is not None:
+            raise Refused(f"a certificate holds for a box, and {instance.name} has another support")
+        model = Model(instance)
+        open_, added = model.must_open.astype(float), np.zeros(model.limit.shape)
+        shape = len(added), len(model.planned)
+        open_[:, model.planned], added[:, model.planned] = (
+            taken(file["plan"], key, shape) for key in ("open", "added")
+        )
+        passed = taken(file["plan"], "passed", (len(added), model.sites))
+        upper = upper_bound(model, open_, added, passed, file["upper"])
+        lower = lower_bound(model, file["lower"]) if "lower" in file else -np.inf
+        return Derived(open_[:, model.planned], added[:, model.planned], upper, min(lower, upper))

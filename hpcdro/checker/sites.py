@@ -1,0 +1,97 @@
+"""The columns' paths through their states, and what they pay along them at given prices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcdro.checker.hints import Group, taken
+from hpcdro.checker.model import Model, Refused, carried, over
+from hpcdro.model.arrays import Array
+
+ROUNDING = 1e-11
+_EITHER_SIDE = 1 + 1e-9  # of a threshold
+
+
+def lowered(values: Array) -> Array:
+    """By more than their share of the rounding of any sum that they enter."""
+    return values * np.where(values > 0, 1 - ROUNDING, 1 + ROUNDING)
+
+
+def cheapest_through(cost: Array, opening: Array, rising: Array) -> Array:
+    """The cost of each column's cheapest path through each state. Costs are T x C x states."""
+    before, after = np.indices((cost.shape[2],) * 2)
+    barred = (after < before) & ((after == 0) | rising[..., None, None])
+    step = np.where(barred, np.inf, np.where((before == 0) & (after > 0), opening[..., None, None], 0.0))
+    so_far, to_come = cost + step[:, :, 0], np.zeros(cost.shape)
+    for t in range(1, len(cost)):
+        so_far[t] = cost[t] + (so_far[t - 1, :, :, None] + step[t]).min(axis=1)
+    for t in range(len(cost) - 1, 0, -1):
+        to_come[t - 1] = (step[t] + (cost[t] + to_come[t])[:, None]).min(axis=2)
+    return so_far + to_come
+
+
+class Sites:
+    def __init__(self, model: Model, links: Array) -> None:
+        if (model.thresholds <= 0).any():
+            raise Refused("no state stands for a closed site that passes a threshold of zero")
+        self.model, rules = model, model.rules()
+        self._rules = [rules[tuple(key)] for key in links.tolist()]
+        self.most_added = self._most_added()
+        reach = np.minimum(model.existing + carried(model.share, self.most_added), model.cap)[..., None]
+        edges = np.full((*model.cap.shape, model.states), np.inf)
+        edges[..., 0], edges[:, : model.sites, 1:-1] = 0.0, model.thresholds
+        least, most, existing = edges[..., :-1], edges[..., 1:], model.existing[..., None]
+        possible = (
+            (least <= reach * _EITHER_SIDE) & (existing <= most * _EITHER_SIDE) & model.may_open[..., None]
+        )
+        self.possible = np.dstack([~model.must_open, possible])
+        # The least and most that is built in each open state, and that can then be made.
+        self._built = np.maximum(np.minimum([least, most], reach) - existing, 0.0)
+        best = over(model.output, model.share, 0.0).max(axis=0)
+        poorest = np.minimum(over(model.output, model.share, np.inf).min(axis=0), best)
+        self.usable = model.existing_output[..., None] + np.array([poorest, best])[..., None] * self._built
+        # A state cannot fall while nothing retires and all thresholds fall.
+        stays = (np.diff(model.share, axis=1) >= 0).all(axis=0) & (np.diff(model.existing, axis=0) >= 0)
+        falling = (edges[1:, :, 1:-1] < edges[:-1, :, 1:-1]).all(axis=2)
+        self.rising = np.vstack([np.ones(model.columns, bool), stays & falling])
+
+    def _most_added(self) -> Array:
+        """What the rules allow, or what alone does all that capacity can do. More never pays."""
+        model, given = self.model, self.model.instance.filled
+        wanted = np.zeros(model.cap.shape)
+        wanted[:, : model.sites] = np.maximum(
+            given("capacity_target")[:, None], model.thresholds.max(axis=2, initial=0)
+        )
+        serving = over(model.high.sum(axis=1, keepdims=True), model.output, 0.0)
+        enough = np.maximum(serving, over(wanted, model.share, 0.0)).max(axis=1)
+        funds = np.minimum(given("budget"), np.minimum.accumulate(given("cumulative_budget")[::-1])[::-1])
+        limits = [model.limit * model.may_open, np.maximum(enough, model.least_added)]
+        limits += [over(funds[:, None], model.capacity_paid, np.inf)]
+        for exists, counted in model.under_cap:
+            limits += [over(np.maximum(model.cap - exists, 0.0), counted, np.inf).min(axis=1)]
+        return np.min(limits, axis=0)
+
+    def costs(self, hints: Group, row: int | None = None) -> tuple[Array, Array, Array, float]:
+        """The prices of capacity; and at all prices, the costs of each state, of opening, and the rest."""
+        model, (exists, counted) = self.model, self.model.under_cap[0]
+        capacity, room, installed = (
+            taken(hints, key, exists.shape, row) for key in ("capacity", "room", "installed")
+        )
+        room = np.maximum(room, 0.0) * np.isfinite(model.cap)
+        terms = np.array([counted * room, model.share * installed, -model.output * capacity])
+        unit = lowered(model.capacity_cost) + lowered(terms).sum(axis=(0, 2))
+        opening, rest = lowered(model.setup_cost), model.fixed_cost
+        prices = np.maximum(taken(hints, "link", (len(self._rules),), row), 0.0)
+        for price, (on_opening, on_added, limit) in zip(prices, self._rules, strict=True):
+            opening, unit = opening + lowered(price * on_opening), unit + lowered(price * on_added)
+            rest += float(lowered(-price * limit))
+        opening += lowered(np.maximum(unit, 0.0) * model.least_added)
+        opening[model.least_added > self.most_added * _EITHER_SIDE] = np.inf
+        spare = np.where(room > 0, np.maximum(model.cap - exists, 0.0), 0.0)
+        terms = np.array(
+            [np.minimum(unit, 0.0) * self.most_added, -capacity * model.existing_output, -room * spare]
+        )
+        in_state = lowered(terms).sum(axis=0)[..., None] + lowered(-installed[..., None] * self._built).min(
+            axis=0
+        )
+        return capacity, np.dstack([np.zeros(spare.shape), in_state]), opening, rest
