@@ -17,6 +17,7 @@ _FIELDS = {
     "capacity_min": "smallest plant",
     "capacity_target": "capacity target",
     "cumulative_budget": "cumulative budget",
+    "demand_high": "the highest demand",
     "existing_capacity": "existing capacity",
     "may_open": "a rule",
     "must_open": "a rule",

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from irregular import irregular, with_planning
+from irregular import irregular, network, with_planning
 from reported import TWO_LINES, TWO_PLANTS, harbour, piped_harbour, run_with
 
 import hpcdro
@@ -198,15 +198,15 @@ def test_the_assumptions_are_in_the_planners_terms():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_any_mix_of_planning_fields_is_reported_with_the_solves_own_value(seed, tmp_path):
-    instance = with_planning(
-        irregular(seed), seed, ["existing_capacity", "lifetime", "upkeep_cost", "shortage_cost"]
-    )
-    result = hpcdro.solve(instance, method="ccg+", gap=1e-6, out=tmp_path)
+    fields = ["existing_capacity", "lifetime", "upkeep_cost", "shortage_cost"]
+    instance = network(seed) if seed % 2 else with_planning(irregular(seed), seed, fields)
+    result = hpcdro.solve(instance, gap=1e-6, out=tmp_path)
     with style.house():
         page = solve.page(tmp_path)
     (worth,) = (figure for figure, meaning in page.tiles if meaning.startswith("worst-case"))
     assert float(worth.replace(",", "")) == pytest.approx(abs(result.objective), rel=2e-4)
-    assert "nan" not in " ".join([page.lead, *map(words, page.sections)]).split()
+    text = " ".join([page.lead, *page.notices, *map(words, page.sections)])
+    assert "nan" not in text.split() and "_" not in text
 
 
 @pytest.mark.parametrize(
