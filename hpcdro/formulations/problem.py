@@ -187,6 +187,13 @@ class Problem:
             triggers = self.growth.passed(open_, installed)[1].astype(int)
         return Decision(open_, added, triggers)
 
+    def without_empty_pipelines(self, decision: Decision) -> Decision:
+        """One that is laid by choice and never gets capacity only costs money: it raises no demand."""
+        useful = decision.added.any(axis=0) | self.must_open.any(axis=0)
+        open_ = decision.open * (useful | (np.arange(self.setup_cost.shape[1]) < self.sources))
+        triggers = decision.triggers * open_ if self.growth.thresholds is None else decision.triggers
+        return Decision(open_, decision.added, triggers)
+
     def nothing(self) -> Decision:
         """The least that each site's own rules allow. It may miss a target: see `first_decision`."""
         zeros = np.zeros_like(self.setup_cost)

@@ -93,6 +93,7 @@ class Deterministic:
 
     def _offer(self, decision: Decision) -> None:
         problem = self._context.problem
+        decision = problem.without_empty_pipelines(decision)
         running = sum(
             Dispatch(period, usable)(period.mean * (1 + period.growth(triggers))).cost
             for period, usable, triggers in zip(

@@ -41,6 +41,7 @@ def period_tasks(space: Workspace, decision: Decision, tolerance: float) -> list
 
 
 def offer_valued(space: Workspace, decision: Decision, worst: Sequence[WorstCase]) -> None:
+    decision = space.problem.without_empty_pipelines(decision)
     space.bounds.accept(valued(space.problem, decision, [each.bound for each in worst]))
 
 

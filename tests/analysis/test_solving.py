@@ -14,8 +14,9 @@ from hpcdro.cli.main import invoke
 from hpcdro.files.atomic import InUse
 from hpcdro.files.csv_out import write_csv
 from hpcdro.solvers import stopping
-from hpcdro.storage.table_files import COLUMNS, FILES, tables_in
+from hpcdro.storage.table_files import COLUMNS, tables_in
 
+FILES = ("flows.csv", "sites.csv", "customers.csv", "costs.csv", "limits.csv")
 GRID = "grid:3x2:2"
 
 

@@ -8,11 +8,17 @@ import numpy as np
 import pytest
 from irregular import network, rescaled, with_list
 from solving import Log, assert_solved, solve
-from valley import OPTIMUM, VALLEY
+from valley import BEST, OPTIMUM, VALLEY
 
+from hpcdro.formulations.problem import Problem
+from hpcdro.methods.bounds import Bounds
+from hpcdro.methods.executor import InProcess
+from hpcdro.methods.method import Workspace
+from hpcdro.methods.valuing import evaluate
 from hpcdro.model.axes import OF_PIPELINES, PLANNING
 from hpcdro.model.errors import InputError
 from hpcdro.model.options import METHODS
+from hpcdro.solvers.backends import Solver
 
 GAP = 1e-6
 SEEDS = range(24)
@@ -94,3 +100,12 @@ def test_a_conflict_names_the_pipeline():
     )
     with pytest.raises(InputError, match=words):
         solve(instance)
+
+
+def test_a_pipeline_without_capacity_is_not_laid():
+    problem = Problem.of(VALLEY)
+    wasteful = problem.decision_of(replace(BEST, pipeline_open=[[1, 0], [1, 1]]))
+    space = Workspace(problem, Solver(), InProcess(), Bounds(0.0, problem.resolution))
+    evaluate(space, wasteful, problem.resolution)
+    assert problem.plan(space.bounds.decision).equals(BEST)
+    assert space.bounds.upper * problem.money == pytest.approx(OPTIMUM)

@@ -44,3 +44,10 @@ def test_a_network_is_its_region_with_two_candidates_a_site():
     assert instance.without_pipelines().fingerprint == hpcdro.load("region:100x300:1").fingerprint
     assert instance.hubs and 190 <= len(instance.pipelines.names) <= 220
     assert instance.pipelines.setup_cost[0] / instance.pipelines.length == pytest.approx(1.3e6)
+
+
+def test_its_pipelines_pay():
+    instance = hpcdro.load("network:4x12:1")
+    options = {"method": "deterministic", "dependence": False, "gap": 0.003}
+    piped, by_road = (hpcdro.solve(each, **options) for each in (instance, instance.without_pipelines()))
+    assert piped.objective < by_road.lower_bound
