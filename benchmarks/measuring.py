@@ -118,8 +118,8 @@ class Lab:
     def limit(self, seconds: float) -> float:
         return min(seconds, self.cap or (math.inf if self.full else _CAP))
 
-    def stored(self, instance: hpcdro.Instance, name: str, suffix: str = ".json") -> Problem:
-        path = Path(tempfile.mkdtemp(dir=self.folder), name + suffix)
+    def stored(self, instance: hpcdro.Instance, suffix: str = ".json") -> Problem:
+        path = Path(tempfile.mkdtemp(dir=self.folder), instance.fingerprint + suffix)
         hpcdro.export(instance, path)
         return Problem(str(path))
 
@@ -164,7 +164,7 @@ class Lab:
 
     def highs(self, instance: hpcdro.Instance, gap: float, seconds: float) -> Run:
         """On the exported MILP, in which demand is certain."""
-        path = self.stored(instance, "model", ".mps").source
+        path = self.stored(instance, ".mps").source
         run = self._ask(HERE.parent, "highs", path, gap, self.limit(seconds))
         os.remove(path)
         self._dismiss(HERE.parent)
@@ -182,6 +182,7 @@ class Lab:
         process = self._solvers[checkout]
         print(json.dumps(request), file=process.stdin, flush=True)
         if not (answer := process.stdout.readline()):
+            self._dismiss(checkout)
             raise SystemExit(f"this failed: {request}")
         return json.loads(answer)
 

@@ -24,7 +24,7 @@ def milp(lab: Lab) -> Rows:
     for case in (case for problem in _CERTAIN for case in lab.cases(problem)):
         given = case.load().without_dependence()
         instance = replace(given, demand_low=given.demand_mean, demand_high=given.demand_mean)
-        certain = lab.stored(instance, f"certain {case.name.replace(':', ' ')}")
+        certain = lab.stored(instance)
         ours = [certain, replace(certain, options={"method": "deterministic"})]
         runs = [*(lab.solve(each, _GAP, limit) for each in ours), lab.highs(instance, _GAP, limit)]
         lab.check(certain.name, runs[-1]["lower_bound"], runs[-1]["objective"])
@@ -68,7 +68,7 @@ def orlib(lab: Lab) -> Rows:
     for case in lab.cases(Problem("orlib/capa.txt")):
         for capacity, optimum in _CAPA.items():
             instance = _warehouses(case.source, capacity)
-            problem = lab.stored(instance, f"capa {capacity}")
+            problem = lab.stored(instance)
             lab.check(problem.name, optimum, optimum)
             ours = lab.solve(problem, _GAP, limit * lab.second)
             cells = []

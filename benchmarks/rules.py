@@ -52,7 +52,5 @@ def rules(lab: Lab) -> Rows:
         free, cells = hpcdro.read_plan(plain["folder"], instance), []
         for tight in (False, True):
             ruled = [with_every_rule(instance, free, seed, tight) for seed in lab.seeds]
-            cells.append(
-                outcome([lab.solve(lab.stored(each, each.fingerprint), _GAP, _LIMIT) for each in ruled])
-            )
+            cells.append(outcome([lab.solve(lab.stored(each), _GAP, _LIMIT) for each in ruled]))
         yield case.label, outcome([plain]), *cells

@@ -10,6 +10,7 @@ from __future__ import annotations
 import re
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -27,6 +28,8 @@ from pipelines import pipelines
 from rules import rules
 from sharing import ranks
 from targets import against, targets
+
+import hpcdro
 
 USUAL = (targets, ranks, milp, orlib, paper, grid, pipelines, certificates, parts, against)
 SUITES: dict[str, Callable[[Lab], Rows]] = {
@@ -50,14 +53,23 @@ PAGE = HERE.parent / "docs" / "performance.md"
 def main(names: tuple[str, ...], **settings: Any) -> None:
     if settings["write"] and settings["only"]:
         raise click.UsageError("--write needs whole tables, so leave out --only")
+    warnings.simplefilter("ignore", hpcdro.InputWarning)
+    failed = []
     with tempfile.TemporaryDirectory() as folder, closing(Lab(Path(folder), **settings)) as lab:
         for name in names or [suite.__name__ for suite in USUAL]:
             began = time.monotonic()
             click.echo(f"## {name}\n")
-            lines = _printed(SUITES[name](lab))
+            try:
+                lines = _printed(SUITES[name](lab))
+            except (SystemExit, hpcdro.InputError) as error:  # the other suites are still worth their time
+                click.echo(f"\nFAILED: {error}\n")
+                failed.append(name)
+                continue
             click.echo(f"\n({time.monotonic() - began:.0f} s)\n")
             if lab.write and len(lines) > 2:
                 _put(name, lines)
+    if failed:
+        raise SystemExit(f"failed: {', '.join(failed)}")
 
 
 def _printed(rows: Rows) -> list[str]:
