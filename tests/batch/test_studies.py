@@ -205,7 +205,7 @@ def test_the_frozen_sample_opens_and_a_newer_one_is_refused(tmp_path):
     assert found.trials[0].out_of_sample.samples == 20
     path = Path(shutil.copy(SAMPLE / "study.json", tmp_path))
     document = json.loads(path.read_text())
-    path.write_text(json.dumps(document | {"format": "hpcdro-study/2"}))
+    path.write_text(json.dumps(document | {"format": "hpcdro-study/99"}))
     with pytest.raises(InputError, match="upgrade"):
         read_study(path)
     path.write_text(json.dumps(document | {"trials": [{}]}))

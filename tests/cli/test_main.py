@@ -75,8 +75,8 @@ def test_bad_usage_is_short_exits_2_and_writes_nothing(words, cause, capsys, tmp
 def test_a_bug_on_a_worker_is_one_message_and_status_1(tmp_path):
     text = """
 from hpcdro.cli.main import main
-from hpcdro.runtime import worker
-worker.timed = lambda *_: 1 / 0
+from hpcdro.runtime import threads
+threads.timed = lambda *_: 1 / 0
 main()
 """
     done = run([*script(text, tmp_path, 3), "solve", "grid:4x3:2", "--method", "ccg+", "--json"], tmp_path)

@@ -20,6 +20,7 @@ from commands import (
 from slurm_cluster import end_state, slurm, submit  # noqa: F401
 
 import hpcdro
+from hpcdro.runtime import machine
 
 pytestmark = needs("slurmctld", "slurmd", "sbatch", "munged")
 
@@ -60,6 +61,14 @@ def test_a_cancelled_solve_saves_and_is_not_requeued(slurm, tmp_path):
     assert (result["status"], result["ranks"]) == ("interrupted", 2)
     assert "requeueing" not in log.read_text()
     assert 500 < int(log.read_text().split("memory ")[1].split(" MiB")[0]) <= 900  # Slurm's, not the host's
+
+
+@pytest.mark.parametrize("cpus", [1, 2])
+def test_a_task_has_a_thread_for_each_cpu_that_it_was_given(slurm, tmp_path, cpus):
+    words = [f"--cpus-per-task={cpus}", "slurm/solve.sh", "grid:2x1:2", "--threads", "8"]
+    job = submit(slurm, tmp_path / "log", "--ntasks=1", *words, "--out", tmp_path / "out")
+    assert end_state(slurm, job) == {"COMPLETED"}
+    assert hpcdro.read_trace(tmp_path / "out").options["threads"] == min(cpus, machine.cpu_share())
 
 
 def test_srun_needs_the_right_plugin(slurm, tmp_path):

@@ -1,6 +1,7 @@
 """One search on threads and real ranks: the same plan however it is shared, and no bound lost to a kill."""
 
 import json
+import shutil
 import threading
 import time
 from contextlib import closing
@@ -8,7 +9,18 @@ from contextlib import closing
 import numpy as np
 import psutil
 import pytest
-from commands import HPCDRO, iterations_saved, kill_tree, mpirun, run, running, script, started, wait_until
+from commands import (
+    CHECKOUT,
+    HPCDRO,
+    iterations_saved,
+    kill_tree,
+    mpirun,
+    run,
+    running,
+    script,
+    started,
+    wait_until,
+)
 
 import hpcdro
 from hpcdro.runtime import machine
@@ -67,14 +79,21 @@ def test_workers_beyond_a_nodes_cores_are_spare():
 
 
 REPEATED = """
-import json, sys
+import signal
 import hpcdro
 from hpcdro.runtime import machine, world
 
 machine.cpu_share = lambda: 2  # on any machine
 world.spare_ranks = lambda places: frozenset({3})
+
+def stop_soon(record):
+    phases.append(record.phase)
+    if phases.count("branch") == 6:
+        signal.raise_signal(signal.SIGTERM)
+
 for threads in (1, 8):
-    hpcdro.solve("thin:14x24:1", gap=0.012, threads=threads, out=f"out{threads}")
+    phases = []
+    hpcdro.solve("thin:14x24:1", gap=0, threads=threads, out=f"out{threads}", on_iteration=stop_soon)
 """
 
 
@@ -136,3 +155,15 @@ def test_a_kill_of_rank_0_or_of_a_worker_loses_no_bound(tmp_path):
 
 def branched(folder):
     return "branch" in hpcdro.read_trace(folder).iterations["phase"]
+
+
+def test_a_checkpoint_of_the_last_release_goes_on_under_ranks(tmp_path):
+    frozen = CHECKOUT / "tests/methods/frozen/prices-2.npz"
+    (tmp_path / "out").mkdir()
+    earlier = read_checkpoint(shutil.copy(frozen, tmp_path / "out/checkpoint.npz"))[0]
+    words = ["solve", frozen.with_suffix(".json"), "--out", "out", "--resume", "--json"]
+    done = run([*mpirun(3), *HPCDRO, *words], tmp_path)
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
+    assert result["iterations"] > earlier.iterations
+    assert earlier.lower_bound <= result["lower_bound"] <= result["objective"] <= earlier.upper_bound
