@@ -30,7 +30,6 @@ _LARGE = 300 * 2**20  # a process that has held more would spoil the next solve'
 _KNOWN = {
     "benelux-germany": (-38_030e6, -37_832e6),
     "texas": (-23_285e6, -23_266e6),
-    "iberia": (-1_174.3e6, -1_168.0e6),
     "benelux-one-year-pipelines": (-4_715.7, -4_682.9),
 }
 

@@ -43,10 +43,11 @@ def _switched_off(part: str) -> Iterator[None]:
 
 def highs(path: str, gap: float, seconds: float) -> object:
     model = highspy.Highs()
-    for key, value in {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "time_limit": seconds}.items():
-        model.setOptionValue(key, value)
+    model.setOptionValue("output_flag", False)
     if model.readModel(path) == highspy.HighsStatus.kError:
         raise SystemExit(f"HiGHS cannot read {path}")
+    for key, value in {"threads": 1, "mip_rel_gap": gap, "time_limit": float(seconds)}.items():
+        model.setOptionValue(key, value)
     model.run()
     info, closed = model.getInfo(), model.getModelStatus() == highspy.HighsModelStatus.kOptimal
     found = {"objective": info.objective_function_value, "lower_bound": info.mip_dual_bound}

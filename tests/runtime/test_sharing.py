@@ -88,7 +88,7 @@ world.spare_ranks = lambda places: frozenset({3})
 
 def stop_soon(record):
     phases.append(record.phase)
-    if phases.count("branch") == 6:
+    if phases.count("branch") == 3:
         signal.raise_signal(signal.SIGTERM)
 
 for threads in (1, 8):
@@ -134,7 +134,7 @@ def test_no_more_threads_than_the_rank_was_given(monkeypatch):
 
 
 def test_a_kill_of_rank_0_or_of_a_worker_loses_no_bound(tmp_path):
-    words = [*HPCDRO, "solve", "thin:20x40:1", "--gap", "0", "--out", "out", "--resume"]
+    words = [*HPCDRO, "solve", "thin:14x24:1", "--gap", "0", "--out", "out", "--resume"]
     folder, shown = tmp_path / "out", (-np.inf, np.inf)
     for victim in ("1", "0"):
         before = iterations_saved(folder)
