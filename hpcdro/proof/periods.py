@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdro.model.arrays import Array
+from hpcdro.proof.pipelines import piped_savings
 from hpcdro.proof.policy import AFTER, AT_TARGET, BEFORE, PIECES, SLICES, Pieces, Policy
 from hpcdro.proof.rounding import ROUNDING, finite, lowered
 from hpcdro.proof.stacked import Stacked
@@ -23,6 +24,9 @@ class PeriodPrices(NamedTuple):
     slope: Array  # T x J x PIECES: for a unit of gain on a piece
     copy: Array  # T x J x N: for a unit of the demand that a trigger pulls
     rent: Array  # T x S x R x PIECES: for a unit of a plant's capacity in a slice
+    # For a unit that enters a pipeline at a terminal, the sum of these two. Without pipelines S is 0 here.
+    gas: Array  # T x S x PIECES: by slice
+    premium: Array  # T x J x 2 x S: by lot
 
 
 class PeriodTerms(NamedTuple):
@@ -46,6 +50,10 @@ def period_terms(
     )
     service, lots = (np.ascontiguousarray(each.transpose(0, 3, 2, 1)) for each in (service, pieces.lots))
     _savings(periods.delivered[span], policy.width, service, lots, rent, within, savings)
+    if stacked.problem.pipelines:
+        gas, premium = finite(prices.gas), finite(prices.premium)
+        for t, period in enumerate(stacked.problem.periods[span]):
+            piped_savings(period, service[t], lots[t], rent[t], gas[t], premium[t], within[t], savings[t])
 
     rented = (rent * policy.width[:, None, None]).sum(axis=3)
     net = lowered(finite(capacity))[..., None] - rented * (1 + ROUNDING)
@@ -114,7 +122,7 @@ def _savings(
     delivered: Array, width: Array, service: Array, lots: Array, rent: Array, within: Array, savings: Array
 ) -> None:
     """A plant (T x S x R) serves every lot that pays. `service` and `lots` are T x PIECES x 2 x J here."""
-    periods, sites, levels = savings.shape
+    periods, sites, levels = len(savings), delivered.shape[1], savings.shape[2]
     for t in range(periods):
         for i in range(sites):
             for level in range(levels):

@@ -34,7 +34,7 @@ class Prepared(Resident):
     def suits_prices(self) -> bool:
         """A closed site can pass a threshold of zero, and no state stands for that."""
         thresholds = self.problem.growth.thresholds
-        return not self.problem.pipelines and (thresholds is None or bool((thresholds > 0).all()))
+        return thresholds is None or bool((thresholds > 0).all())
 
     @property
     def work_by_lp(self) -> float:
@@ -61,10 +61,9 @@ class Prepared(Resident):
     def spread(self) -> Array:
         """T: that among a customer's nearest offers, and no less than a share of what capacity costs."""
         problem, periods = self.problem, self.periods
-        offers = np.sort(np.minimum(periods.delivered, periods.imported[:, None]), axis=1)[:, :5]
-        building = np.median(problem.capacity_cost / problem.capacity_yield, axis=1) / np.arange(
-            len(offers), 0, -1
-        )
+        offers = np.sort(np.minimum(periods.delivered[:, periods.makes[0]], periods.imported[:, None]), axis=1)[:, :5]
+        building = np.median((problem.capacity_cost / problem.capacity_yield)[:, : problem.sources], axis=1)
+        building /= np.arange(len(offers), 0, -1)
         saving = np.median(periods.imported - offers[:, 0], axis=1)
         spread = np.minimum(np.median(np.ptp(offers, axis=1), axis=1), 2 * building + 8)
         return np.maximum(np.maximum(spread, 0.1 * np.minimum(building, saving)), 1e-2)

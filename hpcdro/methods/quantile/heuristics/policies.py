@@ -24,9 +24,9 @@ def newsvendor(prepared: Prepared, share: float = 0.6) -> tuple[Policy, Array]:
     """
     problem, periods = prepared.problem, prepared.periods
     user_cost = level_costs(np.minimum.accumulate(problem.capacity_cost / problem.capacity_yield))
-    nearest = np.sort(periods.delivered, axis=1)[:, :2].mean(axis=1)
+    nearest = np.sort(periods.delivered[:, periods.makes[0]], axis=1)[:, :2].mean(axis=1)
     saving = np.maximum(np.median(periods.imported - nearest, axis=1), 1e-9)[:, None]
-    critical = np.clip(np.median(user_cost, axis=1)[:, None] / saving, 1e-3, 1.0)
+    critical = np.clip(np.median(user_cost[:, : problem.sources], axis=1)[:, None] / saving, 1e-3, 1.0)
     target = np.where(periods.imported > periods.revenue, critical, 0.0)
     chances = np.clip(
         target, *prepared.stacked.chances(np.array([share, 1.0])[:, None, None] * prepared.most_gain)

@@ -40,7 +40,7 @@ class Ascent:
         self._market = Market(
             places, places.mean * (free @ places.far_weight), free, single(width), start.policy.wanted,
             single(pieces.lots), single(pieces.start), single(pieces.length), layout.usable,
-            np.where(within, state_cost, NEVER), layout.small,
+            np.where(within, state_cost, NEVER), within.astype(float), layout.small,
         )  # fmt: skip
         thinness = layout.parameters.thin_slice / np.where(width > 0, width, 1.0)
         self._lanes = single(layout.price[:, None] * np.clip(np.sqrt(thinness), 1.0, 10.0))
@@ -58,6 +58,9 @@ class Ascent:
             each.T[:] = layout.parameters.copy_smoothing * layout.price
         for each in (longest.capacity, longest.room, longest.installed):
             each.T[:] = layout.price * layout.whole
+        longest.rent[:] *= single(layout.fineness)[:, None, None]
+        longest.gas[:] = self._lanes[:, None]
+        longest.premium.T[:] = layout.price
         longest.link[:] = layout.price.sum()
         self._vectors.longest[:] *= layout.parameters.longest_step
 
@@ -71,8 +74,10 @@ class Ascent:
         """So far, with setting up and a proof."""
         _, arcs, steps = self._vectors.counts.tolist()
         pairs, length = self.layout.places.delivered.size, self.layout.length
+        carried = self.layout.places.carriers.toll.size * self.layout.places.mean.shape[1]
         return (
             5e-4
+            + steps * 2e-8 * carried
             + steps * (5e-6 + 6e-9 * length)
             + 7e-9 * arcs
             + self._stages * (5e-5 + 4e-9 * pairs)
@@ -115,13 +120,14 @@ class Ascent:
         layout, primal, parameters = self.layout, self._primal, self.layout.parameters
         price, small, (least, most) = level * layout.price, layout.small[:, None], layout.usable
         lanes = np.float32(level) * self._lanes
+        directions = lanes * single(parameters.direction_smoothing * small * (self.policy.width + 1e-9))
         smoothing = Smoothing(
-            lanes,
-            1 / lanes,
+            np.array([lanes, 1 / lanes, directions, 1 / directions]),
+            parameters.pipe_smoothing,
             parameters.copy_smoothing * price,
-            parameters.size_smoothing * price,
+            parameters.size_smoothing * price[:, None] * layout.fineness,
             parameters.piece_smoothing * price,
-            parameters.site_smoothing * price @ (primal.size.max(axis=2) + small),
+            parameters.site_smoothing * price @ (primal.size.max(axis=2) + small) * layout.fineness,
             _log_odds(primal.size - least, most - least, small[..., None]),
             _log_odds(primal.added, layout.most_added, small),
         )
@@ -138,7 +144,7 @@ class Ascent:
     def hints(self) -> tuple[PeriodPrices, SitePrices]:
         """The duals, without the small errors that would let a site build its whole limit at a profit."""
         layout, duals, primal = self.layout, self.duals, self._primal
-        sites = SitePrices(*(each.astype(float) for each in duals[-4:]))
+        sites = SitePrices(*(getattr(duals, name).astype(float) for name in SitePrices._fields))
         if layout.whole:
             pays, earns = unit_costs(layout.stacked.problem, sites)
             inside = (primal.added < _AT_LIMIT * layout.most_added) & (self.node_bounds[1] > 0)
@@ -149,9 +155,9 @@ class Ascent:
         factor = _to_match(
             rented, sites.capacity[..., None], primal.size - least < _AT_LIMIT * (most - least)
         )
-        return PeriodPrices(
-            duals.service, duals.slope, layout.every_copy(duals), duals.rent * factor[..., None]
-        ), sites
+        gas, premium = duals.gas[:, :-1] + duals.gas[:, -1:], duals.premium[..., :-1] + duals.premium[..., -1:]
+        rent = duals.rent * factor[..., None]
+        return PeriodPrices(duals.service, duals.slope, layout.every_copy(duals), rent, gas, premium), sites
 
     def terms(self) -> tuple[PeriodTerms, SitePrices]:
         layout, (prices, sites) = self.layout, self.hints()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdro.methods.quantile.lagrangian.piped import Carried, Carriers, balance, carry
 from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import AFTER, AT_TARGET, BEFORE, PIECES, SLICES
 from hpcdro.solvers.compiled import vector_kernel
@@ -32,6 +33,8 @@ class Duals(NamedTuple):
     capacity: Array  # T x S
     room: Array  # T x S
     installed: Array  # T x S
+    gas: Array  # T x (S + 1) x PIECES. The last terminal's is added to all, so that they can move together
+    premium: Array  # T x J x 2 x (S + 1), likewise
     link: Array
 
 
@@ -43,6 +46,8 @@ class Places(NamedTuple):
     pair_trigger: Array
     pair_weight: Array
     far_weight: Array  # N x J: the other weights
+    direct: Array  # S booleans: no pipeline touches it, so it has arcs to customers and no carrier
+    carriers: Carriers
 
 
 class Market(NamedTuple):
@@ -58,6 +63,7 @@ class Market(NamedTuple):
     length: Array
     usable: Array  # 2 x T x S x R
     state_cost: Array  # T x S x L; NEVER outside the node's bounds
+    allowed: Array  # T x S x L: 1 within them, and else 0
     small: Array  # T: the size of a small plant
 
 
@@ -82,10 +88,10 @@ class Building(NamedTuple):
 
 
 class Smoothing(NamedTuple):
-    lanes: Array  # T x PIECES, in money for a unit
-    sharpness: Array  # its inverse
-    copy: Array  # T, in money for a unit, as is the next
-    size: Array
+    lanes: Array  # 4 x T x PIECES: in money for a unit, its inverse, and both in money for a direction
+    fineness: float  # a pipeline's smoothing, as a share of a plant's
+    copy: Array  # T, in money for a unit
+    size: Array  # T x S, likewise
     piece: Array  # T: for a unit of a customer's free gain
     site: Array  # S, in money
     plant_centre: Array  # T x S x R: the log-odds of a plant's size at a net price of zero
@@ -107,6 +113,8 @@ class Primal(NamedTuple):
     paths: Array  # 2 x T x L
     by_piece: Array  # 3 x PIECES
     by_trigger: Array  # N
+    sums: Array  # S x R x 3 x PIECES: what each plant saves and serves, and how much of that is marginal
+    carried: Carried
 
     @classmethod
     def of(cls, chosen: Array, size: Array, added: Array, places: Places) -> Primal:
@@ -124,6 +132,8 @@ class Primal(NamedTuple):
             paths=np.zeros((2, periods, states)),
             by_piece=np.zeros((3, PIECES), np.float32),
             by_trigger=np.zeros(len(places.far_weight), np.float32),
+            sums=np.zeros((sites, states - 1, 3, PIECES), np.float32),
+            carried=Carried.of(places.carriers),
         )
 
 
@@ -134,12 +144,12 @@ def find_arcs(market: Market, smoothing: Smoothing, duals: Duals, primal: Primal
     service, lots, customers, count = duals.service, market.lots, primal.arc_customer, 0
     delivered = market.places.delivered
     for t in range(periods):
-        slack = load(smoothing.lanes, (t,)) * reach
+        slack = load(smoothing.lanes, (0, t)) * reach
         for i in range(sites):
             primal.first_arc[t, i] = count
             rent, live = spread(NEVER), False
             for level in range(levels):
-                if market.state_cost[t, i, level + 1] < NEVER:
+                if market.state_cost[t, i, level + 1] < NEVER and market.places.direct[i]:
                     rent, live = lesser(rent, load(duals.rent, (t, i, level))), True
             rent -= slack
             for j in range(service.shape[1] if live else 0):
@@ -165,7 +175,7 @@ def _customers(
     lots, start, length, free = market.lots, market.start, market.length, market.free
     first, trigger, weight = market.places.first_pair, market.places.pair_trigger, market.places.pair_weight
     service, copy, work, charges = duals.service, duals.copy, primal.by_piece, primal.by_trigger
-    sharp, smooth = load(smoothing.sharpness, (t,)), load(smoothing.lanes, (t,))
+    sharp, smooth = load(smoothing.lanes, (1, t)), load(smoothing.lanes, (0, t))
     copy_sharp, value = np.float32(1 / smoothing.copy[t]), 0.0
     charges[:] = 0
     for j in range(lots.shape[1]):
@@ -286,8 +296,8 @@ def _plants(
         primal.arc_customer,
     )
     sharp, smooth, width = (
-        load(smoothing.sharpness, (t,)),
-        load(smoothing.lanes, (t,)),
+        load(smoothing.lanes, (1, t)),
+        load(smoothing.lanes, (0, t)),
         load(market.width, (t,)),
     )
     for i in range(duals.rent.shape[1]):
@@ -307,16 +317,21 @@ def _plants(
                     saving += taken * (above - share * 0.5)
                     served += taken
                     marginal += taken - taken * share
+            saving *= smooth
+            if not market.places.direct[i]:
+                saving, served = load(primal.sums, (i, level, 0)), load(primal.sums, (i, level, 1))
+                marginal = load(primal.sums, (i, level, 2))
+            fineness = smoothing.fineness if i >= delivered.shape[1] else 1.0
             net = np.float64(duals.capacity[t, i] - total(width * rent))
             least = market.usable[0, t, i, level]
             span = market.usable[1, t, i, level] - least
-            value, part, fall = _sized(net, smoothing.plant_centre[t, i, level], smoothing.size[t])
+            value, part, fall = _sized(net, smoothing.plant_centre[t, i, level], smoothing.size[t, i])
             size = least + span * part
-            primal.cost[t, i, level + 1] += net * least + span * value - total(saving * smooth)
+            primal.cost[t, i, level + 1] += net * least + span * value - total(saving)
             primal.size[t, i, level], primal.stiffness[t, i, level] = size, span * fall
             store(gradient.rent, (t, i, level), served - width * size)
             floor = greater(served, width * max(size, market.small[t])) * 0.3
-            store(curvature.rent, (t, i, level), (marginal * 4 + floor) * sharp + width * (span * fall))
+            store(curvature.rent, (t, i, level), (marginal * 4 + floor) * sharp * (1 / fineness) + width * (span * fall))
 
 
 @vector_kernel
@@ -337,7 +352,7 @@ def _building(building: Building, smoothing: Smoothing, duals: Duals, primal: Pr
             for row in range(len(building.limit)):
                 net += duals.link[row] * building.on_added[row, s, i]
                 opening += duals.link[row] * building.on_opening[row, s, i]
-            smooth = smoothing.size[s] * max(building.output[s, s, i], 1e-3)
+            smooth = smoothing.size[s, i] * max(building.output[s, s, i], 1e-3)
             unit, share, fall = _sized(net, smoothing.added_centre[s, i], smooth)
             most, least = building.most_added[s, i], building.least_added[s, i]
             standing = unit * most - duals.capacity[s, i] * building.existing_output[s, i]
@@ -417,7 +432,7 @@ def _supply(
         market.places.delivered,
         primal.arc_customer,
     )
-    sharp, smooth, unmet = load(smoothing.sharpness, (t,)), load(smoothing.lanes, (t,)), gradient.service
+    sharp, smooth, unmet = load(smoothing.lanes, (1, t)), load(smoothing.lanes, (0, t)), gradient.service
     sites, levels = duals.rent.shape[1:3]
     each, on, mean = market.free.shape[1] // sites, primal.by_trigger, market.places.mean
     far_weight, far = market.places.far_weight, gradient.far_copy
@@ -431,7 +446,7 @@ def _supply(
                 store(gradient.rent, (t, i, level), load(gradient.rent, (t, i, level)) * often)
                 store(curvature.rent, (t, i, level), load(curvature.rent, (t, i, level)) * weight)
                 gradient.capacity[t, i] += often * size
-                floor = 0.1 * max(size, market.small[t]) / smoothing.size[t]
+                floor = 0.1 * max(size, market.small[t]) / smoothing.size[t, i]
                 curvature.capacity[t, i] += weight * (primal.stiffness[t, i, level] + floor)
                 shift, first = smooth * 0.5 - load(duals.rent, (t, i, level)), primal.first_arc[t, i]
                 for arc in range(first, primal.first_arc[t, i + 1] if often > _RARE else first):
@@ -477,7 +492,7 @@ def _built(
             built = 0.0
             for level in range(primal.built.shape[2]):
                 built += primal.chosen[t, i, level + 1] * primal.built[t, i, level]
-            sharp = 1 / (smoothing.size[t] * max(building.output[t, t, i], 1e-3))
+            sharp = 1 / (smoothing.size[t, i] * max(building.output[t, t, i], 1e-3))
             curvature.room[t, i] = 0.1 * max(open_, _LEAST_WEIGHT) * building.room[t, i] * sharp
             gradient.installed[t, i] = -built
             curvature.installed[t, i] = 0.3 * (built + _LEAST_WEIGHT * building.most_built[t, i, 0]) * sharp
@@ -512,15 +527,26 @@ def evaluate(
     gradient: Duals,
     curvature: Duals,
 ) -> float:
-    value = 0.0
+    value, carriers, lanes = 0.0, market.places.carriers, smoothing.lanes
     for t in range(len(market.places.mean)):
         value += _customers(t, market, smoothing, duals, primal, gradient, curvature)
+        if len(carriers.column):
+            carry(
+                t, carriers, market.lots, market.allowed[t], lanes, smoothing.fineness, duals.service,
+                duals.rent, duals.gas, duals.premium, primal.carried, primal.sums,
+            )  # fmt: skip
         _plants(t, market, smoothing, duals, primal, gradient, curvature)
     if len(building.setup_cost):
         value += _building(building, smoothing, duals, primal)
     value += _paths(primal.cost, primal.opening, building.rising, smoothing.site, primal.chosen, primal.paths)
     for t in range(len(market.places.mean)):
         _supply(t, market, smoothing, duals, primal, gradient, curvature)
+        if len(carriers.column):
+            balance(
+                t, carriers, market.lots, primal.chosen[t], _RARE, lanes, smoothing.fineness,
+                (duals.service, duals.gas, duals.premium), primal.carried,
+                (gradient.service, gradient.gas, gradient.premium), (curvature.service, curvature.gas, curvature.premium),
+            )  # fmt: skip
     if len(building.setup_cost):
         _built(building, smoothing, primal, gradient, curvature)
     return value

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcdro.formulations.period import Period
 from hpcdro.methods.quantile.lagrangian.layout import Layout, single
 from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import PIECES, SLICES, Policy
@@ -24,10 +25,10 @@ class WarmStart:
         """From a guess of the rents (T x S x PIECES). A lot is priced a little above its best offer."""
         stacked, point = layout.stacked, np.zeros(layout.length, np.float32)
         periods, duals = stacked.periods, layout.duals(point)
-        delivered = np.where(stacked.problem.may_open[..., None], periods.delivered, np.inf)
         for t, k in np.argwhere(policy.width > 0):
-            best = (delivered[t] + rent[t, :, k, None]).min(axis=0) + 0.01 * layout.price[t]
-            duals.service[t, :, :, k] = np.minimum(best, periods.imported[t])[:, None]
+            gas, best = _prices(stacked.problem.periods[t], np.where(stacked.problem.may_open[t], rent[t, :, k], np.inf))
+            duals.service[t, :, :, k] = np.minimum(best + 0.01 * layout.price[t], periods.imported[t])[:, None]
+            duals.gas[t, :-1, k] = gas[: max(duals.gas.shape[1] - 1, 0)]
         duals.rent[:], duals.capacity[:] = rent[:, :, None], (rent * policy.width[:, None]).sum(axis=2)
         duals.slope[:] = (duals.service[:, :, 1] - periods.revenue[..., None]) * (policy.width > 0)[:, None]
         duals.far_copy[:] = (duals.slope * policy.width[:, None]).sum(axis=2) / 2
@@ -66,8 +67,8 @@ class WarmStart:
         duals = layout.duals(point)
         # The price of a grown lot may be stale, since most such lots are empty.
         duals.service[:, :, 1] = duals.service[:, :, 0]
-        for each in (duals.service, duals.slope, duals.rent):
-            each[:] = (each.reshape(len(old), -1, PIECES) @ mix).reshape(each.shape)
+        for each in (duals.service, duals.slope, duals.rent, duals.gas):
+            each[:] = (each.reshape(len(old), each[0].size // PIECES, PIECES) @ mix).reshape(each.shape)
         return replace(self, policy=policy, point=np.clip(point, *layout.limits))
 
     def with_rents(self, layout: Layout, schedule: Array, rent: Array) -> WarmStart:
@@ -75,19 +76,22 @@ class WarmStart:
 
         An ascent is slow to move rent from one slice to another, since many prices must go together.
         """
-        point, periods = self.point.copy(), layout.stacked.periods
+        point = self.point.copy()
         duals, width = layout.duals(point), self.policy.width
         for t, states in enumerate(schedule):
             sites = np.flatnonzero(states)
             before = duals.rent[t, sites, states[sites] - 1]
-            change = np.zeros(duals.slope[t].shape)
+            period, change = layout.stacked.problem.periods[t], np.zeros(duals.slope[t].shape)
+            moved, rents = np.zeros((len(states), PIECES)), np.full(len(states), np.inf)
             for k in np.flatnonzero(width[t]):
-                for sign, rents in ((1, rent[t, sites, k]), (-1, before[:, k])):
-                    offers = (periods.delivered[t, sites] + rents[:, None]).min(axis=0, initial=np.inf)
-                    change[:, k] += sign * np.minimum(offers, periods.imported[t])
+                for sign, rents[sites] in ((1, rent[t, sites, k]), (-1, before[:, k])):
+                    change[:, k] += sign * _prices(period, rents)[1]
             duals.service[t] += change[:, None]
             duals.slope[t] += change
-            moved = change[periods.delivered[t].argmin(axis=1)]  # a closed site follows its nearest customer
+            # A closed site follows its nearest customer, and so does the price of gas.
+            moved[: len(period.makes)] = change[period.delivered.argmin(axis=1)]
+            if len(period.ends):
+                duals.gas[t, :-1] += moved[: len(period.makes)]
             moved[sites] = rent[t, sites] - before
             duals.rent[t] += moved[:, None]
             duals.capacity[t] += moved @ width[t]
@@ -100,3 +104,10 @@ class WarmStart:
         return WarmStart(
             self.policy.during(span), point, self.chosen[span], self.size[span], self.added[span]
         )
+
+
+def _prices(period: Period, rent: Array) -> tuple[Array, Array]:
+    """Of gas at each source, and of a unit for each customer. What is closed has an infinite `rent`."""
+    gas = period.gas_prices(rent)
+    best = np.minimum((period.transport + gas[:, None]).min(axis=0), period.imported)
+    return np.where(np.isfinite(gas), gas, (best - period.transport).max(axis=1)), best
