@@ -1,6 +1,6 @@
 """What pipelines save in one period, and the plants that they touch, at any prices whatever.
 
-Gas that enters a pipeline at a terminal has a price there for each lot. Whatever brings gas to a terminal
+Gas that enters a pipeline at a terminal has a price there for each customer and slice. Whatever brings gas to a terminal
 sells it at that price, or to the customer by road if that pays more.
 """
 
@@ -34,8 +34,8 @@ def piped_savings(
     savings[:sources][~period.makes] = 0.0
     savings[plants] = savings[sources:] = 0.0
     for k in np.flatnonzero(lots[:SLICES].any(axis=(1, 2))):
-        buys = gas[:, k, None, None] + premium.T
-        sells = np.maximum(buys, service[k] - period.transport[:, None])
+        buys = gas[:, k, None] + (premium[..., k].T if premium.size else np.zeros(period.transport.shape))
+        sells = np.maximum(buys[:, None], service[k] - period.transport[:, None])
         sells += _ROUNDING * np.abs(sells)
         buys = np.concatenate([buys - _ROUNDING * np.abs(buys), np.zeros((1, *buys.shape[1:]))])
         for level in range(savings.shape[1]):
@@ -56,5 +56,5 @@ def _carry(
         total, toll = 0.0, tolls[n] - _ROUNDING * abs(tolls[n])
         for lot in range(2):
             for j in range(lots.shape[1]):
-                total += lots[lot, j] * max(sells[destination[n], lot, j] - buys[origin[n], lot, j] - toll, 0.0)
+                total += lots[lot, j] * max(sells[destination[n], lot, j] - buys[origin[n], j] - toll, 0.0)
         saved[columns[n]] = max(saved[columns[n]], total)

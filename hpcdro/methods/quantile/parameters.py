@@ -15,7 +15,10 @@ class Parameters:
     size_smoothing: float = 0.25
     piece_smoothing: float = 0.3
     site_smoothing: float = 0.3  # softer leaves sites fractional, and harder slows the ascent
-    pipe_smoothing: float = 0.25  # a pipeline's costs are small beside the price of what it carries
+    pipe_smoothing: float = 0.5  # a pipeline's costs are small beside the price of what it carries
+    psize: float = 0.5
+    psite: float = 0.5
+    pstep: float = 1.0
     direction_smoothing: float = 1.0
     thin_slice: float = 0.2  # thinner ones weigh little and have far to go, so they are smoother
     small_plant: float = 0.4  # of an even share of demand: the least size that curvatures assume

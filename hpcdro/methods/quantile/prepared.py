@@ -50,12 +50,21 @@ class Prepared(Resident):
         return self.periods.mean * self.periods.weight.sum(axis=0)
 
     @cached_property
-    def rivals(self) -> Array:
-        """For each site, those whose offers are most like its own."""
-        offers = np.minimum(self.periods.delivered[-1], self.periods.imported[-1])
+    def nearest(self) -> Array:
+        """For each site or pipeline, all of them, in the order of how like its own their offers are."""
+        period = self.problem.periods[-1]
+        offers = np.minimum(period.delivered, period.imported)
+        offers = np.vstack([offers, offers[period.ends].mean(axis=1)])
         offers = offers - offers.mean(axis=1, keepdims=True)
         unlikeness = (offers**2).sum(axis=1) - 2 * offers @ offers.T
-        return unlikeness.argsort(axis=1)[:, : self.parameters.rivals + 1]
+        return unlikeness.argsort(axis=1)
+
+    @cached_property
+    def rivals(self) -> Array:
+        """The nearest of its own kind."""
+        is_pipeline = np.arange(len(self.nearest)) >= self.problem.sources
+        order = np.argsort(is_pipeline[self.nearest] != is_pipeline[:, None], axis=1, kind="stable")
+        return np.take_along_axis(self.nearest, order[:, : self.parameters.rivals + 1], axis=1)
 
     @cached_property
     def spread(self) -> Array:

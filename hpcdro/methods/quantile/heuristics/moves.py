@@ -15,7 +15,7 @@ from hpcdro.methods.quantile.lagrangian.smoothed import NEVER
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import SLICES, Pieces
+from hpcdro.proof.policy import SLICES, Pieces, Policy
 from hpcdro.proof.sites import building_costs
 from hpcdro.solvers.compiled import vector_kernel
 from hpcdro.solvers.lanes import greater, lesser, load, spread, total
@@ -83,28 +83,28 @@ def _costs(prepared: Prepared, schedule: Array, start: WarmStart) -> tuple[Array
     fallback = single(np.minimum(prepared.periods.imported, 1e15))
     _savings(layout.places.delivered, fallback, single(prices.rent), lots, schedule, savings, overlap)
 
-    # A trigger pulls demand at the margin of the slices that would fill.
-    reach = prepared.parameters.neighbourhood * prepared.most_gain
-    gains = prepared.stacked.gain(states.triggers(schedule)) + np.array([-reach, reach])
-    chance = np.clip(policy.target, *prepared.stacked.chances(gains))
-    filled = np.diff(
-        np.clip(chance[..., None], policy.breaks[:, None, :-1], policy.breaks[:, None, 1:]), axis=0
-    )[0]
-    margin = prices.service[:, :, 0, :SLICES] - prepared.periods.revenue[..., None]
-    worth = prepared.periods.width * (filled * margin).sum(axis=2) / np.maximum(2 * reach, 1e-12)
-    charges = np.zeros(start.chosen.shape)
-    charges[:, states.trigger_site, states.trigger_state] = (
-        worth * prepared.periods.mean
-    ) @ prepared.periods.weight.T
-
     cost, opening, _ = building_costs(prepared.stacked, site_prices)
     rented = (prices.rent * policy.width[:, None, None]).sum(axis=3)
     cost[..., 1:] += (site_prices.capacity[..., None] - rented) * start.size - savings
     return (
-        np.where(states.within(states.widest), cost + np.cumsum(charges, axis=2), NEVER),
+        np.where(states.within(states.widest), cost + trigger_charges(prepared, schedule, policy, prices.service), NEVER),
         np.minimum(opening, NEVER),
         overlap,
     )
+
+
+def trigger_charges(prepared: Prepared, schedule: Array, policy: Policy, service: Array) -> Array:
+    """What the demand that each state (T x S x L) pulls would cost, at the margin of the slices that fill."""
+    states, periods = prepared.states, prepared.periods
+    reach = prepared.parameters.neighbourhood * prepared.most_gain
+    gains = prepared.stacked.gain(states.triggers(schedule)) + np.array([-reach, reach])
+    chance = np.clip(policy.target, *prepared.stacked.chances(gains))
+    less, more = np.clip(chance[..., None], policy.breaks[:, None, :-1], policy.breaks[:, None, 1:])
+    margin = service[:, :, 0, :SLICES] - periods.revenue[..., None]
+    worth = periods.width * ((more - less) * margin).sum(axis=2) / np.maximum(2 * reach, 1e-12)
+    charges = np.zeros((*schedule.shape, states.count))
+    charges[:, states.trigger_site, states.trigger_state] = (worth * periods.mean) @ periods.weight.T
+    return np.cumsum(charges, axis=2)
 
 
 @vector_kernel

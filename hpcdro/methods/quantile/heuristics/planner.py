@@ -114,7 +114,7 @@ class Planner:
             dearest = self._parameters.doubtful_move * gap
             moves = (
                 screened(prepared, current.schedule, current.start, dearest)
-                if self._parameters.local_search
+                if self._parameters.local_search and not prepared.problem.pipelines
                 else []
             )
             self._moves = [move for move in moves if move.key not in self._rejected]

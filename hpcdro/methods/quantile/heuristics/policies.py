@@ -156,9 +156,9 @@ def _with_far(breaks: Array, earlier: Array, chances: Array, parameters: Paramet
 
 def _margins(period: Period, open_: Array, rents: Array, mean_rent: Array) -> Array:
     """What one more unit costs each customer, less its revenue, between each two depths."""
-    delivered = np.where(open_[:, None], period.delivered, np.inf)
-    near = np.argsort(delivered + mean_rent[:, None], axis=0)[:_NEAR]
-    offers = np.take_along_axis(delivered, near, axis=0) + rents[:, near]
+    gas = np.array([period.gas_prices(each) for each in np.where(open_, [*rents, mean_rent], np.inf)])
+    near = np.argsort(period.transport + gas[-1, :, None], axis=0)[:_NEAR]
+    offers = np.take_along_axis(period.transport, near, axis=0) + gas[:-1, near]
     return np.minimum(offers.min(axis=1), period.imported) - period.revenue
 
 

@@ -44,7 +44,8 @@ class Ascent:
         )  # fmt: skip
         thinness = layout.parameters.thin_slice / np.where(width > 0, width, 1.0)
         self._lanes = single(layout.price[:, None] * np.clip(np.sqrt(thinness), 1.0, 10.0))
-        self._vectors = lbfgs.Vectors.at(start.point, layout.limits, layout.parameters.memory)
+        point = layout.fitted(start.point, node_bounds)
+        self._vectors = lbfgs.Vectors.at(point, layout.limits(point), layout.parameters.memory)
         self.duals, self._gradient, self._curvature = map(layout.duals, self._vectors[:3])
         self._limit_steps()
         self._primal = Primal.of(start.chosen, start.size, start.added, places)
@@ -60,7 +61,7 @@ class Ascent:
             each.T[:] = layout.price * layout.whole
         longest.rent[:] *= single(layout.fineness)[:, None, None]
         longest.gas[:] = self._lanes[:, None]
-        longest.premium.T[:] = layout.price
+        longest.premium[:] = self._lanes[:, None, None]
         longest.link[:] = layout.price.sum()
         self._vectors.longest[:] *= layout.parameters.longest_step
 
@@ -73,7 +74,7 @@ class Ascent:
     def work(self) -> float:
         """So far, with setting up and a proof."""
         _, arcs, steps = self._vectors.counts.tolist()
-        pairs, length = self.layout.places.delivered.size, self.layout.length
+        pairs, length = self.layout.places.delivered.size, len(self._vectors.point)
         carried = self.layout.places.carriers.toll.size * self.layout.places.mean.shape[1]
         return (
             5e-4
@@ -125,9 +126,9 @@ class Ascent:
             np.array([lanes, 1 / lanes, directions, 1 / directions]),
             parameters.pipe_smoothing,
             parameters.copy_smoothing * price,
-            parameters.size_smoothing * price[:, None] * layout.fineness,
+            parameters.size_smoothing * price[:, None] * np.where(layout.fineness < 1, parameters.psize, 1),
             parameters.piece_smoothing * price,
-            parameters.site_smoothing * price @ (primal.size.max(axis=2) + small) * layout.fineness,
+            parameters.site_smoothing * price @ (primal.size.max(axis=2) + small) * np.where(layout.fineness < 1, parameters.psite, 1),
             _log_odds(primal.size - least, most - least, small[..., None]),
             _log_odds(primal.added, layout.most_added, small),
         )
@@ -138,7 +139,8 @@ class Ascent:
         )  # fmt: skip
         self._stages += 1
         self.value = after + layout.stacked.problem.fixed_cost * layout.whole
-        travel = np.abs(self._vectors.point - start) @ self._vectors.settled
+        moved, settled = layout.duals(np.abs(self._vectors.point - start)), layout.duals(self._vectors.settled)
+        travel = sum(map(np.vdot, moved[:-3], settled[:-3]))
         return after - before, float(travel) / (level * layout.sales)
 
     def hints(self) -> tuple[PeriodPrices, SitePrices]:
@@ -155,7 +157,7 @@ class Ascent:
         factor = _to_match(
             rented, sites.capacity[..., None], primal.size - least < _AT_LIMIT * (most - least)
         )
-        gas, premium = duals.gas[:, :-1] + duals.gas[:, -1:], duals.premium[..., :-1] + duals.premium[..., -1:]
+        gas, premium = duals.gas[:, :-1] + duals.gas[:, -1:], duals.premium[:, :, :-1] + duals.premium[:, :, -1:]
         rent = duals.rent * factor[..., None]
         return PeriodPrices(duals.service, duals.slope, layout.every_copy(duals), rent, gas, premium), sites
 

@@ -6,16 +6,15 @@ its destination for the better of two prices: the customer's less the road, or t
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import PIECES
 from hpcdro.solvers.compiled import vector_kernel
-from hpcdro.solvers.lanes import greater, greatest, lesser, load, spread, store, total
+from hpcdro.solvers.lanes import greater, greatest, lesser, load, spread, store
 
-OFFSET, NEAR, FLOOR, LEAST, COMMON, SERV = 0.25, 1.0, 0.3, 0.05, 1.0, 0.5
 _BUY, _SELL, _ONWARD, _IN, _OUT, _STIFF = range(6)  # rows of `Carried.terminal`
 _SAVING, _SERVED, _MARGINAL, _EDGE, _SHARP, _WEIGHT = range(6)  # and of `Carried.carrier`
 
@@ -29,6 +28,7 @@ class Carriers(NamedTuple):
     destination: Array
     toll: Array  # T x carriers
     transport: Array  # T x J x S
+    tune: Array
 
 
 class Carried(NamedTuple):
@@ -66,6 +66,32 @@ def _list_live(carriers: Carriers, weight: Array, least: float, live: Array) -> 
 
 
 @vector_kernel
+def _price(
+    t: int, j: int, lot: int, transport: Array, service: Array, gas: Array, premium: Array, fine: Any, sharp: Any, live: Array, first: int, stop: int, terminal: Array
+) -> None:
+    """What a lot is bought and sold for at each live terminal, and how much of what arrives goes onward."""
+    common = len(terminal) - 1
+    price, base = load(service, (t, j, lot)), load(gas, (t, common))
+    if premium.size:
+        base += load(premium, (t, j, common))
+    for m in range(first, stop):
+        n = live[m]
+        buy, by_road = base + load(gas, (t, n)), price - transport[t, j, n]
+        if premium.size:
+            buy += load(premium, (t, j, n))
+        above = (buy - by_road) * sharp + 0.5
+        onward = lesser(greater(above, 0), 1)
+        store(terminal, (n, _BUY), buy)
+        store(terminal, (n, _SELL), by_road + fine * onward * (above - onward * 0.5))
+        store(terminal, (n, _ONWARD), onward)
+
+
+@vector_kernel
+def _add(array: Array, index: tuple[int, ...], lanes: Any) -> None:
+    store(array, index, load(array, index) + lanes)
+
+
+@vector_kernel
 def carry(
     t: int,
     carriers: Carriers,
@@ -83,6 +109,7 @@ def carry(
     """Fills `sums` (S x R x 3 x PIECES) with what each plant saves and serves, and how much is marginal."""
     live, terminal, carrier = work
     origin, destination, transport, common = carriers.origin, carriers.destination, carriers.transport, len(terminal) - 1
+    OFFSET = carriers.tune[0]
     count, stop = _list_live(carriers, allowed, 0.0, live)
     fine = load(lanes, (0, t)) * fineness
     fine_sharp = load(lanes, (1, t)) * (1 / fineness)
@@ -97,14 +124,7 @@ def carry(
             amount = load(lots, (t, j, lot))
             if greatest(amount) <= 0:
                 continue
-            price, base = load(service, (t, j, lot)), load(gas, (t, common)) + premium[t, j, lot, common]
-            for m in range(count, stop):
-                n = live[m]
-                buy, by_road = base + load(gas, (t, n)) + premium[t, j, lot, n], price - transport[t, j, n]
-                above = (buy - by_road) * fine_sharp + 0.5
-                onward = lesser(greater(above, 0), 1)
-                store(terminal, (n, _BUY), buy)
-                store(terminal, (n, _SELL), by_road + fine * onward * (above - onward * 0.5))
+            _price(t, j, lot, transport, service, gas, premium, fine, fine_sharp, live, count, stop, terminal)
             for m in range(count):
                 c = live[m]
                 margin = load(terminal, (destination[c], _SELL)) - load(terminal, (origin[c], _BUY))
@@ -152,6 +172,7 @@ def balance(
     live, terminal, carrier = work
     origin, destination, transport, common = carriers.origin, carriers.destination, carriers.transport, len(terminal) - 1
     service, gas, premium = duals
+    OFFSET, NEAR, FLOOR, LEAST, COMMON, SERV, GAS, PREM = carriers.tune
     unmet, lack, own_lack = gradient
     stiff_service, stiff_gas, stiff_premium = curvature
     count, stop = _list_live(carriers, chosen, rare, live)
@@ -166,17 +187,10 @@ def balance(
             amount = load(lots, (t, j, lot))
             if greatest(amount) <= 0:
                 continue
-            price, base = load(service, (t, j, lot)), load(gas, (t, common)) + premium[t, j, lot, common]
+            _price(t, j, lot, transport, service, gas, premium, fine, fine_sharp, live, count, stop, terminal)
             for m in range(count, stop):
-                n = live[m]
-                buy, by_road = base + load(gas, (t, n)) + premium[t, j, lot, n], price - transport[t, j, n]
-                above = (buy - by_road) * fine_sharp + 0.5
-                onward = lesser(greater(above, 0), 1)
-                store(terminal, (n, _BUY), buy)
-                store(terminal, (n, _SELL), by_road + fine * onward * (above - onward * 0.5))
-                store(terminal, (n, _ONWARD), onward)
                 for row in (_IN, _OUT, _STIFF):
-                    store(terminal, (n, row), spread(0))
+                    store(terminal, (live[m], row), spread(0))
             for m in range(count):
                 c = live[m]
                 a, b, own_sharp = origin[c], destination[c], load(carrier, (t, c, _SHARP))
@@ -200,11 +214,15 @@ def balance(
                 delivered += arriving - passing
                 lacking += short
                 store(lack, (t, n), load(lack, (t, n)) + short)
-                store(stiff_gas, (t, n), load(stiff_gas, (t, n)) + stiff)
-                own_lack[t, j, lot, n], stiff_premium[t, j, lot, n] = total(short), total(stiff)
+                store(stiff_gas, (t, n), load(stiff_gas, (t, n)) + stiff * GAS)
+                if premium.size:
+                    _add(own_lack, (t, j, n), short)
+                    _add(stiff_premium, (t, j, n), stiff * PREM)
             store(unmet, (t, j, lot), load(unmet, (t, j, lot)) - amount * delivered)
             stiff = amount * fine_sharp * COMMON
             store(stiff_service, (t, j, lot), amount * sharp + stiff * lesser(delivered, 1) * SERV)
             store(lack, (t, common), load(lack, (t, common)) + lacking)
             store(stiff_gas, (t, common), load(stiff_gas, (t, common)) + stiff)
-            own_lack[t, j, lot, common], stiff_premium[t, j, lot, common] = total(lacking), total(stiff)
+            if premium.size:
+                _add(own_lack, (t, j, common), lacking)
+                _add(stiff_premium, (t, j, common), stiff)

@@ -34,8 +34,8 @@ class Duals(NamedTuple):
     room: Array  # T x S
     installed: Array  # T x S
     gas: Array  # T x (S + 1) x PIECES. The last terminal's is added to all, so that they can move together
-    premium: Array  # T x J x 2 x (S + 1), likewise
     link: Array
+    premium: Array  # T x J x (S + 1) x PIECES, likewise. An ascent on one schedule needs none
 
 
 class Places(NamedTuple):

@@ -11,6 +11,7 @@ from hpcdro.methods.quantile.lagrangian.layout import Layout, single
 from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import PIECES, SLICES, Policy
 
+SHIFT = 1.0
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
@@ -36,7 +37,7 @@ class WarmStart:
         within = stacked.states.within(stacked.states.widest)
         size = np.clip(layout.small[:, None, None], *layout.usable)
         chosen = within / np.maximum(within.sum(axis=2, keepdims=True), 1)
-        return cls(policy, np.clip(point, *layout.limits), chosen, size, np.zeros(size.shape[:2]))
+        return cls(policy, np.clip(point, *layout.limits(point)), chosen, size, np.zeros(size.shape[:2]))
 
     @property
     def reached(self) -> Array:
@@ -67,15 +68,17 @@ class WarmStart:
         duals = layout.duals(point)
         # The price of a grown lot may be stale, since most such lots are empty.
         duals.service[:, :, 1] = duals.service[:, :, 0]
-        for each in (duals.service, duals.slope, duals.rent, duals.gas):
+        for each in (duals.service, duals.slope, duals.rent, duals.gas, duals.premium):
             each[:] = (each.reshape(len(old), each[0].size // PIECES, PIECES) @ mix).reshape(each.shape)
-        return replace(self, policy=policy, point=np.clip(point, *layout.limits))
+        return replace(self, policy=policy, point=np.clip(point, *layout.limits(point)))
 
     def with_rents(self, layout: Layout, schedule: Array, rent: Array) -> WarmStart:
         """With these rents (T x S x PIECES) at the schedule's open sites, and other prices moved to match.
 
         An ascent is slow to move rent from one slice to another, since many prices must go together.
         """
+        if layout.stacked.problem.pipelines:
+            return self._with_network_rents(layout, schedule, rent)
         point = self.point.copy()
         duals, width = layout.duals(point), self.policy.width
         for t, states in enumerate(schedule):
@@ -90,17 +93,39 @@ class WarmStart:
             duals.slope[t] += change
             # A closed site follows its nearest customer, and so does the price of gas.
             moved[: len(period.makes)] = change[period.delivered.argmin(axis=1)]
-            if len(period.ends):
-                duals.gas[t, :-1] += moved[: len(period.makes)]
             moved[sites] = rent[t, sites] - before
             duals.rent[t] += moved[:, None]
             duals.capacity[t] += moved @ width[t]
-        return replace(self, point=np.clip(point, *layout.limits))
+        return replace(self, point=np.clip(point, *layout.limits(point)))
+
+    def _with_network_rents(self, layout: Layout, schedule: Array, rent: Array) -> WarmStart:
+        """A start for that schedule alone takes its prices. Any other is shifted by their mean change only.
+
+        Every pipeline would else earn the difference between its ends on all demand.
+        """
+        point, periods = self.point.copy(), layout.stacked.problem.periods
+        duals = layout.duals(point)
+        for t, k in np.argwhere(self.policy.width > 0):
+            gas, best = _prices(periods[t], np.where(schedule[t], rent[t, :, k], np.inf))
+            change, sources = best - duals.service[t, :, 0, k], len(gas)
+            if duals.premium.size:
+                change = np.average(change, weights=periods[t].high + 1e-12) * SHIFT
+                duals.gas[t, -1, k] += change
+                duals.rent[t, :sources, :, k] += change * (duals.capacity[t, :sources, None] > 0)
+            else:
+                duals.gas[t, :, k], duals.rent[t, :, :, k] = np.append(gas, 0.0), rent[t, :, None, k]
+            duals.service[t, :, :, k] += np.reshape(change, (-1, 1))
+            duals.slope[t, :, k] += change
+        duals.rent[:] = np.maximum(duals.rent, 0.0)
+        rented = (duals.rent * self.policy.width[:, None, None]).sum(axis=3).max(axis=2)
+        if not duals.premium.size:
+            duals.capacity[:] = rented
+        return replace(self, point=np.clip(point, *layout.limits(point)))
 
     def during(self, whole: Layout, part: Layout, capacity: Array) -> WarmStart:
         """For one period, with the duals of `capacity` (T x S) that it is to keep."""
         span, duals = part.span, whole.duals(self.point)._replace(capacity=capacity)
-        point = single(np.concatenate([each[span].ravel() for each in duals[:-1]]))
+        point = single(np.concatenate([each[span].ravel() for each in duals if each is not duals.link]))
         return WarmStart(
             self.policy.during(span), point, self.chosen[span], self.size[span], self.added[span]
         )
