@@ -26,7 +26,7 @@ class PeriodPrices(NamedTuple):
     rent: Array  # T x S x R x PIECES: for a unit of a plant's capacity in a slice
     # For a unit that enters a pipeline at a terminal, the sum of these two. Without pipelines S is 0 here.
     gas: Array  # T x S x PIECES: by slice
-    premium: Array  # T x J x S x PIECES: and by customer. It may be empty, and then counts as zero
+    premium: Array  # T x J x S x PIECES: and by customer
 
 
 class PeriodTerms(NamedTuple):

@@ -1,7 +1,7 @@
 """What pipelines save in one period, and the plants that they touch, at any prices whatever.
 
-Gas that enters a pipeline at a terminal has a price there for each customer and slice. Whatever brings gas to a terminal
-sells it at that price, or to the customer by road if that pays more.
+Gas that enters a pipeline at a terminal has a price there for each customer and slice. Whatever brings gas
+to a terminal sells it at that price, or to the customer by road if that pays more.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ def piped_savings(
     savings[:sources][~period.makes] = 0.0
     savings[plants] = savings[sources:] = 0.0
     for k in np.flatnonzero(lots[:SLICES].any(axis=(1, 2))):
-        buys = gas[:, k, None] + (premium[..., k].T if premium.size else np.zeros(period.transport.shape))
+        buys = gas[:, k, None] + premium[..., k].T
         sells = np.maximum(buys[:, None], service[k] - period.transport[:, None])
         sells += _ROUNDING * np.abs(sells)
         buys = np.concatenate([buys - _ROUNDING * np.abs(buys), np.zeros((1, *buys.shape[1:]))])
@@ -43,13 +43,26 @@ def piped_savings(
             tolls = np.append(period.production[plants], period.flow_cost[pipeline]) + rent[columns, level, k]
             ends = np.append(np.full(len(plants), sources), origin), np.append(plants, destination)
             live = within[columns, level + 1]
-            _carry(lots[k], np.ascontiguousarray(buys), np.ascontiguousarray(sells), *(each[live] for each in (columns, *ends, tolls)), saved)
+            _carry(
+                lots[k],
+                np.ascontiguousarray(buys),
+                np.ascontiguousarray(sells),
+                *(each[live] for each in (columns, *ends, tolls)),
+                saved,
+            )
             savings[:, level] += saved
 
 
 @vector_kernel
 def _carry(
-    lots: Array, buys: Array, sells: Array, columns: Array, origin: Array, destination: Array, tolls: Array, saved: Array
+    lots: Array,
+    buys: Array,
+    sells: Array,
+    columns: Array,
+    origin: Array,
+    destination: Array,
+    tolls: Array,
+    saved: Array,
 ) -> None:
     """Each takes every lot that pays. Gas goes one way at a time, so a pipeline has the better of its two."""
     for n in range(len(columns)):

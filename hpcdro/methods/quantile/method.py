@@ -31,7 +31,11 @@ class Quantile:
     def __init__(self, context: Context) -> None:
         self._context, self._prepared = (
             context,
-            Prepared(context.problem, parameters.DEFAULT, bool(context.options.certificate)),
+            Prepared(
+                context.problem,
+                parameters.DEFAULT.for_networks() if context.problem.pipelines else parameters.DEFAULT,
+                bool(context.options.certificate),
+            ),
         )
         if self._prepared.certifying and not self._prepared.suits_prices:
             raise InputError(

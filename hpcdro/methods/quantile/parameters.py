@@ -5,7 +5,7 @@ Work is counted, never timed, in units of about a second on one core. Effort dou
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,11 +15,7 @@ class Parameters:
     size_smoothing: float = 0.25
     piece_smoothing: float = 0.3
     site_smoothing: float = 0.3  # softer leaves sites fractional, and harder slows the ascent
-    pipe_smoothing: float = 0.5  # a pipeline's costs are small beside the price of what it carries
-    psize: float = 0.5
-    psite: float = 0.5
-    pstep: float = 1.0
-    direction_smoothing: float = 1.0
+    pipe_smoothing: float = 0.4  # a pipeline's costs are small beside the price of what it carries
     thin_slice: float = 0.2  # thinner ones weigh little and have far to go, so they are smoother
     small_plant: float = 0.4  # of an even share of demand: the least size that curvatures assume
     far_pull: float = 0.02  # of a customer's growth: its weakest triggers share one dual
@@ -60,6 +56,7 @@ class Parameters:
     worth_sizing: float = 0.15  # of the gap, that moves must promise before their plan is sized
     plan_share: float = 0.4  # of a round's work, while plans improve
     least_plan_share: float = 0.08
+    network_work: float = 0.5  # at least, for a spell of local search on a network and the sizing after it
 
     # Sizing by descent. A rate is the share by which a site's size changes in a step.
     descent_steps: int = 24
@@ -102,6 +99,24 @@ class Parameters:
     lp_patience: float = 100.0  # while they still branch, prices get this many times its work
     lp_margin: float = 0.2  # of the gap, so that a fine target does not slow the early work
     lp_round: float = 0.5  # work between two reports
+
+    def for_networks(self) -> Parameters:
+        """Pipelines make the ascent stiffer, and its smoothing costs more."""
+        return replace(
+            self,
+            stage_steps=16,
+            size_smoothing=0.7,
+            cold_smoothing=0.03,
+            root_smoothing=0.005,
+            node_smoothing=0.002,
+            hottest_smoothing=0.005,
+            near_travel=1.0,
+            far_travel=1e9,
+            repeats=3,
+            most_stages=20,
+            root_levels=4,
+            slow=0.85,
+        )
 
 
 DEFAULT = Parameters()

@@ -70,7 +70,9 @@ class Prepared(Resident):
     def spread(self) -> Array:
         """T: that among a customer's nearest offers, and no less than a share of what capacity costs."""
         problem, periods = self.problem, self.periods
-        offers = np.sort(np.minimum(periods.delivered[:, periods.makes[0]], periods.imported[:, None]), axis=1)[:, :5]
+        offers = np.sort(
+            np.minimum(periods.delivered[:, periods.makes[0]], periods.imported[:, None]), axis=1
+        )[:, :5]
         building = np.median((problem.capacity_cost / problem.capacity_yield)[:, : problem.sources], axis=1)
         building /= np.arange(len(offers), 0, -1)
         saving = np.median(periods.imported - offers[:, 0], axis=1)

@@ -17,6 +17,7 @@ from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.quantile import stored
 from hpcdro.methods.quantile.heuristics.diving import dive
+from hpcdro.methods.quantile.heuristics.networks import designed
 from hpcdro.methods.quantile.heuristics.planner import Planner
 from hpcdro.methods.quantile.heuristics.policies import newsvendor
 from hpcdro.methods.quantile.heuristics.sizing import Candidate, Sized, estimated, size
@@ -90,16 +91,7 @@ class PriceSearch:
         best = ascent = yield from self._ascend(self.root, parameters.cold_smoothing)
         gap = math.inf
         while True:
-            if self._earlier and not planner.best:
-                assert bounds.decision is not None
-                start, schedule = ascent.warm_start, self._prepared.states.schedule(bounds.decision)
-            else:
-                start = yield from self._at_root(
-                    dive(self._prepared, ascent.node_bounds, ascent.warm_start, self._gap)
-                )
-                schedule = start.schedule
-            candidate, work = estimated(self._prepared, schedule, start, self._gap)
-            yield work
+            candidate = yield from self._at_root(self._candidate(ascent))
             sized = yield from self._size(candidate, min(self.level, parameters.root_levels - 1))
             self.level += 1
             self._tried_policy = sized
@@ -109,6 +101,20 @@ class PriceSearch:
             gap, before = bounds.upper - bounds.lower, gap
             if planner.best and (self.level >= parameters.root_levels or gap > parameters.slow * before):
                 return best
+
+    def _candidate(self, ascent: Ascent) -> Generator[float, None, Candidate]:
+        """A schedule near the ascent's. A run that resumes first takes that of its best plan."""
+        prepared, decision, start = self._prepared, self._space.bounds.decision, ascent.warm_start
+        if self._earlier and decision and not self._planner.best:
+            return Candidate(
+                prepared.states.schedule(decision), replace(start, added=decision.added), -math.inf
+            )
+        if prepared.problem.pipelines:
+            return (yield from designed(prepared, start))
+        start = yield from dive(prepared, ascent.node_bounds, start, self._gap)
+        candidate, work = estimated(prepared, start.schedule, start, self._gap)
+        yield work
+        return candidate
 
     def _at_root(self, job: Generator[float, None, T]) -> Generator[float, None, T]:
         while True:

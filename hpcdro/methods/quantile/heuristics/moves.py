@@ -87,7 +87,11 @@ def _costs(prepared: Prepared, schedule: Array, start: WarmStart) -> tuple[Array
     rented = (prices.rent * policy.width[:, None, None]).sum(axis=3)
     cost[..., 1:] += (site_prices.capacity[..., None] - rented) * start.size - savings
     return (
-        np.where(states.within(states.widest), cost + trigger_charges(prepared, schedule, policy, prices.service), NEVER),
+        np.where(
+            states.within(states.widest),
+            cost + trigger_charges(prepared, schedule, policy, prices.service),
+            NEVER,
+        ),
         np.minimum(opening, NEVER),
         overlap,
     )

@@ -1,11 +1,14 @@
-"""Local search for a network, on the surrogate: it adds, drops and exchanges whole paths, and sites with them."""
+"""Local search for a network, on the surrogate: it adds, drops and exchanges whole paths and sites."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from hpcdro.methods.quantile.heuristics.sizing import Candidate
 from hpcdro.methods.quantile.heuristics.surrogate import Surrogate
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
@@ -17,22 +20,25 @@ _ROUNDED_UP = 0.25  # it is easier to drop a pipeline than to find one that is m
 _TARGETS = 2  # the nearest terminals with gas, that a new path may lead to
 
 
-def designed(prepared: Prepared, root: WarmStart) -> Generator[float, None, Array]:
+def designed(prepared: Prepared, root: WarmStart) -> Generator[float, None, Candidate]:
     """A schedule near an ascent's fractional one. Yields its work as it goes."""
     search = _Search(prepared, Surrogate(prepared, root), root.reached[..., 0] > _ROUNDED_UP)
     yield from search.descend(list(range(prepared.problem.sources)))
-    return search.model.schedule(search.open)
+    start = replace(root, added=search.model.added(search.open))
+    return Candidate(search.model.schedule(search.open), start, -math.inf)
 
 
 def redesigned(
-    prepared: Prepared, root: WarmStart, schedule: Array, start: WarmStart, seed: int, work: float
-) -> tuple[Array, float]:
+    prepared: Prepared, root: WarmStart, current: Candidate, seed: int, work: float
+) -> tuple[Candidate, float]:
     """Redraws one neighbourhood of the schedule after another from the root's, and keeps what costs less."""
-    model, random, problem = Surrogate(prepared, start), np.random.default_rng(seed), prepared.problem
-    best = _Search(prepared, model, schedule > 0)
+    model, random, problem = Surrogate(prepared, root), np.random.default_rng(seed), prepared.problem
+    best = _Search(prepared, model, was := current.schedule > 0)
     ends, often = problem.periods[0].ends, root.reached[..., 0]
     while model.work < work:
-        doubt = np.abs(often - best.open).sum(axis=0) + 0.05 * (best.open & ~problem.must_open).any(axis=0) + 1e-9
+        doubt = (
+            np.abs(often - best.open).sum(axis=0) + 0.05 * (best.open & ~problem.must_open).any(axis=0) + 1e-9
+        )
         near = prepared.nearest[random.choice(len(doubt), p=doubt / doubt.sum()), : random.integers(6, 30)]
         open_ = best.open.copy()
         open_[:, near] = often[:, near] > random.uniform(0.02, 0.7) * random.uniform(0.5, 1.5, len(near))
@@ -42,7 +48,9 @@ def redesigned(
             pass
         model.work += 1e-3
         best = search if search.cost < best.cost else best
-    return np.where(best.open == (schedule > 0), schedule, model.schedule(best.open)), model.work
+    schedule = np.where((best.open == was).all(axis=0), current.schedule, model.schedule(best.open))
+    added = np.maximum(current.start.added + model.added(best.open) - model.added(was), 0.0)
+    return Candidate(schedule, replace(current.start, added=added), -math.inf), model.work
 
 
 def _terminals(columns: Array, sources: int, ends: Array) -> list[int]:
@@ -68,7 +76,9 @@ class _Search:
             moves = [self._allowed(move) for move in self._moves(terminal)]
             best = min((model.pruned(move) for move in moves), key=model.cost, default=self.open)
             if (cost := model.cost(best)) < self.cost - 1e-9 * abs(self.cost):
-                touched = _terminals(np.flatnonzero((best != self.open).any(axis=0)), self._sources, self._ends)
+                touched = _terminals(
+                    np.flatnonzero((best != self.open).any(axis=0)), self._sources, self._ends
+                )
                 waiting += [each for each in {terminal, *touched} if each not in waiting]
                 self.open, self.cost = best, cost
             yield model.work - told
@@ -113,7 +123,10 @@ class _Search:
 
     def _rerouted(self, pipeline: int) -> Iterator[Array]:
         column, (origin, destination) = self._sources + pipeline, self._ends[pipeline]
-        t, moved = int(self.open[:, column].argmax()), [flow.used[column] for flow in self.model.flows(self.open)]
+        t, moved = (
+            int(self.open[:, column].argmax()),
+            [flow.used[column] for flow in self.model.flows(self.open)],
+        )
         weight = self._laying(t) + moved @ np.array([period.flow_cost for period in self.model.periods])
         weight[pipeline] = np.inf
         if len(path := self._path(self._paths(origin, weight)[1], destination)):
@@ -149,12 +162,18 @@ class _Search:
             saving += model.demand[t] @ np.maximum(worth - price, 0.0)
             if move[t, terminal] > self.open[t, terminal]:
                 made = period.production[terminal]
-                saving += limits[t] * max(price - made, 0.0) if price < np.inf else model.demand[t] @ np.maximum(worth - made, 0.0)
+                saving += (
+                    limits[t] * max(price - made, 0.0)
+                    if price < np.inf
+                    else model.demand[t] @ np.maximum(worth - made, 0.0)
+                )
         model.work += 1e-4
         return saving > (model.fixed(move) - model.fixed(self.open)).sum()
 
     def _swapped(self, site: int) -> Iterator[Array]:
-        rivals = self._prepared.rivals[site] if self.open[-1, site] > self._problem.must_open[-1, site] else []
+        rivals = (
+            self._prepared.rivals[site] if self.open[-1, site] > self._problem.must_open[-1, site] else []
+        )
         for rival in rivals:
             if rival < self._problem.real_sites and (self.open[:, rival] < self.open[:, site]).any():
                 move = self.open.copy()

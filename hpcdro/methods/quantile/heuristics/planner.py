@@ -15,6 +15,7 @@ from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.quantile.heuristics.diving import dive
 from hpcdro.methods.quantile.heuristics.moves import Move, screened
+from hpcdro.methods.quantile.heuristics.networks import redesigned
 from hpcdro.methods.quantile.heuristics.sizing import Candidate, Sized, estimated, size
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
@@ -82,8 +83,8 @@ class Planner:
         """The schedule that has most to gain from being sized now, and the level for that."""
         best, current = self.best, self._current
         assert best is not None and current is not None
-        promise = best.estimate - current.estimate
-        if current is not best and (promise > self._parameters.worth_sizing * self._gap or self._moves == []):
+        worth = best.estimate - self._parameters.worth_sizing * self._gap
+        if current is not best and (current.estimate < worth or self._moves == []):
             # Should the walk prove a mistake, its first step is not taken again.
             self._rejected.update(move.key for move in self._walked[: 1 + len(self._walked) // 2])
             self._walk_from(best)
@@ -99,22 +100,20 @@ class Planner:
         return None
 
     def sizing_task(self, candidate: Candidate, level: int) -> Task:
-        def absorb(outcome: tuple[Sized | None, Bounds]) -> None:
-            self._space.bounds.take(outcome[1])
-            self.note(outcome[0])
-
         arguments = self._prepared, self._space.solver, self._space.bounds.copy(), candidate, level
-        return Task(sized_apart, arguments, absorb, self.sizing_work(level))
+        return Task(sized_apart, arguments, self._take, self.sizing_work(level))
 
     def tasks(self, work: float, root: WarmStart) -> list[Task]:
         """Moves to try, and dives once there are none, for about this much work."""
         prepared, current, gap = self._prepared, self._current, self._gap
         assert current is not None
+        if prepared.problem.pipelines:
+            return self._network_tasks(work, root)
         if self._moves is None:
             dearest = self._parameters.doubtful_move * gap
             moves = (
                 screened(prepared, current.schedule, current.start, dearest)
-                if self._parameters.local_search and not prepared.problem.pipelines
+                if self._parameters.local_search
                 else []
             )
             self._moves = [move for move in moves if move.key not in self._rejected]
@@ -134,6 +133,31 @@ class Planner:
             tasks.append(Task(_dived, (prepared, root, gap, self._dives), self.propose, 10 * each))
         self.share = max(0.85 * self.share, self._parameters.least_plan_share)
         return tasks
+
+    def _network_tasks(self, work: float, root: WarmStart) -> list[Task]:
+        """An ascent is too slow to judge a network, so the surrogate does."""
+        assert self.best is not None
+        space, tasks, level = self._space, [], min(self.best.level, self._parameters.root_levels - 1)
+        each = max(2 * self.sizing_work(level), self._parameters.network_work)
+        self._dive_work += work * self._parameters.local_search
+        while self._dive_work > each:
+            self._dives, self._dive_work = self._dives + 1, self._dive_work - each
+            arguments = (
+                self._prepared,
+                space.solver,
+                space.bounds.copy(),
+                root,
+                self.best,
+                level,
+                set(self.levels),
+            )
+            tasks.append(Task(_redesigned, (*arguments, self._dives, each / 2), self._take, each))
+        self.share = max(0.95 * self.share, self._parameters.least_plan_share)
+        return tasks
+
+    def _take(self, outcome: tuple[Sized | None, Bounds]) -> None:
+        self._space.bounds.take(outcome[1])
+        self.note(outcome[0])
 
     def _together(self, current: Candidate) -> list[tuple[Array, list[Move]]]:
         """The best moves that are far apart, as one. On a large network they would else take too long."""
@@ -179,6 +203,24 @@ def sized_apart(
 ) -> tuple[tuple[Sized | None, Bounds], float]:
     sized, work = finished(size(prepared, solver, bounds, candidate, level))
     return (sized, bounds), work
+
+
+def _redesigned(
+    prepared: Prepared,
+    solver: Solver,
+    bounds: Bounds,
+    root: WarmStart,
+    best: Sized,
+    level: int,
+    known: set[bytes],
+    seed: int,
+    work: float,
+) -> tuple[tuple[Sized | None, Bounds], float]:
+    candidate, work = redesigned(prepared, root, best, seed, work)
+    if candidate.schedule.tobytes() in known:
+        return (None, bounds), work
+    outcome, sizing = sized_apart(prepared, solver, bounds, candidate, level)
+    return outcome, work + sizing
 
 
 def _tried(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 import numpy as np
@@ -90,8 +90,11 @@ def size(
     schedule = prepared.states.schedule(decision)
     rent = descent.mean_rents(policy)
     start = start.under(layout, policy).with_rents(layout, schedule, rent)
-    found, work = estimated(prepared, schedule, start, bounds.upper - bounds.lower)
-    yield work
+    if prepared.problem.pipelines:
+        found = Candidate(schedule, replace(start, added=descent.averages()[0]), -math.inf)
+    else:
+        found, work = estimated(prepared, schedule, start, bounds.upper - bounds.lower)
+        yield work
     return Sized(schedule, found.start, found.estimate, sizing.value, level, rent)
 
 

@@ -22,7 +22,6 @@ from hpcdro.model.planning import carried
 from hpcdro.proof.policy import Pieces
 
 
-
 class Flow(NamedTuple):
     cost: float
     used: Array  # S + L
@@ -42,8 +41,12 @@ class Surrogate:
         built = (start.chosen[..., 1:] * start.size)[:, : problem.real_sites].sum(axis=(1, 2))
         self._use = np.ones(problem.setup_cost.shape)
         mean = self.demand.sum(axis=1, keepdims=True)
-        self._use[:, problem.sources :] = least = ratio(mean + 1e-9, prepared.periods.high.sum(axis=1)[:, None], 1.0)
-        self._use[:, : problem.real_sites] = np.minimum(np.maximum(ratio(mean, built[:, None], 1.0), least), 1.0)
+        self._use[:, problem.sources :] = least = ratio(
+            mean + 1e-9, prepared.periods.high.sum(axis=1)[:, None], 1.0
+        )
+        self._use[:, : problem.real_sites] = np.minimum(
+            np.maximum(ratio(mean, built[:, None], 1.0), least), 1.0
+        )
 
         cost = problem.capacity_cost + np.tensordot(duals.link, links.on_added, 1)
         self.hire = _hire(cost, problem.output) * (problem.most_added.sum(axis=0) > 0) / self._use
@@ -66,6 +69,18 @@ class Surrogate:
     def schedule(self, open_: Array) -> Array:
         return np.maximum.accumulate(open_ * self._states)
 
+    def added(self, open_: Array) -> Array:
+        """The additions that its flows need."""
+        problem, added = self.problem, np.zeros(open_.shape)
+        for t, flow in enumerate(self.flows(open_)):
+            lacking = (
+                flow.used / self._use[t]
+                - problem.existing_output[t]
+                - (added * problem.output[:, t]).sum(axis=0)
+            )
+            added[t] = np.clip(ratio(lacking, problem.output[t, t], 0.0), 0.0, problem.most_added[t])
+        return added
+
     def limits(self, open_: Array) -> Array:
         """What each column can make or carry, in the mean."""
         problem = self.problem
@@ -81,7 +96,9 @@ class Surrogate:
             network, cost = dispatch.serving(self.demand[t])
             gas = np.full(len(period.makes), np.inf)
             gas[dispatch.terminals] = dispatch.gas_prices(network)[dispatch.terminals]
-            self._flows[key] = Flow(cost, dispatch.used(network), dispatch.marginal(network.rent[:-1]) + period.revenue, gas)
+            self._flows[key] = Flow(
+                cost, dispatch.used(network), dispatch.marginal(network.rent[:-1]) + period.revenue, gas
+            )
             self.work += 4e-4 + 6e-8 * network.flow.size
         return self._flows[key]
 
@@ -91,14 +108,18 @@ class Surrogate:
 
     def cost(self, open_: Array) -> float:
         problem, flows = self.problem, self.flows(open_)
-        least = problem.existing_output + carried(problem.output, problem.least_added * openings(open_.astype(int)))
+        least = problem.existing_output + carried(
+            problem.output, problem.least_added * openings(open_.astype(int))
+        )
         idle = np.maximum(least * self._use * open_ - [flow.used for flow in flows], 0.0)
         self.work += 5e-5
         return float(sum(flow.cost for flow in flows) + self.fixed(open_).sum() + (self.hire * idle).sum())
 
     def pruned(self, open_: Array) -> Array:
         """Without what carries nothing yet, where that costs less."""
-        needed = np.maximum.accumulate([flow.used > 1e-9 for flow in self.flows(open_)]) | self.problem.must_open
+        needed = (
+            np.maximum.accumulate([flow.used > 1e-9 for flow in self.flows(open_)]) | self.problem.must_open
+        )
         return np.where(self.fixed(needed) <= self.fixed(open_), needed, open_)
 
 

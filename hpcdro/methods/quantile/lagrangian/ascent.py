@@ -44,8 +44,7 @@ class Ascent:
         )  # fmt: skip
         thinness = layout.parameters.thin_slice / np.where(width > 0, width, 1.0)
         self._lanes = single(layout.price[:, None] * np.clip(np.sqrt(thinness), 1.0, 10.0))
-        point = layout.fitted(start.point, node_bounds)
-        self._vectors = lbfgs.Vectors.at(point, layout.limits(point), layout.parameters.memory)
+        self._vectors = lbfgs.Vectors.at(start.point, layout.limits, layout.parameters.memory)
         self.duals, self._gradient, self._curvature = map(layout.duals, self._vectors[:3])
         self._limit_steps()
         self._primal = Primal.of(start.chosen, start.size, start.added, places)
@@ -78,7 +77,7 @@ class Ascent:
         carried = self.layout.places.carriers.toll.size * self.layout.places.mean.shape[1]
         return (
             5e-4
-            + steps * 2e-8 * carried
+            + steps * 3e-8 * carried
             + steps * (5e-6 + 6e-9 * length)
             + 7e-9 * arcs
             + self._stages * (5e-5 + 4e-9 * pairs)
@@ -121,14 +120,14 @@ class Ascent:
         layout, primal, parameters = self.layout, self._primal, self.layout.parameters
         price, small, (least, most) = level * layout.price, layout.small[:, None], layout.usable
         lanes = np.float32(level) * self._lanes
-        directions = lanes * single(parameters.direction_smoothing * small * (self.policy.width + 1e-9))
+        directions = lanes * single(small * (self.policy.width + 1e-9))
         smoothing = Smoothing(
             np.array([lanes, 1 / lanes, directions, 1 / directions]),
             parameters.pipe_smoothing,
             parameters.copy_smoothing * price,
-            parameters.size_smoothing * price[:, None] * np.where(layout.fineness < 1, parameters.psize, 1),
+            parameters.size_smoothing * price[:, None] * layout.fineness,
             parameters.piece_smoothing * price,
-            parameters.site_smoothing * price @ (primal.size.max(axis=2) + small) * np.where(layout.fineness < 1, parameters.psite, 1),
+            parameters.site_smoothing * price @ (primal.size.max(axis=2) + small) * layout.fineness,
             _log_odds(primal.size - least, most - least, small[..., None]),
             _log_odds(primal.added, layout.most_added, small),
         )
@@ -139,7 +138,10 @@ class Ascent:
         )  # fmt: skip
         self._stages += 1
         self.value = after + layout.stacked.problem.fixed_cost * layout.whole
-        moved, settled = layout.duals(np.abs(self._vectors.point - start)), layout.duals(self._vectors.settled)
+        moved, settled = (
+            layout.duals(np.abs(self._vectors.point - start)),
+            layout.duals(self._vectors.settled),
+        )
         travel = sum(map(np.vdot, moved[:-3], settled[:-3]))
         return after - before, float(travel) / (level * layout.sales)
 
@@ -157,7 +159,10 @@ class Ascent:
         factor = _to_match(
             rented, sites.capacity[..., None], primal.size - least < _AT_LIMIT * (most - least)
         )
-        gas, premium = duals.gas[:, :-1] + duals.gas[:, -1:], duals.premium[:, :, :-1] + duals.premium[:, :, -1:]
+        gas, premium = (
+            duals.gas[:, :-1] + duals.gas[:, -1:],
+            duals.premium[:, :, :-1] + duals.premium[:, :, -1:],
+        )
         rent = duals.rent * factor[..., None]
         return PeriodPrices(duals.service, duals.slope, layout.every_copy(duals), rent, gas, premium), sites
 

@@ -14,7 +14,6 @@ from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import PIECES
 from hpcdro.proof.stacked import Stacked
 
-TUNE = dict(OFFSET=0., NEAR=3., FLOOR=.3, LEAST=.05, COMMON=.25, SERV=.5, GAS=1., PREM=1.)
 _DEAREST = 1e15  # a cost beyond this is as good as prohibitive
 
 
@@ -64,8 +63,8 @@ class Layout:
         )
         ends = list(itertools.accumulate(map(math.prod, self._shapes), initial=0))
         self._parts, self.length = [slice(*each) for each in itertools.pairwise(ends)], ends[-1]
-        self._limits = np.full(self.length, -NEVER, np.float32), np.full(self.length, NEVER, np.float32)
-        least, most = map(self.duals, self._limits)
+        self.limits = np.full(self.length, -NEVER, np.float32), np.full(self.length, NEVER, np.float32)
+        least, most = map(self.duals, self.limits)
         least.rent[:] = least.capacity[:] = least.room[:] = least.link[:] = 0
         most.service[:] = np.minimum(periods.imported[span, :, None, None], _DEAREST)
         most.room[np.isinf(stacked.problem.room[span])] = 0
@@ -73,17 +72,9 @@ class Layout:
             least.installed[:] = most.installed[:] = 0
 
     def duals(self, vector: Array) -> Duals:
-        """A vector may stop short of the premiums."""
-        shapes = self._shapes if len(vector) == self.length else (*self._shapes[:-1], (self._shapes[-1][0], 0, 0, PIECES))
-        return Duals(*(vector[part].reshape(shape) for part, shape in zip(self._parts, shapes, strict=True)))
-
-    def fitted(self, vector: Array, node_bounds: Array) -> Array:
-        """With premiums if the node leaves any choice, and else without."""
-        length = self._parts[-1].start if (node_bounds[0] == node_bounds[1]).all() else self.length
-        return vector[:length] if len(vector) >= length else np.pad(vector, (0, length - len(vector)))
-
-    def limits(self, vector: Array) -> tuple[Array, Array]:
-        return self._limits[0][: len(vector)], self._limits[1][: len(vector)]
+        return Duals(
+            *(vector[part].reshape(shape) for part, shape in zip(self._parts, self._shapes, strict=True))
+        )
 
     def every_copy(self, duals: Duals) -> Array:
         """T x J x N."""
@@ -102,7 +93,9 @@ def _near(weight: Array, far: float) -> Array:
 def _carriers(stacked: Stacked, span: slice) -> Carriers:
     periods, period, levels = stacked.periods, stacked.problem.periods[0], stacked.states.count - 1
     sources, plants = len(period.makes), np.repeat(np.flatnonzero(period.piped & period.makes), levels)
-    pipeline, origin, destination = np.array(period.directions)[:, np.argsort(period.directions[0], kind="stable")]
+    pipeline, origin, destination = np.array(period.directions)[
+        :, np.argsort(period.directions[0], kind="stable")
+    ]
     numbers = (
         np.append(plants, sources + pipeline),
         np.append(np.arange(len(plants)) % levels, 0 * pipeline),
@@ -112,7 +105,8 @@ def _carriers(stacked: Stacked, span: slice) -> Carriers:
     toll = np.hstack([periods.production[span][:, plants], periods.flow_cost[span][:, pipeline]])
     transport = periods.transport[span, : sources if len(pipeline) else 0].transpose(0, 2, 1)
     return Carriers(
-        *(each.astype(np.uint32) for each in numbers), *(single(np.minimum(each, _DEAREST)) for each in (toll, transport)), single([TUNE[k] for k in TUNE])
+        *(each.astype(np.uint32) for each in numbers),
+        *(single(np.minimum(each, _DEAREST)) for each in (toll, transport)),
     )
 
 

@@ -15,6 +15,8 @@ from hpcdro.proof.policy import PIECES
 from hpcdro.solvers.compiled import vector_kernel
 from hpcdro.solvers.lanes import greater, greatest, lesser, load, spread, store
 
+_NEAR = 3.0  # smoothings from paying, within which a carrier counts in a curvature
+_LEAST_STIFFNESS = 0.15  # of a plant's, at a terminal that no carrier is near to using
 _BUY, _SELL, _ONWARD, _IN, _OUT, _STIFF = range(6)  # rows of `Carried.terminal`
 _SAVING, _SERVED, _MARGINAL, _EDGE, _SHARP, _WEIGHT = range(6)  # and of `Carried.carrier`
 
@@ -28,7 +30,6 @@ class Carriers(NamedTuple):
     destination: Array
     toll: Array  # T x carriers
     transport: Array  # T x J x S
-    tune: Array
 
 
 class Carried(NamedTuple):
@@ -67,18 +68,26 @@ def _list_live(carriers: Carriers, weight: Array, least: float, live: Array) -> 
 
 @vector_kernel
 def _price(
-    t: int, j: int, lot: int, transport: Array, service: Array, gas: Array, premium: Array, fine: Any, sharp: Any, live: Array, first: int, stop: int, terminal: Array
+    t: int,
+    j: int,
+    lot: int,
+    transport: Array,
+    service: Array,
+    gas: Array,
+    premium: Array,
+    fine: Any,
+    sharp: Any,
+    live: Array,
+    first: int,
+    stop: int,
+    terminal: Array,
 ) -> None:
     """What a lot is bought and sold for at each live terminal, and how much of what arrives goes onward."""
     common = len(terminal) - 1
-    price, base = load(service, (t, j, lot)), load(gas, (t, common))
-    if premium.size:
-        base += load(premium, (t, j, common))
+    price, base = load(service, (t, j, lot)), load(gas, (t, common)) + load(premium, (t, j, common))
     for m in range(first, stop):
         n = live[m]
-        buy, by_road = base + load(gas, (t, n)), price - transport[t, j, n]
-        if premium.size:
-            buy += load(premium, (t, j, n))
+        buy, by_road = base + load(gas, (t, n)) + load(premium, (t, j, n)), price - transport[t, j, n]
         above = (buy - by_road) * sharp + 0.5
         onward = lesser(greater(above, 0), 1)
         store(terminal, (n, _BUY), buy)
@@ -108,15 +117,19 @@ def carry(
 ) -> None:
     """Fills `sums` (S x R x 3 x PIECES) with what each plant saves and serves, and how much is marginal."""
     live, terminal, carrier = work
-    origin, destination, transport, common = carriers.origin, carriers.destination, carriers.transport, len(terminal) - 1
-    OFFSET = carriers.tune[0]
+    origin, destination, transport, common = (
+        carriers.origin,
+        carriers.destination,
+        carriers.transport,
+        len(terminal) - 1,
+    )
     count, stop = _list_live(carriers, allowed, 0.0, live)
     fine = load(lanes, (0, t)) * fineness
     fine_sharp = load(lanes, (1, t)) * (1 / fineness)
     for c in live[:count]:
         edge = load(rent, (t, carriers.column[c], carriers.level[c])) + carriers.toll[t, c]
-        plant = origin[c] == common
-        store(carrier, (t, c, _EDGE), edge - (load(lanes, (0, t)) * 0.5 if plant else fine * OFFSET))
+        plant = origin[c] == common  # a pipeline's ramp starts at zero, or gas would circle for its reward
+        store(carrier, (t, c, _EDGE), edge - load(lanes, (0, t)) * (0.5 * plant))
         store(carrier, (t, c, _SHARP), load(lanes, (1, t)) if plant else fine_sharp)
         carrier[t, c, :_EDGE] = 0
     for j in range(lots.shape[1]):
@@ -132,9 +145,9 @@ def carry(
                 if greatest(above) > 0:
                     share = lesser(greater(above, 0), 1)
                     taken = amount * share
-                    store(carrier, (t, c, _SAVING), load(carrier, (t, c, _SAVING)) + taken * (above - share * 0.5))
-                    store(carrier, (t, c, _SERVED), load(carrier, (t, c, _SERVED)) + taken)
-                    store(carrier, (t, c, _MARGINAL), load(carrier, (t, c, _MARGINAL)) + taken - taken * share)
+                    _add(carrier, (t, c, _SAVING), taken * (above - share * 0.5))
+                    _add(carrier, (t, c, _SERVED), taken)
+                    _add(carrier, (t, c, _MARGINAL), taken - taken * share)
     for c in live[:count]:
         i, level = carriers.column[c], carriers.level[c]
         saving = load(carrier, (t, c, _SAVING)) * (load(lanes, (0, t)) if origin[c] == common else fine)
@@ -170,9 +183,13 @@ def balance(
 ) -> None:
     """The carriers' part of the gradient, after `carry`. The tuples hold service, gas and premium."""
     live, terminal, carrier = work
-    origin, destination, transport, common = carriers.origin, carriers.destination, carriers.transport, len(terminal) - 1
+    origin, destination, transport, common = (
+        carriers.origin,
+        carriers.destination,
+        carriers.transport,
+        len(terminal) - 1,
+    )
     service, gas, premium = duals
-    OFFSET, NEAR, FLOOR, LEAST, COMMON, SERV, GAS, PREM = carriers.tune
     unmet, lack, own_lack = gradient
     stiff_service, stiff_gas, stiff_premium = curvature
     count, stop = _list_live(carriers, chosen, rare, live)
@@ -194,35 +211,39 @@ def balance(
             for m in range(count):
                 c = live[m]
                 a, b, own_sharp = origin[c], destination[c], load(carrier, (t, c, _SHARP))
-                above = (load(terminal, (b, _SELL)) - load(terminal, (a, _BUY)) - load(carrier, (t, c, _EDGE))) * own_sharp
-                if greatest(above) > -NEAR:
+                above = (
+                    load(terminal, (b, _SELL)) - load(terminal, (a, _BUY)) - load(carrier, (t, c, _EDGE))
+                ) * own_sharp
+                if greatest(above) > -_NEAR:
                     weight, share = load(carrier, (t, c, _WEIGHT)), lesser(greater(above, 0), 1)
                     taken = weight * share
-                    near = lesser(greater(above * (1 / NEAR) + 1, 0), 1)
-                    stiff = ((taken - taken * share) * 4 + weight * near * FLOOR) * own_sharp
-                    store(terminal, (b, _IN), load(terminal, (b, _IN)) + taken)
-                    store(terminal, (a, _OUT), load(terminal, (a, _OUT)) + taken)
-                    store(terminal, (b, _STIFF), load(terminal, (b, _STIFF)) + stiff * load(terminal, (b, _ONWARD)))
-                    store(terminal, (a, _STIFF), load(terminal, (a, _STIFF)) + stiff)
+                    near = lesser(greater(above * (1 / _NEAR) + 1, 0), 1)
+                    stiff = ((taken - taken * share) * 4 + weight * near) * own_sharp
+                    _add(terminal, (b, _IN), taken)
+                    _add(terminal, (a, _OUT), taken)
+                    _add(terminal, (b, _STIFF), stiff * load(terminal, (b, _ONWARD)))
+                    _add(terminal, (a, _STIFF), stiff)
             delivered = lacking = spread(0)
             for m in range(count, stop):
                 n = live[m]
                 arriving, onward = load(terminal, (n, _IN)), load(terminal, (n, _ONWARD))
                 passing = arriving * onward
                 short = amount * (load(terminal, (n, _OUT)) - passing)
-                stiff = amount * (load(terminal, (n, _STIFF)) + (passing - passing * onward) * fine_sharp * 4 + sharp * LEAST)
+                stiff = amount * (
+                    load(terminal, (n, _STIFF))
+                    + (passing - passing * onward) * fine_sharp * 4
+                    + sharp * _LEAST_STIFFNESS
+                )
                 delivered += arriving - passing
                 lacking += short
-                store(lack, (t, n), load(lack, (t, n)) + short)
-                store(stiff_gas, (t, n), load(stiff_gas, (t, n)) + stiff * GAS)
-                if premium.size:
-                    _add(own_lack, (t, j, n), short)
-                    _add(stiff_premium, (t, j, n), stiff * PREM)
+                _add(lack, (t, n), short)
+                _add(stiff_gas, (t, n), stiff * 2)
+                _add(own_lack, (t, j, n), short)
+                _add(stiff_premium, (t, j, n), stiff)
             store(unmet, (t, j, lot), load(unmet, (t, j, lot)) - amount * delivered)
-            stiff = amount * fine_sharp * COMMON
-            store(stiff_service, (t, j, lot), amount * sharp + stiff * lesser(delivered, 1) * SERV)
-            store(lack, (t, common), load(lack, (t, common)) + lacking)
-            store(stiff_gas, (t, common), load(stiff_gas, (t, common)) + stiff)
-            if premium.size:
-                _add(own_lack, (t, j, common), lacking)
-                _add(stiff_premium, (t, j, common), stiff)
+            stiff = amount * fine_sharp * 0.4
+            store(stiff_service, (t, j, lot), amount * sharp + stiff * lesser(delivered, 1) * 1.2)
+            _add(lack, (t, common), lacking)
+            _add(stiff_gas, (t, common), stiff)
+            _add(own_lack, (t, j, common), lacking)
+            _add(stiff_premium, (t, j, common), stiff)

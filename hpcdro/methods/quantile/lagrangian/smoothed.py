@@ -35,7 +35,7 @@ class Duals(NamedTuple):
     installed: Array  # T x S
     gas: Array  # T x (S + 1) x PIECES. The last terminal's is added to all, so that they can move together
     link: Array
-    premium: Array  # T x J x (S + 1) x PIECES, likewise. An ascent on one schedule needs none
+    premium: Array  # T x J x (S + 1) x PIECES, likewise
 
 
 class Places(NamedTuple):
@@ -331,7 +331,11 @@ def _plants(
             primal.size[t, i, level], primal.stiffness[t, i, level] = size, span * fall
             store(gradient.rent, (t, i, level), served - width * size)
             floor = greater(served, width * max(size, market.small[t])) * 0.3
-            store(curvature.rent, (t, i, level), (marginal * 4 + floor) * sharp * (1 / fineness) + width * (span * fall))
+            store(
+                curvature.rent,
+                (t, i, level),
+                (marginal * 4 + floor) * sharp * (1 / fineness) + width * (span * fall),
+            )
 
 
 @vector_kernel
@@ -545,7 +549,8 @@ def evaluate(
             balance(
                 t, carriers, market.lots, primal.chosen[t], _RARE, lanes, smoothing.fineness,
                 (duals.service, duals.gas, duals.premium), primal.carried,
-                (gradient.service, gradient.gas, gradient.premium), (curvature.service, curvature.gas, curvature.premium),
+                (gradient.service, gradient.gas, gradient.premium),
+                (curvature.service, curvature.gas, curvature.premium),
             )  # fmt: skip
     if len(building.setup_cost):
         _built(building, smoothing, primal, gradient, curvature)

@@ -11,7 +11,6 @@ from hpcdro.methods.quantile.lagrangian.layout import Layout, single
 from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import PIECES, SLICES, Policy
 
-SHIFT = 1.0
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
@@ -27,8 +26,12 @@ class WarmStart:
         stacked, point = layout.stacked, np.zeros(layout.length, np.float32)
         periods, duals = stacked.periods, layout.duals(point)
         for t, k in np.argwhere(policy.width > 0):
-            gas, best = _prices(stacked.problem.periods[t], np.where(stacked.problem.may_open[t], rent[t, :, k], np.inf))
-            duals.service[t, :, :, k] = np.minimum(best + 0.01 * layout.price[t], periods.imported[t])[:, None]
+            gas, best = _prices(
+                stacked.problem.periods[t], np.where(stacked.problem.may_open[t], rent[t, :, k], np.inf)
+            )
+            duals.service[t, :, :, k] = np.minimum(best + 0.01 * layout.price[t], periods.imported[t])[
+                :, None
+            ]
             duals.gas[t, :-1, k] = gas[: max(duals.gas.shape[1] - 1, 0)]
         duals.rent[:], duals.capacity[:] = rent[:, :, None], (rent * policy.width[:, None]).sum(axis=2)
         duals.slope[:] = (duals.service[:, :, 1] - periods.revenue[..., None]) * (policy.width > 0)[:, None]
@@ -37,7 +40,7 @@ class WarmStart:
         within = stacked.states.within(stacked.states.widest)
         size = np.clip(layout.small[:, None, None], *layout.usable)
         chosen = within / np.maximum(within.sum(axis=2, keepdims=True), 1)
-        return cls(policy, np.clip(point, *layout.limits(point)), chosen, size, np.zeros(size.shape[:2]))
+        return cls(policy, np.clip(point, *layout.limits), chosen, size, np.zeros(size.shape[:2]))
 
     @property
     def reached(self) -> Array:
@@ -70,7 +73,7 @@ class WarmStart:
         duals.service[:, :, 1] = duals.service[:, :, 0]
         for each in (duals.service, duals.slope, duals.rent, duals.gas, duals.premium):
             each[:] = (each.reshape(len(old), each[0].size // PIECES, PIECES) @ mix).reshape(each.shape)
-        return replace(self, policy=policy, point=np.clip(point, *layout.limits(point)))
+        return replace(self, policy=policy, point=np.clip(point, *layout.limits))
 
     def with_rents(self, layout: Layout, schedule: Array, rent: Array) -> WarmStart:
         """With these rents (T x S x PIECES) at the schedule's open sites, and other prices moved to match.
@@ -78,49 +81,39 @@ class WarmStart:
         An ascent is slow to move rent from one slice to another, since many prices must go together.
         """
         if layout.stacked.problem.pipelines:
-            return self._with_network_rents(layout, schedule, rent)
+            return self._shifted(layout, schedule, rent)
         point = self.point.copy()
         duals, width = layout.duals(point), self.policy.width
         for t, states in enumerate(schedule):
             sites = np.flatnonzero(states)
             before = duals.rent[t, sites, states[sites] - 1]
             period, change = layout.stacked.problem.periods[t], np.zeros(duals.slope[t].shape)
-            moved, rents = np.zeros((len(states), PIECES)), np.full(len(states), np.inf)
+            rents = np.full(len(states), np.inf)
             for k in np.flatnonzero(width[t]):
-                for sign, rents[sites] in ((1, rent[t, sites, k]), (-1, before[:, k])):
+                for sign, own in ((1, rent[t, sites, k]), (-1, before[:, k])):
+                    rents[sites] = own
                     change[:, k] += sign * _prices(period, rents)[1]
             duals.service[t] += change[:, None]
             duals.slope[t] += change
-            # A closed site follows its nearest customer, and so does the price of gas.
-            moved[: len(period.makes)] = change[period.delivered.argmin(axis=1)]
+            moved = change[period.delivered.argmin(axis=1)]  # a closed site follows its nearest customer
             moved[sites] = rent[t, sites] - before
             duals.rent[t] += moved[:, None]
             duals.capacity[t] += moved @ width[t]
-        return replace(self, point=np.clip(point, *layout.limits(point)))
+        return replace(self, point=np.clip(point, *layout.limits))
 
-    def _with_network_rents(self, layout: Layout, schedule: Array, rent: Array) -> WarmStart:
-        """A start for that schedule alone takes its prices. Any other is shifted by their mean change only.
-
-        Every pipeline would else earn the difference between its ends on all demand.
-        """
-        point, periods = self.point.copy(), layout.stacked.problem.periods
+    def _shifted(self, layout: Layout, schedule: Array, rent: Array) -> WarmStart:
+        """All prices of a slice move alike, or each pipeline would earn the difference on all demand."""
+        point, problem = self.point.copy(), layout.stacked.problem
         duals = layout.duals(point)
         for t, k in np.argwhere(self.policy.width > 0):
-            gas, best = _prices(periods[t], np.where(schedule[t], rent[t, :, k], np.inf))
-            change, sources = best - duals.service[t, :, 0, k], len(gas)
-            if duals.premium.size:
-                change = np.average(change, weights=periods[t].high + 1e-12) * SHIFT
-                duals.gas[t, -1, k] += change
-                duals.rent[t, :sources, :, k] += change * (duals.capacity[t, :sources, None] > 0)
-            else:
-                duals.gas[t, :, k], duals.rent[t, :, :, k] = np.append(gas, 0.0), rent[t, :, None, k]
-            duals.service[t, :, :, k] += np.reshape(change, (-1, 1))
-            duals.slope[t, :, k] += change
-        duals.rent[:] = np.maximum(duals.rent, 0.0)
-        rented = (duals.rent * self.policy.width[:, None, None]).sum(axis=3).max(axis=2)
-        if not duals.premium.size:
-            duals.capacity[:] = rented
-        return replace(self, point=np.clip(point, *layout.limits(point)))
+            best = _prices(problem.periods[t], np.where(schedule[t], rent[t, :, k], np.inf))[1]
+            change = np.average(best - duals.service[t, :, 0, k], weights=problem.periods[t].high + 1e-12)
+            for each in (duals.service[t], duals.slope[t], duals.gas[t, -1]):
+                each[..., k] += change
+            duals.rent[t, : problem.sources, :, k] += change * (
+                duals.capacity[t, : problem.sources, None] > 0
+            )
+        return replace(self, point=np.clip(point, *layout.limits))
 
     def during(self, whole: Layout, part: Layout, capacity: Array) -> WarmStart:
         """For one period, with the duals of `capacity` (T x S) that it is to keep."""
