@@ -16,6 +16,7 @@ from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.quantile import parameters
 from hpcdro.methods.quantile.heuristics.moves import screened
+from hpcdro.methods.quantile.heuristics.networks import designed
 from hpcdro.methods.quantile.heuristics.policies import newsvendor
 from hpcdro.methods.quantile.heuristics.sizing import estimated, size
 from hpcdro.methods.quantile.lagrangian.ascent import Ascent
@@ -74,9 +75,13 @@ def _toy(**fields: object) -> Instance:
     )
 
 
+def _network() -> Problem:
+    return Problem.of(_toy(pipelines=Pipelines(("L",), np.array([[0, 1]]), *np.ones(4))))
+
+
 @cache
 def _flows() -> None:
-    period = Problem.of(_toy(pipelines=Pipelines(("L",), np.array([[0, 1]]), *np.ones(4)))).periods[0]
+    period = _network().periods[0]
     Dispatch(period, np.ones(3))(period.high)
 
 
@@ -88,10 +93,14 @@ def warm_up_prices() -> None:
     )
     layout, widest = prepared.layout(), prepared.states.widest
     start = WarmStart.cold(layout, *newsvendor(prepared))
-    Ascent(layout, widest, start).proof()
     candidate, _ = estimated(prepared, widest[1], start, layout.sales)
     screened(prepared, widest[1], start, 0.0)
     list(size(prepared, Solver(), Bounds(0.0, 0.0), candidate, 0))
+
+    prepared = Prepared(_network(), parameters.DEFAULT)
+    start = WarmStart.cold(prepared.layout(), *newsvendor(prepared))
+    Ascent(prepared.layout(), prepared.states.widest, start).proof()
+    list(designed(prepared, start))
 
 
 @cache

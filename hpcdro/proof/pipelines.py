@@ -31,25 +31,22 @@ def piped_savings(
     """Overwrites their `savings` ((S + L) x R). `service` and `lots` are PIECES x 2 x J."""
     sources, (pipeline, origin, destination) = len(period.makes), period.directions
     plants = np.flatnonzero(period.piped & period.makes)
-    savings[:sources][~period.makes] = 0.0
-    savings[plants] = savings[sources:] = 0.0
+    # A plant draws from one more terminal, where gas is free.
+    origin, destination = np.append(np.full(len(plants), sources), origin), np.append(plants, destination)
+    columns, costs = (
+        np.append(plants, sources + pipeline),
+        np.append(period.production[plants], period.flow_cost[pipeline]),
+    )
+    savings[columns] = savings[np.flatnonzero(~period.makes)] = 0.0
     for k in np.flatnonzero(lots[:SLICES].any(axis=(1, 2))):
-        buys = gas[:, k, None] + premium[..., k].T
-        sells = np.maximum(buys[:, None], service[k] - period.transport[:, None])
+        buys = np.ascontiguousarray(gas[:, k, None] + premium[..., k].T)
+        sells = np.maximum(buys[:, None], service[k] - period.transport[:, None], order="C")
         sells += _ROUNDING * np.abs(sells)
-        buys = np.concatenate([buys - _ROUNDING * np.abs(buys), np.zeros((1, *buys.shape[1:]))])
+        buys = np.pad(buys - _ROUNDING * np.abs(buys), ((0, 1), (0, 0)))
         for level in range(savings.shape[1]):
-            columns, saved = np.append(plants, sources + pipeline), np.zeros(len(savings))
-            tolls = np.append(period.production[plants], period.flow_cost[pipeline]) + rent[columns, level, k]
-            ends = np.append(np.full(len(plants), sources), origin), np.append(plants, destination)
-            live = within[columns, level + 1]
-            _carry(
-                lots[k],
-                np.ascontiguousarray(buys),
-                np.ascontiguousarray(sells),
-                *(each[live] for each in (columns, *ends, tolls)),
-                saved,
-            )
+            live, saved = within[columns, level + 1], np.zeros(len(savings))
+            tolls = (costs + rent[columns, level, k])[live]
+            _carry(lots[k], buys, sells, columns[live], origin[live], destination[live], tolls, saved)
             savings[:, level] += saved
 
 

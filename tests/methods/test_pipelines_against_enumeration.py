@@ -7,7 +7,7 @@ import enumeration
 import numpy as np
 import pytest
 from irregular import network, rescaled, with_list
-from solving import Log, assert_solved, solve
+from solving import Log, assert_solved, prices_first, solve
 from valley import BEST, OPTIMUM, VALLEY
 
 from hpcdro.formulations.problem import Problem
@@ -51,6 +51,12 @@ def test_the_networks_hold_every_field_and_pipelines_matter():
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_default_method(seed):
+    assert_agrees(*solved(seed), workers=1 + 2 * (seed % 2))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_default_method_by_prices(seed, monkeypatch):
+    prices_first(monkeypatch)
     assert_agrees(*solved(seed), workers=1 + 2 * (seed % 2))
 
 

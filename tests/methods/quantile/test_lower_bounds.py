@@ -7,7 +7,7 @@ from functools import cache
 import enumeration
 import numpy as np
 import pytest
-from irregular import irregular, with_planning
+from irregular import irregular, network, with_planning
 
 from hpcdro.formulations.problem import Decision, Problem
 from hpcdro.methods.quantile import parameters
@@ -177,26 +177,30 @@ def spoilt(values, random):
     return np.where(random.random(values.shape) < share, random.choice(garbage, values.shape), values)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(18))
 def test_garbage_never_proves_more_than_enumeration_finds(seed):
     instance = irregular(seed, ("location", "bounded location", "capacity")[seed % 3], (2, 2, 3))
-    if seed % 3 == 2:
+    instance = network(seed) if seed > 7 else instance
+    if instance.dependence.kind == "capacity":
         thresholds = instance.dependence.thresholds + 1
         instance = replace(instance, dependence=replace(instance.dependence, thresholds=thresholds))
-    instance = with_planning(instance, seed) if seed > 2 else instance
+    instance = with_planning(instance, seed) if 2 < seed <= 7 else instance
     prepared, random = Prepared(Problem.of(instance), parameters.DEFAULT), np.random.default_rng(seed)
     stacked, widest, optimum = prepared.stacked, prepared.states.widest, enumeration.optimum(instance)
     ascent = ascended(prepared, widest, WarmStart.cold(prepared.layout(), *newsvendor(prepared)))
     (good, good_sites), bounds = ascent.hints(), []
-    for _ in range(150):
+    for _ in range(80):
         policy = Policy(spoilt(ascent.policy.breaks, random), spoilt(ascent.policy.wanted, random))
         prices = PeriodPrices(*(spoilt(each, random) for each in good))
         sites = SitePrices(*(spoilt(each, random) for each in good_sites))
         state_cost = spoilt(np.zeros(ascent.warm_start.chosen.shape), random)
         terms = period_terms(stacked, slice(None), policy, widest, prices, sites.capacity)
-        periods = [period_proof(terms.states[[t]], state_cost[[t]], terms.customers[[t]]) for t in range(2)]
+        periods = [
+            period_proof(terms.states[[t]], state_cost[[t]], terms.customers[[t]])
+            for t in range(len(state_cost))
+        ]
         apart = sum_of_bounds([paths_bound(stacked, sites, state_cost), *(each.bound for each in periods)])
         bounds += [proven(prepared, policy, widest, prices, sites).bound, apart]
     assert not np.isnan(bounds).any()
-    assert max(bounds) * prepared.problem.money <= optimum + 1e-7 * abs(optimum)
+    assert max(*bounds, ascent.proof().bound) * prepared.problem.money <= optimum + 1e-7 * abs(optimum)
     assert max(bounds) > ascent.proof().bound - 0.2 * prepared.layout().sales
