@@ -56,7 +56,7 @@ def test_default_method(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_default_method_by_prices(seed, monkeypatch):
-    prices_first(monkeypatch)
+    prices_first(monkeypatch, 0.002)
     assert_agrees(*solved(seed), workers=1 + 2 * (seed % 2))
 
 

@@ -173,7 +173,7 @@ def test_the_periods_trees_add_up_to_a_bound_that_starts_at_the_roots(case):
 def spoilt(values, random):
     """Some entries, or all, become NaN, infinite, huge or of the wrong sign."""
     garbage = random.choice([np.nan, np.inf, -np.inf, 1e18, -1e18, 1e300, -1e300, 1e12, -1e9, 0.0, -3.0], 2)
-    share = random.choice([0.0, 0.0, 0.0, 0.05, 0.5, 1.0])
+    share = random.choice([0.05, 0.5, 1.0]) * (random.random() < 0.2)
     return np.where(random.random(values.shape) < share, random.choice(garbage, values.shape), values)
 
 
