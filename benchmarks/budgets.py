@@ -33,7 +33,10 @@ def budget_sets(lab: Lab) -> Rows:
     for sites, gap in _GAPS.items():
         if not lab.cases(Problem(f"grid:{sites}x")):
             continue
-        flags, ours = f"--sites {sites} --periods 3-5 --seeds 2,3 --gap {gap} --time-limit {_LIMIT}", []
+        flags, ours = (
+            f"--sites {sites} --periods 3-5 --seeds 2,3 --gap {gap} --time-limit {lab.limit(_LIMIT)}",
+            [],
+        )
         for budget in (f"--deviation-budget {share:g}" for share in _SHARES):
             ours += lab.bench(*flags.split(), *budget.split(), remark=budget)["rows"]
         theirs, seconds = (

@@ -24,7 +24,7 @@ Run = dict[str, Any]
 Rows = Iterator[Sequence[object] | str]
 HERE = Path(__file__).resolve().parent
 YARDSTICK = "b5da8a7"  # the commit whose speed tells that of the machine
-_CAP = 60.0  # seconds
+_CAP = 25.0  # seconds
 _LARGE = 300 * 2**20  # a process that has held more would spoil the next solve's figure
 # From independent prototypes, in the instances' money.
 _KNOWN = {

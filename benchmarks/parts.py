@@ -1,35 +1,29 @@
-"""Whether each part of the search earns its place: the time to a gap with that part switched off."""
+"""Whether each part of the search earns its place: the gap that a fixed time leaves without it."""
 
 from __future__ import annotations
 
 from statistics import geometric_mean
 
-from measuring import Lab, Problem, Rows, outcome
+from measuring import Lab, Problem, Rows
+from targets import IBERIA
 
 from hpcdro.methods.quantile.parameters import PARTS
 
-_PROBLEMS = (
-    (Problem("thin:34x62:SEED"), 0.01),
-    (Problem("region:100x300:SEED"), 0.003),
-    (Problem("hard:50x5:SEED"), 0.01),
-)
-_LIMIT = 60  # seconds
-_PATIENCE = 3  # times what a solve takes with every part
+# With the seconds that each gets; in full, five times that.
+_PROBLEMS = ((IBERIA, 3), (Problem("thin:34x62:SEED"), 2), (Problem("region:100x300:SEED"), 4))
+_GAP = 1e-4  # finer than any gets in that time
 
 
 def parts(lab: Lab) -> Rows:
-    columns = [(problem, gap, cases) for problem, gap in _PROBLEMS if (cases := lab.cases(problem))]
-    yield "without", *(f"{problem.label} to {100 * gap:g}%" for problem, gap, _ in columns)
-    usual = [[lab.solve(case, gap, _LIMIT) for case in cases] for _, gap, cases in columns]
-    yield "nothing", *map(outcome, usual)
-    for part in PARTS:
-        cells = []
-        for (_, gap, cases), runs in zip(columns, usual, strict=True):
-            ratios, missed = [], False
-            for case, run in zip(cases, runs, strict=True):
-                lacking = lab.solve(case, gap, _PATIENCE * run["seconds"], without=part)
-                ratios.append(lacking["seconds"] / run["seconds"])
-                missed |= lacking["status"] != "optimal"
-            cells.append(f"{'over ' * missed}{geometric_mean(ratios):.1f}×")
-        yield part, *cells
+    stretch = 5 if lab.full else 1
+    columns = [
+        (problem, lab.limit(stretch * seconds)) for problem, seconds in _PROBLEMS if lab.cases(problem)
+    ]
+    yield "without", *(f"{problem.label} after {seconds:g} s" for problem, seconds in columns)
+    for part in (None, *PARTS):
+        gaps = [
+            geometric_mean(lab.solve(case, _GAP, seconds, without=part)["gap"] for case in lab.cases(problem))
+            for problem, seconds in columns
+        ]
+        yield part or "nothing", *(f"{gap:.2%}" for gap in gaps)
     yield "The geometric mean of seeds 1 to 5." if lab.full else "Seed 1."

@@ -11,7 +11,7 @@ from targets import BENELUX, IBERIA
 import hpcdro
 
 _CERTAIN = (Problem("heavenn"), IBERIA, BENELUX, Problem("region:100x300:1"))
-_GAP, _LIMIT = 0.001, 15  # seconds; in full, eight times that
+_GAP, _LIMIT = 0.001, 10  # seconds; in full, eight times that
 # The optima of capa by its sites' capacity, from J. E. Beasley's OR-Library.
 _CAPA = {8000: 19240822.449, 10000: 18438046.543, 12000: 17765201.949, 14000: 17160439.012}
 _PROHIBITIVE = 10_000.0  # the cost of an import

@@ -25,7 +25,7 @@ _TARGETS = (
     (replace(IBERIA, remark=_PROPOSED, changes=_IBERIAN), 0.03, 60),
     (Problem("network:100x300:SEED"), 0.05, 300),
 )
-_HIGHS = 15  # seconds; in full, it gets the target's
+_HIGHS = 10  # seconds; in full, it gets the target's
 
 
 def pipelines(lab: Lab) -> Rows:

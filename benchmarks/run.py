@@ -46,7 +46,7 @@ PAGE = HERE.parent / "docs" / "performance.md"
     help="A folder with regions/, slow/ and orlib/. Rows whose files it lacks are left out.",
 )
 @click.option("--full", is_flag=True, help="The worst of five seeds, with more rows and no cap. Takes hours.")
-@click.option("--cap", type=float, help="Seconds at which any solve is cut off.  [default: 60]")
+@click.option("--cap", type=float, help="Seconds at which any solve is cut off.  [default: 25]")
 @click.option("--only", default="", metavar="REGEX", help="Only the problems whose names match.")
 @click.option("--against", "other", default="0ea4231", show_default=True, help="A commit, or a checkout.")
 @click.option("--write", is_flag=True, help="Also put the tables in docs/performance.md.")

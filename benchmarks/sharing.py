@@ -11,8 +11,12 @@ from targets import seeds_used
 
 import hpcdro
 
-# Each takes about 20 s on one thread.
-_LONG = ((Problem("thin:34x62:SEED"), 0.005), (Problem("region:300x1000:SEED"), 0.003))
+# Each takes about 20 s or more on one thread. The first is enough for a quick run.
+_LONG = (
+    (Problem("region:300x1000:SEED"), 0.006),
+    (Problem("region:100x300:SEED"), 0.001),
+    (Problem("thin:34x62:SEED"), 0.005),
+)
 _LIMIT = 120  # seconds
 _WAYS = {"2 threads": (1, 2), "3 ranks": (3, 1), "6 ranks": (6, 1)}  # the ranks, and the threads of each
 _PROJECTED = (3, 6, 32, 128)
@@ -49,7 +53,7 @@ def _speed_up(alone: Run, shared: Run) -> float:
 
 def ranks(lab: Lab) -> Rows:
     yield "instance", "gap", "one thread", *_WAYS, *(f"*{count} ranks*" for count in _PROJECTED)
-    for problem, gap in _LONG:
+    for problem, gap in _LONG if lab.full or lab.only else _LONG[:1]:
         lone, gains = [], []
         for case in lab.cases(problem):
             lone.append(alone := lab.solve_command(case, gap, _LIMIT, "--threads", 1))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import random
 from dataclasses import replace
 
-from measuring import Lab, Problem, Rows, mebibytes, outcome
+from measuring import Lab, Problem, Rows, Run, mebibytes, outcome
 
 TEXAS, BENELUX, IBERIA = (Problem(f"regions/{name}") for name in ("texas", "benelux-germany", "iberia"))
 _DRAWN = replace(IBERIA, remark="with other demands and prices")
@@ -65,6 +65,13 @@ def seeds_used(lab: Lab) -> str:
     return "The worst of seeds 1 to 5." if lab.full else "Seed 1."
 
 
+def _ratio(ours: list[Run], theirs: list[Run]) -> str:
+    """The time of a run that was stopped is only a bound."""
+    stopped = [any(run["status"] != "optimal" for run in runs) for runs in (ours, theirs)]
+    ratio = sum(run["seconds"] for run in ours) / sum(run["seconds"] for run in theirs)
+    return "unknown" if all(stopped) else f"{'over ' * stopped[0]}{'under ' * stopped[1]}{ratio:.2f}"
+
+
 def against(lab: Lab) -> Rows:
     """The two take turns, so that both meet the same machine."""
     other = lab.checkout(lab.other)
@@ -77,8 +84,7 @@ def against(lab: Lab) -> Rows:
             if run["of"] == ours[-1]["of"]:
                 lab.check(case.name, run["lower_bound"], run["objective"])
         if ours:
-            ratio = sum(run["seconds"] for run in ours) / sum(run["seconds"] for run in theirs)
-            yield problem.label, f"{100 * gap:g}%", outcome(ours), outcome(theirs), f"{ratio:.2f}"
+            yield problem.label, f"{100 * gap:g}%", outcome(ours), outcome(theirs), _ratio(ours, theirs)
     if lab.cases(Problem("grid")):
         walls = lab.grid["wall"], lab.bench(checkout=other)["wall"]
         yield "the paper's grid", "0.1%", *(f"{wall:.0f} s" for wall in walls), f"{walls[0] / walls[1]:.2f}"
