@@ -17,7 +17,7 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.storage import results
 from hpcdro.storage.certificates import CERTIFICATE
-from hpcdro.storage.trace import read_trace
+from hpcdro.storage.trace import TRACE, read_trace
 
 _TOLERANCE = 1e-7  # of the objective's size and the revenue from the highest demand
 
@@ -30,6 +30,7 @@ class Verification:
     faults: tuple[str, ...]
     instance: str
     fingerprint: str
+    dependence: bool  # False if the run planned as if supply did not raise demand
     objective: float | None = None
     lower_bound: float | None = None
     claimed_objective: float | None
@@ -53,8 +54,9 @@ def verify(run: StrPath, instance: Instance | StrPath | None = None) -> Verifica
         objective, lower, gap = map(_figure, (result.objective, result.lower_bound, result.gap))
         plan = [] if result.plan is None else list(result.plan.arrays().values())
         arrays = [np.hstack(plan[n::2]) for n in (0, 1)] if plan else None
-    solved = _solved(folder, instance)
-    about = {"instance": solved.name, "fingerprint": solved.fingerprint}
+    given, dependence = _instance(folder, instance)
+    solved = given if dependence else given.without_dependence()
+    about = {"instance": solved.name, "fingerprint": given.fingerprint, "dependence": dependence}
     claims = {"claimed_objective": objective, "claimed_lower_bound": lower}
     try:
         found = derived(solved, folder / CERTIFICATE)
@@ -64,9 +66,9 @@ def verify(run: StrPath, instance: Instance | StrPath | None = None) -> Verifica
     tolerance = _TOLERANCE * (abs(found.objective) + float((solved.revenue * solved.demand_high).sum()))
     spread = found.objective - found.lower_bound
     checks = (
-        (document.get("fingerprint") == solved.fingerprint, f"is of another instance than {solved.name}"),
+        (document.get("fingerprint") == given.fingerprint, f"is of another instance than {solved.name}"),
         (
-            arrays is None or all(map(np.array_equal, arrays, found[:2])),
+            all(map(np.array_equal, arrays, found[:2])) if arrays else objective is None,
             "holds another plan than the certificate",
         ),
         (
@@ -94,8 +96,10 @@ def _figure(value: float | None) -> float | None:
     return value
 
 
-def _solved(folder: Path, given: Instance | StrPath | None) -> Instance:
-    if given is not None:
-        return given if isinstance(given, Instance) else load(given)
-    trace = read_trace(folder)
-    return trace.instance if trace.options.get("dependence", True) else trace.instance.without_dependence()
+def _instance(folder: Path, given: Instance | StrPath | None) -> tuple[Instance, bool]:
+    """And whether it was solved with its dependence."""
+    dependence = True
+    if given is None or (folder / TRACE).exists():
+        trace = read_trace(folder)
+        given, dependence = given or trace.instance, bool(trace.options.get("dependence", True))
+    return given if isinstance(given, Instance) else load(given), dependence

@@ -34,7 +34,8 @@ def command(run: Path, instance: str | None, as_json: bool) -> int:
         console.print_json({"format": "hpcdro-verification/1", **asdict(found)})
     elif found.tolerance is not None:
         digits = decimals([found.objective, found.lower_bound], significant=10)
-        console.say(f"instance     {found.instance} ({found.fingerprint[:12]})")
+        remark = "" if found.dependence else ", without dependence"
+        console.say(f"instance     {found.instance} ({found.fingerprint[:12]}){remark}")
         console.say("plan         keeps every rule")
         for name, proven, claimed in (
             ("objective", found.objective, found.claimed_objective),

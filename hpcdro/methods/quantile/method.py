@@ -16,7 +16,7 @@ from hpcdro.methods.quantile.lp.search import LPSearch
 from hpcdro.methods.quantile.prepared import Prepared, begins_with_prices
 from hpcdro.methods.quantile.search import PriceSearch
 from hpcdro.model.arrays import Array
-from hpcdro.model.errors import InputError
+from hpcdro.model.errors import InputError, SolverError
 from hpcdro.proof.evidence import Certificate
 from hpcdro.proof.passes import Passes, sweep
 from hpcdro.proof.plans import revalued, valued
@@ -55,6 +55,8 @@ class Quantile:
             self._start()
             return
         if isinstance(search, PriceSearch) and search.spent:
+            if self._prepared.certifying:
+                raise SolverError("a certificate cannot prove so fine a gap here; ask for a larger one")
             left = [node.node_bounds for node in search.left]
             search = self._search = LPSearch.after(context, self._prepared, left)
         search.step()

@@ -298,8 +298,10 @@ class PriceSearch:
         """Prices settle openings quickly, but close the last digits slowly or never."""
         by_lp, parameters = self._prepared.work_by_lp, self._parameters
         nodes = self.left
-        if not nodes or self._prepared.certifying:
+        if not nodes:
             return False
+        if self._prepared.certifying:  # nothing can take over
+            return nodes[0].renewals >= parameters.top_level
         inexact = nodes[0].renewals >= (parameters.futile if self.work > by_lp else parameters.top_level)
         return inexact or self.work > parameters.lp_patience * by_lp
 

@@ -1,0 +1,123 @@
+"""What the checker derives, against what the run claims and what enumeration finds."""
+
+import shutil
+from dataclasses import replace
+
+import enumeration
+import numpy as np
+import pytest
+from certified import certificate_of, certified, datasets, put, ruled, spoilt
+from irregular import irregular, rescaled, with_list
+from solving import assert_brackets
+
+import hpcdro
+from hpcdro.model.axes import DEFAULTED
+from hpcdro.solvers import stopping
+
+SEEDS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 13, 17)
+
+
+def assert_as_claimed(folder, result):
+    found = hpcdro.verify(folder)
+    assert found.faults == () and found.verified
+    assert found.objective == pytest.approx(result.objective, abs=found.tolerance)
+    assert found.lower_bound >= result.lower_bound - found.tolerance
+    return found
+
+
+def test_the_instances_hold_every_field():
+    assert all(any(getattr(ruled(seed), key) is not None for seed in SEEDS) for key in DEFAULTED)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_bounds_are_as_claimed_and_no_prices_make_them_false(tmp_path, seed):
+    instance = rescaled(ruled(seed), 1e5, 1e-3) if seed % 4 == 1 else ruled(seed)
+    optimum, random = enumeration.optimum(instance), np.random.default_rng(seed)
+    result = certified(instance, tmp_path, gap=3e-3)
+    assert result.status == "optimal"
+    assert_brackets(assert_as_claimed(tmp_path, result), optimum)
+
+    whole = (tmp_path / "certificate.h5").read_bytes()
+    for _ in range(4):
+        (tmp_path / "certificate.h5").write_bytes(whole)
+        with certificate_of(tmp_path) as file:
+            for name in datasets(file):
+                if file[name].dtype.kind == "f" and not name.startswith("plan") and "levels" not in name:
+                    jittered = file[name][()] * random.normal(1, 0.01, file[name].shape)
+                    put(file, name, spoilt(jittered, random, ()) if random.random() < 0.3 else jittered)
+        assert_brackets(hpcdro.verify(tmp_path, instance), optimum)
+
+
+def test_without_dependence(tmp_path):
+    assert_as_claimed(tmp_path, certified("grid:4x2:2", tmp_path, gap=0.01, dependence=False))
+
+
+def test_a_run_that_is_stopped_at_once_proves_its_plan_alone(tmp_path):
+    result, found = certified("grid:4x2:2", tmp_path, time_limit=0), hpcdro.verify(tmp_path)
+    assert found.verified and found.objective == pytest.approx(result.objective)
+    assert result.lower_bound is found.lower_bound is None
+
+
+def stopped_after(iterations, folder, **options):
+    def note(record):
+        if record.number >= iterations:
+            stopping.request("interrupted")
+
+    with stopping.apart():
+        return hpcdro.solve(
+            "hard:8x2:1", out=folder, resume=True, gap=0, threads=1, on_iteration=note, **options
+        )
+
+
+@pytest.fixture(scope="module")
+def branched(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("branched")
+    return folder, stopped_after(8, folder, certificate=True)
+
+
+def test_a_resumed_run_goes_on_from_its_trees(tmp_path, branched):
+    folder, first = shutil.copytree(branched[0], tmp_path / "run"), branched[1]
+    with certificate_of(folder) as file:
+        assert len(file["lower/trees/0/path"]) > 1
+    at_once = hpcdro.solve("hard:8x2:1", out=folder, resume=True, gap=1.0)
+    assert at_once.iterations == first.iterations
+    for later in (at_once, stopped_after(first.iterations + 6, folder)):
+        assert later.lower_bound >= first.lower_bound - 1e-9 * abs(first.lower_bound)
+        assert later.objective <= first.objective + 1e-9 * abs(first.objective)
+    assert later.lower_bound > first.lower_bound
+    assert_as_claimed(folder, later)
+
+
+@pytest.mark.parametrize("mishap", ["lost", "damaged"])
+def test_a_run_without_its_certificate_proves_its_bounds_anew(tmp_path, branched, mishap):
+    folder = shutil.copytree(branched[0], tmp_path / "run")
+    path = folder / "certificate.h5"
+    path.unlink() if mishap == "lost" else path.write_bytes(path.read_bytes()[:5000])
+    result = hpcdro.solve("hard:8x2:1", out=folder, resume=True, gap=0.05, threads=1)
+    assert "proves its bounds anew" in " ".join(result.warnings)
+    assert result.objective <= branched[1].objective + 1e-7 * abs(result.objective)
+    assert_as_claimed(folder, result)
+
+
+def test_a_run_can_take_up_certifying_and_leave_it(tmp_path):
+    hpcdro.solve("grid:4x2:2", out=tmp_path)
+    assert_as_claimed(tmp_path, certified("grid:4x2:2", tmp_path, resume=True, gap=0.01))
+    hpcdro.solve("grid:4x2:2", out=tmp_path, resume=True, gap=1e-7, certificate=False)
+    with pytest.raises(hpcdro.InputError, match="holds no certificate.h5"):
+        hpcdro.verify(tmp_path)
+
+
+def test_what_cannot_be_certified_is_refused(tmp_path):
+    box, stepped = irregular(0), irregular(0, "capacity")
+    zero = replace(stepped.dependence, thresholds=0 * stepped.dependence.thresholds)
+    for instance, options, cause in (
+        (box, {"method": "ccg+"}, r"ccg\+ writes no certificate"),
+        (box, {"method": "deterministic"}, "deterministic writes no certificate"),
+        (with_list(box, 0), {}, "weights writes no certificate"),
+        (replace(box, deviation_budget=0.3), {}, "budget writes no certificate"),
+        (replace(stepped, dependence=zero), {}, "threshold of zero"),
+    ):
+        with pytest.raises(hpcdro.InputError, match=cause):
+            certified(instance, tmp_path, overwrite=True, **options)
+    with pytest.raises(hpcdro.InputError, match="needs out"):
+        hpcdro.solve(box, certificate=True)
