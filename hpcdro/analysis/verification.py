@@ -65,6 +65,9 @@ def verify(run: StrPath, instance: Instance | StrPath | None = None) -> Verifica
 
     tolerance = _TOLERANCE * (abs(found.objective) + float((solved.revenue * solved.demand_high).sum()))
     spread = found.objective - found.lower_bound
+    if spread < -tolerance:
+        faults: tuple[str, ...] = ("the certificate's lower bound is above its plan's value",)
+        return Verification(verified=False, faults=faults, **about, **claims)  # type: ignore[arg-type]
     checks = (
         (document.get("fingerprint") == given.fingerprint, f"is of another instance than {solved.name}"),
         (
@@ -86,7 +89,7 @@ def verify(run: StrPath, instance: Instance | StrPath | None = None) -> Verifica
         ),
     )
     faults = tuple(f"{results.RESULT} {fault}" for holds, fault in checks if not holds)
-    proven = {"objective": found.objective, "lower_bound": found.lower_bound if spread < math.inf else None}
+    proven = {"objective": found.objective, "lower_bound": min(found[2:]) if spread < math.inf else None}
     return Verification(verified=not faults, faults=faults, tolerance=tolerance, **about, **claims, **proven)  # type: ignore[arg-type]
 
 

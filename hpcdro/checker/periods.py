@@ -22,7 +22,7 @@ def shapes(model: Model) -> dict[str, tuple[int, ...]]:
         "slope": (customers, PIECES),
         "copy": (customers, model.sites * model.steps.shape[1]),
         "rent": (model.columns, model.states - 1, PIECES),
-    } | ({"gas": (piped, PIECES), "premium": (customers, 2, piped)} if piped else {})
+    } | ({"gas": (piped, PIECES), "premium": (customers, piped, PIECES)} if piped else {})
 
 
 def period_costs(
@@ -98,7 +98,7 @@ def _savings(
     costs, savings = np.r_[model.production[t, makers], model.arc_cost[t, arcs]], np.zeros(rent.shape[:2])
     for k in np.flatnonzero(lots.any(axis=(0, 1))):
         sells = service[..., k, None] - model.transport[t].T[:, None]
-        buys = hints["gas"][:, k] + hints["premium"] if len(piped) else np.zeros(sells.shape)
+        buys = hints["gas"][:, k] + hints["premium"][:, None, :, k] if len(piped) else np.zeros(sells.shape)
         sells[..., piped] = np.maximum(sells, buys)[..., piped]
         sells, buys = sells + _MARGIN * np.abs(sells), buys - _MARGIN * np.abs(buys)
         gains = np.dstack(

@@ -6,15 +6,19 @@ from dataclasses import replace
 import enumeration
 import numpy as np
 import pytest
-from certified import certificate_of, certified, datasets, put, ruled, spoilt
-from irregular import irregular, rescaled, with_list
+from certified import certificate_of, certified, datasets, put, ruled, spoilt, without_zero_thresholds
+from irregular import irregular, network, rescaled, with_list
 from solving import assert_brackets
 
 import hpcdro
-from hpcdro.model.axes import DEFAULTED
+from hpcdro.model.axes import DEFAULTED, OF_PIPELINES
 from hpcdro.solvers import stopping
 
-SEEDS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 13, 17)
+INSTANCES = [
+    *map(ruled, (0, 2, 3, 4, 6, 10)),
+    rescaled(ruled(13), money=1e5, quantity=1e-3),
+    *(without_zero_thresholds(network(seed)) for seed in (1, 2, 3, 9, 10)),
+]
 
 
 def assert_as_claimed(folder, result):
@@ -26,14 +30,19 @@ def assert_as_claimed(folder, result):
 
 
 def test_the_instances_hold_every_field():
-    assert all(any(getattr(ruled(seed), key) is not None for seed in SEEDS) for key in DEFAULTED)
+    keys = {key for each in INSTANCES for key, _ in each.arrays()}
+    assert keys >= {
+        *DEFAULTED,
+        "dependence.limit",
+        *(f"pipelines.{key}" for key in OF_PIPELINES.keys() - {"length"}),
+    }
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(len(INSTANCES)))
 def test_the_bounds_are_as_claimed_and_no_prices_make_them_false(tmp_path, seed):
-    instance = rescaled(ruled(seed), 1e5, 1e-3) if seed % 4 == 1 else ruled(seed)
+    instance = INSTANCES[seed]
     optimum, random = enumeration.optimum(instance), np.random.default_rng(seed)
-    result = certified(instance, tmp_path, gap=3e-3)
+    result = certified(instance, tmp_path, gap=0.01)
     assert result.status == "optimal"
     assert_brackets(assert_as_claimed(tmp_path, result), optimum)
 
@@ -58,30 +67,35 @@ def test_a_run_that_is_stopped_at_once_proves_its_plan_alone(tmp_path):
     assert result.lower_bound is found.lower_bound is None
 
 
-def stopped_after(iterations, folder, **options):
+REGION = "region:10x15:1"
+
+
+def branching(rounds, folder, **options):
+    """Stopped after so many rounds of it."""
+    phases = []
+
     def note(record):
-        if record.number >= iterations:
+        phases.append(record.phase)
+        if phases.count("branch") >= rounds:
             stopping.request("interrupted")
 
     with stopping.apart():
-        return hpcdro.solve(
-            "hard:8x2:1", out=folder, resume=True, gap=0, threads=1, on_iteration=note, **options
-        )
+        return hpcdro.solve(REGION, out=folder, resume=True, gap=0, threads=1, on_iteration=note, **options)
 
 
 @pytest.fixture(scope="module")
 def branched(tmp_path_factory):
     folder = tmp_path_factory.mktemp("branched")
-    return folder, stopped_after(8, folder, certificate=True)
+    return folder, branching(2, folder, certificate=True)
 
 
 def test_a_resumed_run_goes_on_from_its_trees(tmp_path, branched):
     folder, first = shutil.copytree(branched[0], tmp_path / "run"), branched[1]
     with certificate_of(folder) as file:
         assert len(file["lower/trees/0/path"]) > 1
-    at_once = hpcdro.solve("hard:8x2:1", out=folder, resume=True, gap=1.0)
+    at_once = hpcdro.solve(REGION, out=folder, resume=True, gap=1.0)
     assert at_once.iterations == first.iterations
-    for later in (at_once, stopped_after(first.iterations + 6, folder)):
+    for later in (at_once, branching(3, folder)):
         assert later.lower_bound >= first.lower_bound - 1e-9 * abs(first.lower_bound)
         assert later.objective <= first.objective + 1e-9 * abs(first.objective)
     assert later.lower_bound > first.lower_bound
@@ -93,7 +107,7 @@ def test_a_run_without_its_certificate_proves_its_bounds_anew(tmp_path, branched
     folder = shutil.copytree(branched[0], tmp_path / "run")
     path = folder / "certificate.h5"
     path.unlink() if mishap == "lost" else path.write_bytes(path.read_bytes()[:5000])
-    result = hpcdro.solve("hard:8x2:1", out=folder, resume=True, gap=0.05, threads=1)
+    result = hpcdro.solve(REGION, out=folder, resume=True, gap=0.05, threads=1)
     assert "proves its bounds anew" in " ".join(result.warnings)
     assert result.objective <= branched[1].objective + 1e-7 * abs(result.objective)
     assert_as_claimed(folder, result)

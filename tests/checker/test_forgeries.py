@@ -10,23 +10,16 @@ from irregular import irregular
 from solving import steer
 
 import hpcdro
-from hpcdro.solvers import stopping
 
-INSTANCE = hpcdro.load("hard:8x2:1")
+INSTANCE = hpcdro.load("hard:6x2:2")
 
 
 @pytest.fixture(scope="module", params=["one tree", "a tree for each period"])
 def honest(request, tmp_path_factory):
-    """Stopped as soon as a tree of that kind has gained on its root."""
     folder, by_period = tmp_path_factory.mktemp("honest"), request.param != "one tree"
-
-    def note(record):
-        if record.number >= 7:
-            stopping.request("interrupted")
-
-    with pytest.MonkeyPatch.context() as monkeypatch, stopping.apart():
+    with pytest.MonkeyPatch.context() as monkeypatch:
         steer(monkeypatch, period_trees=by_period)
-        certified(INSTANCE, folder, gap=0, on_iteration=note)
+        certified(INSTANCE, folder, gap=1e-3)
     with certificate_of(folder) as file:
         assert ("state_cost" in file["lower"]) == by_period
         assert all(len(tree["path"]) > 2 for tree in file["lower/trees"].values())

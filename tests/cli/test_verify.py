@@ -8,7 +8,7 @@ from hpcdro.cli.main import invoke
 
 def test_a_certified_run_survives_a_resume_on_other_ranks_and_threads(tmp_path, capsys):
     folder = tmp_path / "run"
-    solve = ["solve", "hard:8x2:1", "--out", str(folder), "--solver", "highs"]
+    solve = ["solve", "hard:6x2:2", "--out", str(folder), "--solver", "highs"]
     assert invoke([*solve, "--certificate", "--gap", "0.1", "--threads", "2"]) == 0
     assert invoke(["verify", str(folder)]) == 0
     assert capsys.readouterr().out.endswith("verified\n")
@@ -21,7 +21,7 @@ def test_a_certified_run_survives_a_resume_on_other_ranks_and_threads(tmp_path, 
     assert abs(found["objective"] - claimed["objective"]) <= found["tolerance"]
     assert found["objective"] >= found["lower_bound"] >= claimed["lower_bound"] - found["tolerance"]
 
-    assert invoke(["verify", str(folder), "--instance", "hard:8x2:2"]) == 1
+    assert invoke(["verify", str(folder), "--instance", "hard:6x2:1"]) == 1
     assert "another instance" in capsys.readouterr().err
     with claims_of(folder) as claims:
         claims["lower_bound"] = claims["objective"]
