@@ -143,6 +143,8 @@ def _with_only(instance: Instance, rules: Sequence[_Rule]) -> Instance:
         changes[key][..., places] = given[key][..., places]
     if instance.pipelines is not None:
         changes["pipelines"] = replace(instance.pipelines, **{plain(k): changes.pop(k) for k in _BY_PIPELINE})
+    # Output bears on no rule, and a tiny one would make a lifted limit huge.
+    changes |= {"output_factor": None, "capacity_yield": np.median(instance.capacity_yield)}
     return replace(instance.without_dependence(), **changes)
 
 
@@ -185,7 +187,7 @@ def _at_best(instance: Instance, solver: Solver, rules: list[_Rule], key: str, t
         standing = model.columns((), cost=-1.0)
         for tally in planning.toward_target(instance, t):
             row = model.at_most(tally.existing[t].sum() / problem.capacity, (1, standing))
-            model.put(row, added, -tally.counted[:, t])
+            model.put(row, added, -tally.counted[:, t] * problem.capacities[:real] / problem.capacity)
     try:
         best = model.solve(Effort(relative_gap=1e-6)).bound
     except (stopping.Stopped, SolverError):

@@ -73,7 +73,7 @@ class Problem:
     # One scaled unit, in the instance's units.
     money: float
     quantity: float
-    capacity: float  # of a site
+    capacity: float  # of a typical site
     capacities: Array  # S + L, of each column
 
     @classmethod
@@ -90,7 +90,7 @@ class Problem:
             each(planning.outputs) * unit / quantity,
         )
         existing = each(lambda part: part.filled("existing_capacity"))
-        growth = scaling.growth(instance, capacity, (existing.max(axis=0) + most_added.sum(axis=0)) / unit)
+        growth = scaling.growth(instance, unit, (existing.max(axis=0) + most_added.sum(axis=0)) / unit)
         upkeep = each(lambda part: part.filled("upkeep_cost") * planning.existing_weighted(part))
         return cls(
             periods=scaling.periods(instance, columns, growth, money / quantity, quantity),
@@ -100,7 +100,7 @@ class Problem:
             setup_cost=each(_net_setup_cost) / money,
             capacity_cost=each(_net_capacity_cost) * unit / money,
             fixed_cost=float(upkeep.sum() / money),
-            capacity_yield=columns.joined([instance.capacity_yield * capacity / quantity], 1),
+            capacity_yield=columns.joined([instance.capacity_yield * unit[: columns.sites] / quantity], 1),
             share=each(planning.shares),
             output=output,
             existing=existing / unit,

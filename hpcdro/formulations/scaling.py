@@ -13,6 +13,8 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.growth import Growth, support_range
 from hpcdro.model.instance import Instance
 
+_APART = 2.0**13  # a ratio beyond which two things no longer share a unit
+
 
 def unit_of(values: Array) -> float:
     """A power of two near the typical positive value, so that scaling loses no digits."""
@@ -44,23 +46,26 @@ def units(instance: Instance) -> tuple[float, float, float]:
     typical = np.concatenate([made + building[..., None], imported], axis=1).min(axis=1)
     typical = np.minimum(typical, planning.unserved_cost(instance))
     price = unit_of(np.where(typical > 0, typical, instance.revenue)) / 8
+    price = max(price, unit_of(instance.revenue) / 8 / _APART) if instance.revenue.any() else price
     return price * quantity, quantity, quantity / unit_of(instance.capacity_yield)
 
 
 def capacity_units(instance: Instance, columns: Columns, capacity: float, quantity: float) -> Array:
-    """One scaled unit of capacity in each column. A pipeline's carries about one unit of quantity."""
+    """One scaled unit of capacity in each column, which makes or carries about one unit of quantity."""
     carrying = [quantity / unit_of(part.filled("output_factor")) for part in instance.parts[1:]]
-    return columns.joined([np.array([unit]) for unit in (capacity, *carrying)], capacity)
+    own = np.array([quantity / unit_of(yields) for yields in instance.capacity_yield.T])
+    sites = np.where((own > capacity * _APART) | (own < capacity / _APART), own, capacity)
+    return columns.joined([sites, *(np.array([unit]) for unit in carrying)], capacity)
 
 
-def growth(instance: Instance, capacity: float, reach: Array) -> Growth:
+def growth(instance: Instance, capacities: Array, reach: Array) -> Growth:
     """Every other column has triggers like a site's. They weigh nothing, and lie beyond its `reach`."""
     real, beyond = Growth.of(instance), 2 * reach[len(instance.sites) :] + 1
     thresholds, each = real.thresholds, 1
     if thresholds is not None:
         periods, _, each = thresholds.shape
         never = np.broadcast_to(beyond[:, None], (periods, len(beyond), each))
-        thresholds = np.concatenate([thresholds / capacity, never], axis=1)
+        thresholds = np.concatenate([thresholds / capacities[: len(instance.sites), None], never], axis=1)
     return Growth(real.base, np.pad(real.weight, ((0, len(beyond) * each), (0, 0))), real.limit, thresholds)
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.presolve import presolved
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.catalogue import build, method_for
 from hpcdro.methods.executor import Executor
@@ -73,7 +73,7 @@ class _Run:
         self._name = method_for(instance, options, earlier_method)
         self._iterations, self._message = 0, ""
         self._warnings: list[str] = []
-        problem = Problem.of(instance)
+        problem = presolved(instance, solver)
         self.bounds = Bounds(options.gap, problem.resolution)
         self._context = Context(
             problem, solver, executor, self.bounds, instance=instance, options=options, warn=self._warn

@@ -71,7 +71,7 @@ def _share(support: BudgetSet, budget: float) -> float:
 
 
 def _described(instance: Instance, problem: Problem, decision: Decision) -> str:
-    installed = problem.installed(decision) * problem.capacity
+    installed = problem.installed(decision) * problem.capacities
     parts = []
     for i, site in enumerate(instance.sites):
         if decision.open[:, i].any():
