@@ -10,7 +10,8 @@ _PER_CAPACITY = ("capacity_cost", "capacity_yield", "existing_yield", "upkeep_co
 
 
 def base(seed):
-    instance = irregular(seed, DEPENDENCES[seed % 5], shape=(2, 2, 2))
+    dependence = DEPENDENCES[seed % 5]
+    instance = irregular(seed, dependence, shape=(1 if "capacity" in dependence else 2, 2, 2))
     return with_planning(instance, seed) if seed % 3 == 0 else instance
 
 

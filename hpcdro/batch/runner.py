@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from hpcdro.batch.jobs import Job, Outcome, supervise
 from hpcdro.batch.rows import BatchRow
 from hpcdro.formulations.feasibility import first_decision
-from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.presolve import presolved
 from hpcdro.inputs.messages import InputWarning
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
@@ -36,7 +36,8 @@ def check_solver(options: Options) -> None:
 
 def check_rules(instance: Instance) -> None:
     """Refuse an instance whose rules no plan can meet, and name those in conflict."""
-    first_decision(instance, Problem.of(instance), choose("highs"))
+    solver = choose("highs")
+    first_decision(instance, presolved(instance, solver), solver)
 
 
 def run_batch(

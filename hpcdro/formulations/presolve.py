@@ -15,7 +15,7 @@ import numpy as np
 from hpcdro.formulations.feasibility import first_decision
 from hpcdro.formulations.links import Links
 from hpcdro.formulations.period import Period
-from hpcdro.formulations.problem import Problem, openings
+from hpcdro.formulations.problem import Decision, Problem, openings
 from hpcdro.formulations.scaling import ratio
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import axes_of
@@ -25,7 +25,8 @@ from hpcdro.solvers.backends import Solver
 
 _HUGE = 1e3  # times the most that could matter: what is larger is cut down
 _WIDEST = 1e6  # times the typical value: what is larger, and cannot be cut down, is refused
-_WIDEST_SUPPORT = 1e4
+_WIDEST_SUPPORT = 1e4  # the gap that counts as zero follows the support, and must stay small beside the mean
+_DEAREST_FALLBACK = 1e8  # under uncertain demand, validation allows less
 _TYPICAL = 8.0  # scaled price or demand
 _SLIVER = 1e-8  # scaled capacity, below the solvers' tolerances
 
@@ -33,8 +34,9 @@ _SLIVER = 1e-8  # scaled capacity, below the solvers' tolerances
 def presolved(instance: Instance, solver: Solver) -> Problem:
     """Raises an InputError that names a number which is too far from the others."""
     problem = Problem.of(instance)
-    _refuse_wide_periods(instance, problem)
-    plenty = 2 * max(map(_most_demand, problem.periods)) + 1
+    _refuse_wide_demands(instance, problem)
+    _refuse_wide_prices(instance, problem)
+    plenty = 2 * max(float(_most_demands(period).sum()) for period in problem.periods) + 1
     problem = replace(
         problem,
         periods=tuple(map(_moderated, problem.periods)),
@@ -50,58 +52,70 @@ def _cut(values: Array, enough: Array | float) -> Array:
     return np.where(values > _HUGE * enough, enough, values)
 
 
-def _most_demand(period: Period) -> float:
-    return float(np.maximum(period.high, period.mean * (1 + period.most_growth)).sum())
+def _most_demands(period: Period) -> Array:
+    return np.maximum(period.high, period.mean * (1 + period.most_growth))
 
 
 def _moderated(period: Period) -> Period:
     """No route is taken that costs more than the fallback, and no band is wider than the support."""
     useless = 2 * period.imported.max() + _TYPICAL
     costs = {key: _cut(getattr(period, key), useless) for key in ("production", "transport", "flow_cost")}
-    tolerance = _cut(period.tolerance, _most_demand(period) + 1)
+    tolerance = _cut(period.tolerance, _most_demands(period).sum() + 1)
     return replace(period, delivered=_cut(period.delivered, useless), tolerance=tolerance, **costs)
 
 
 def _stake(problem: Problem) -> float:
     """The most by which the running costs of two plans can differ."""
-    spreads = [np.maximum(p.imported - p.revenue, 0) + np.maximum(p.revenue - p.cheapest, 0) for p in problem.periods]
-    most = [np.maximum(p.high, p.mean * (1 + p.most_growth)) for p in problem.periods]
-    return float(np.vdot(spreads, most)) + _TYPICAL
+    stake = _TYPICAL
+    for p in problem.periods:
+        spread = np.maximum(p.imported - p.revenue, 0) + np.maximum(p.revenue - p.cheapest, 0)
+        stake += float(spread @ _most_demands(p))
+    return stake
 
 
-def _without_prohibitive_building(instance: Instance, problem: Problem, solver: Solver, plenty: float) -> Problem:
+def _without_prohibitive_building(
+    instance: Instance, problem: Problem, solver: Solver, plenty: float
+) -> Problem:
     """No optimal plan spends more than a first plan does, plus the stake."""
-    stake = _stake(problem)
-    dearest = max(problem.setup_cost.max(), problem.capacity_cost.max())
-    largest = max(problem.most_added.max(), problem.least_added.max())
-    if dearest <= _HUGE * stake and largest <= _HUGE * plenty:
+    stake, setup_cost, capacity_cost = _stake(problem), problem.setup_cost, problem.capacity_cost
+    dearest = max(setup_cost.max(), capacity_cost.max())
+    if (
+        dearest <= _HUGE * stake
+        and max(problem.most_added.max(), problem.least_added.max()) <= _HUGE * plenty
+    ):
         return problem
-    most_added = np.where(problem.most_added < _SLIVER, 0.0, problem.most_added)
+    first = _first_plan(instance, problem, solver, stake, plenty)
+    ceiling = 2 * (problem.first_stage_cost(first) - problem.fixed_cost + stake)
+    dear, affordable = capacity_cost > ceiling, ratio(np.array(ceiling), capacity_cost, np.inf)
+    outsize = dear | (problem.most_added > _HUGE * plenty)
+    most_added = np.minimum(problem.most_added, np.where(outsize, affordable, np.inf))
+    if problem.growth.thresholds is None and not instance.filled("capacity_target").any():
+        # Capacity then serves only to make hydrogen.
+        losing = outsize & (capacity_cost > _earnings(problem))
+        most_added = np.minimum(most_added, np.where(losing, problem.least_added, np.inf))
+    # A smallest plant above the largest bars an opening in that period alone.
+    least_added = np.where(setup_cost > ceiling, np.inf, problem.least_added)
+    problem = _adding(instance, replace(problem, least_added=least_added), most_added)
+    capacity_cost = np.where(dear & (problem.most_added == 0), ceiling, capacity_cost)
+    return replace(problem, setup_cost=np.minimum(setup_cost, ceiling), capacity_cost=capacity_cost)
+
+
+def _first_plan(
+    instance: Instance, problem: Problem, solver: Solver, stake: float, plenty: float
+) -> Decision:
+    """One that shuns prohibitive choices. If the rules force one on it, that is refused."""
     rough = replace(
-        _adding(instance, problem, most_added),
+        _adding(instance, problem, np.minimum(problem.most_added, _WIDEST * plenty)),
         setup_cost=np.minimum(problem.setup_cost, _HUGE * stake),
         capacity_cost=np.minimum(problem.capacity_cost, _HUGE * stake),
         fixed_cost=0.0,
     )
-    first = first_decision(instance, _adding(instance, rough, np.minimum(most_added, _WIDEST * plenty)), solver) 
-    spent = {"setup_cost": problem.setup_cost * openings(first.open), "capacity_cost": problem.capacity_cost * first.added}
-    for key, amounts in spent.items():
-        if amounts.max() > _WIDEST * stake:
-            _refuse_at(instance, problem, key, amounts, "the rules force this choice, and it costs over a million times all that is at stake")
-    ceiling = 2 * (sum(amounts.sum() for amounts in spent.values()) + stake)
-    affordable = ratio(np.array(ceiling), problem.capacity_cost, np.inf)
-    dear = problem.capacity_cost > ceiling
-    most_added = np.where(dear | (most_added > _HUGE * plenty), np.minimum(most_added, affordable), most_added)
-    if problem.growth.thresholds is None and not instance.filled("capacity_target").any():
-        most_added[dear & (problem.capacity_cost > _earnings(problem)) & (first.added == 0) & (problem.least_added == 0)] = 0.0
-    most_added[most_added < _SLIVER] = 0.0
-    # A smallest plant above the largest bars an opening in that period alone.
-    least_added = np.where(problem.setup_cost > ceiling, np.inf, problem.least_added)
-    return replace(
-        _adding(instance, replace(problem, least_added=least_added), most_added),
-        setup_cost=np.minimum(problem.setup_cost, ceiling),
-        capacity_cost=np.where(most_added > 0, problem.capacity_cost, np.minimum(problem.capacity_cost, ceiling)),
-    )
+    first = first_decision(instance, rough, solver)
+    for key, amounts in (("setup_cost", openings(first.open)), ("capacity_cost", first.added)):
+        if (spent := getattr(problem, key) * amounts).max() > _WIDEST * stake:
+            reason = "the rules force this choice, which costs over a million times all that is at stake"
+            _refuse_at(instance, problem, key, spent, reason)
+    return first
 
 
 def _earnings(problem: Problem) -> Array:
@@ -110,52 +124,72 @@ def _earnings(problem: Problem) -> Array:
 
 
 def _adding(instance: Instance, problem: Problem, most_added: Array) -> Problem:
+    most_added = np.where(most_added < _SLIVER, 0.0, most_added)
     links = Links.of(instance, problem.columns, most_added * problem.capacities, problem.capacities)
     least_added = np.minimum(problem.least_added, 2 * most_added + 1)
     return replace(problem, most_added=most_added, least_added=least_added, links=links)
 
 
-def _refuse_wide_periods(instance: Instance, problem: Problem) -> None:
-    def stacked(key: str) -> Array:
-        return np.array([getattr(period, key) for period in problem.periods])
+def _stacked(problem: Problem, key: str) -> Array:
+    return np.array([getattr(period, key) for period in problem.periods])
 
-    far = "over a million times the typical"
-    if (revenue := stacked("revenue")).max() > _WIDEST * max(_TYPICAL, np.median(revenue)):
-        _refuse(instance, "revenue", _top(revenue), f"it is {far} price")
-    if (fallback := stacked("imported")).max() > 1e2 * _WIDEST * max(_TYPICAL, np.median(revenue)):
-        t, j = _top(fallback)
-        advice = f"it is {far} price, and demand may have no other supply; to rule it out, a thousand times is enough"
-        unlimited = np.where(np.isinf(instance.filled("import_limit")[t]), instance.import_cost[t], np.inf)
-        landed = unlimited + instance.port_transport_cost[t, :, j]
-        if landed.min(initial=np.inf) > instance.filled("shortage_cost")[t, j]:
-            _refuse(instance, "shortage_cost", (t, j), advice)
-        if unlimited[port := int(landed.argmin())] < instance.port_transport_cost[t, port, j]:
-            _refuse(instance, "port_transport_cost", (t, port, j), advice)
-        _refuse(instance, "import_cost", (t, port), advice)
+
+def _refuse_wide_prices(instance: Instance, problem: Problem) -> None:
+    revenue, fallback = _stacked(problem, "revenue"), _stacked(problem, "imported")
+    typical = max(_TYPICAL, float(np.median(revenue)))
+    if revenue.max() > _WIDEST * typical:
+        _refuse(instance, "revenue", _top(revenue), "it is over a million times the typical price")
+    if fallback.max() > _DEAREST_FALLBACK * typical:
+        reason = "it is over 1e8 times the typical price; to rule it out, a thousand times is enough"
+        _refuse(instance, *_fallback_field(instance, *_top(fallback)), reason)
+    if problem.fixed_cost > _HUGE * _WIDEST * _stake(problem):
+        upkeep = problem.existing * problem.columns.gathered(
+            instance, lambda part: part.filled("upkeep_cost")
+        )
+        _refuse_at(instance, problem, "upkeep_cost", upkeep, "it dwarfs all else that is at stake")
+
+
+def _fallback_field(instance: Instance, t: int, j: int) -> tuple[str, tuple[int, ...]]:
+    """The greater part of what a customer's last resort costs."""
+    unlimited = np.where(np.isinf(instance.filled("import_limit")[t]), instance.import_cost[t], np.inf)
+    carriage = instance.port_transport_cost[t, :, j]
+    if (unlimited + carriage).min(initial=np.inf) > instance.filled("shortage_cost")[t, j]:
+        return "shortage_cost", (t, j)
+    port = int((unlimited + carriage).argmin())
+    return (
+        ("port_transport_cost", (t, port, j))
+        if unlimited[port] < carriage[port]
+        else ("import_cost", (t, port))
+    )
+
+
+def _refuse_wide_demands(instance: Instance, problem: Problem) -> None:
     if (effect := instance.dependence.effect) is not None and effect.max() > _WIDEST:
         _refuse(instance, "dependence.effect", _top(effect), "it is a share of demand, and above a million")
-    if (mean := stacked("mean")).max() > _WIDEST * max(np.median(mean.sum(axis=1)), _TYPICAL / _HUGE):
-        _refuse(instance, "demand_mean", _top(mean), f"it is {far} period's demand")
-    # The gap that counts as zero follows the support, and must stay far below what is expected.
+    mean, high = _stacked(problem, "mean"), _stacked(problem, "high")
+    if mean.max() > _WIDEST * max(np.median(mean.sum(axis=1)), _TYPICAL):
+        _refuse(instance, "demand_mean", _top(mean), "it is over a million times a typical period's demand")
     expected = max(period.band(period.most_growth)[1].sum() for period in problem.periods)
-    if (high := stacked("high")).max() > _WIDEST_SUPPORT * expected > 0:
+    if high.max() > _WIDEST_SUPPORT * expected > 0:
         key, values = ("demand_high", high) if problem.scenarios is None else ("scenarios", problem.scenarios)
         _refuse(instance, key, _top(values), "it is over ten thousand times a period's whole mean demand")
-    if problem.fixed_cost > _HUGE * _WIDEST * _stake(problem):
-        upkeep = problem.columns.gathered(instance, lambda part: part.filled("upkeep_cost") * part.filled("existing_capacity"))
-        _refuse_at(instance, problem, "upkeep_cost", upkeep, "the existing plant's upkeep dwarfs all that is at stake")
 
 
 def _refuse_wide_capacities(instance: Instance, problem: Problem, plenty: float) -> None:
-    if problem.most_added.max() > _WIDEST * plenty:
-        reason = "plants of over a million times the typical demand may pay here; lower this limit"
+    outputs, outsize = (
+        problem.output.max(axis=1) * (problem.most_added > 0),
+        problem.most_added > _WIDEST * plenty,
+    )
+    uneven = outputs * (outputs > _WIDEST * np.where(outsize, outputs, 1.0).min(axis=0))
+    if uneven.any():
+        reason = "times its output_factor, it is over a million times what it is in other periods or places"
+        _refuse_at(instance, problem, "capacity_yield", uneven, reason)
+    if outsize.any():
+        reason = "plants of over a million times the usual size may pay here; lower this limit"
         _refuse_at(instance, problem, "capacity_limit", problem.most_added, reason)
     if problem.growth.thresholds is not None and problem.existing.max() > _WIDEST * plenty:
-        reason = "it is over a million times the typical demand"
+        reason = "it is over a million times the usual size"
         _refuse_at(instance, problem, "existing_capacity", problem.existing, reason)
-    if (yields := problem.output.max(axis=1) * (problem.most_added > 0)).max() > _WIDEST:
-        reason = "with its output_factor, it is over a million times the typical one"
-        _refuse_at(instance, problem, "capacity_yield", yields, reason)
 
 
 def _top(values: Array) -> tuple[int, ...]:

@@ -12,6 +12,7 @@ from hpcdro.files.atomic import StrPath, replacing
 from hpcdro.files.documents import RESULT_FORMATS, file_in, read_document
 from hpcdro.formulations.hinges import Hinges
 from hpcdro.formulations.investment import Investment
+from hpcdro.formulations.presolve import presolved
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import SecondStage
 from hpcdro.inputs.messages import warn
@@ -51,7 +52,7 @@ def plan_of(at: Plan | Result | StrPath, instance: Instance) -> Plan:
 
 def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
     """With a `plan`, the optimum is a lower bound on the robust one."""
-    problem = Problem.of(instance)
+    problem = presolved(instance, Solver())
     model = NamedModel()
     names = _Names(instance, problem, model)
     if plan is None:
@@ -65,6 +66,9 @@ def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
         f"One unit of added is {names.capacity:g} of the instance's capacity.",
         f"One unit of usable, flow and fallback is {names.quantity:g} of its demand.",
     ]
+    for i in np.flatnonzero(problem.capacities[: problem.real_sites] != problem.capacity):
+        unit = names.capacity * problem.capacities[i] / problem.capacity
+        notes.append(f"At {plain(instance.sites)[i]}, one unit of added is {unit:.17g} instead.")
     if problem.pipelines:
         unit = names.pipeline_capacity
         notes.append(
@@ -122,6 +126,7 @@ class _Names:
         )
         self.pipeline_capacity = _round_unit(problem.capacities[columns.of_pipelines].max(initial=0) or 1.0)
         self._added_unit = problem.capacities / self.capacity
+        self._added_unit[: columns.sites] = problem.capacity / self.capacity
         self._added_unit[columns.of_pipelines] *= self.capacity / self.pipeline_capacity
 
     def first_stage(self, investment: Investment) -> None:

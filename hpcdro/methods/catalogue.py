@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from hpcdro.methods.budget.method import BudgetSearch
 from hpcdro.methods.ccg.box_generation import BoxGeneration
 from hpcdro.methods.ccg.list_generation import ListGeneration
@@ -13,6 +15,8 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 
+_SMALL_MILP = 10_000  # flows
+_FINE_GAP = 1e-4
 _PAPER_OPTIONS = (
     "subproblem",
     "split_periods",
@@ -72,7 +76,21 @@ def _misfit(instance: Instance, name: str) -> str | None:
     return None
 
 
+def _is_small_milp(context: Context) -> bool:
+    """Demand is certain, and a MILP solver's cuts close a fine gap sooner than prices do."""
+    periods, options = context.problem.periods, context.options
+    certain = not any(period.width.any() for period in periods)
+    small = sum(period.useful.sum() for period in periods) <= _SMALL_MILP
+    return certain and small and options.gap <= _FINE_GAP and not options.certificate
+
+
 def build(name: str, context: Context) -> Method:
+    if name == "quantile" and _is_small_milp(context):
+        periods = (
+            replace(p, mean=p.low, limit=0 * p.low) for p in context.problem.periods
+        )  # no room to grow
+        context.problem = replace(context.problem, periods=tuple(periods))
+        return Deterministic(context)
     if name == "quantile":
         return Quantile(context)
     if name == "weights":

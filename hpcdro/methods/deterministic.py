@@ -8,16 +8,18 @@ from hpcdro.formulations.feasibility import admissible, first_decision, read_dec
 from hpcdro.formulations.hinges import Hinges
 from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.problem import Decision, Problem
-from hpcdro.formulations.second_stage import Dispatch, SecondStage
+from hpcdro.formulations.second_stage import Dispatch, SecondStage, tie_to_feeders
 from hpcdro.methods.method import TOO_FINE, Context
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
 from hpcdro.solvers import stopping
+from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model, settled
 from hpcdro.solvers.interface import Effort, Solution
 
 # A binary is rounded up from each of these in turn: to the nearest, down for budgets, and up for targets.
 _ROUNDINGS = (0.5, 0.99, 0.01)
+_NEAREST = 5  # sources of each customer, whose flows are tied to their openings from the start
 _GOOD_START = 0.01  # the gap below which the solver's own heuristics cost more than they find
 
 
@@ -30,7 +32,7 @@ class Deterministic:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._master: tuple[Model, Investment] | None = None
+        self._master: _Master | None = None
 
     def step(self) -> None:
         context = self._context
@@ -39,11 +41,10 @@ class Deterministic:
             return
         context.work.phase = "master"
         if self._master is None:
-            model = Model(context.solver)
-            self._master = model, _formulate(model, context.problem)
-            self._relax(*self._master)
+            self._master = _Master(context.problem, context.solver)
+            self._relax(self._master)
         else:
-            self._branch(*self._master)
+            self._branch(self._master.model, self._master.investment)
 
     def _start(self) -> None:
         """Bounds that need no search, so that even a run stopped at once has both and a plan."""
@@ -59,10 +60,13 @@ class Deterministic:
         ]
         context.bounds.prove(problem.fixed_cost + np.min(margins, axis=1).sum())
 
-    def _relax(self, model: Model, investment: Investment) -> None:
-        context = self._context
-        relaxed = settled(context.solve_master(model, None))
-        context.bounds.prove(relaxed.bound)
+    def _relax(self, master: _Master) -> None:
+        context, model, investment = self._context, master.model, master.investment
+        while True:
+            relaxed = settled(context.solve_master(model, None))
+            context.bounds.prove(relaxed.bound)
+            if not master.tighten(relaxed.values):
+                break
         for least in _ROUNDINGS:
             if context.bounds.closed:
                 break
@@ -109,13 +113,47 @@ class Deterministic:
         """A resumed run solves the MILP again."""
 
 
-def _formulate(model: Model, problem: Problem) -> Investment:
-    investment = Investment(model, problem)
-    for t, period in enumerate(problem.periods):
-        stage = SecondStage(model, period, period.mean, priced=True)
-        model.put(stage.supply, investment.usable[t], -1)
-        stage.need_open(investment.open[t], period.mean * (1 + period.most_growth))
-        hinges = Hinges(model, period, investment.triggers[t])
-        hinges.put(stage.demand, np.zeros_like(period.mean), -period.mean)
-        hinges.envelop()
-    return investment
+class _Master:
+    """The MILP, with only some of the rows that tie a flow to its source's opening.
+
+    Capacity implies them for whole openings. All of them would make most of a large model, and few bind.
+    """
+
+    def __init__(self, problem: Problem, solver: Solver) -> None:
+        self.model = model = Model(solver)
+        self.investment = investment = Investment(model, problem)
+        self._periods, self._stages, self._tied = problem.periods, [], []
+        for t, period in enumerate(problem.periods):
+            stage = SecondStage(model, period, period.mean, priced=True)
+            model.put(stage.supply, investment.usable[t], -1)
+            hinges = Hinges(model, period, investment.triggers[t])
+            hinges.put(stage.demand, np.zeros_like(period.mean), -period.mean)
+            hinges.envelop()
+            self._stages.append(stage)
+            self._tied.append(np.zeros(len(stage.flows), bool))
+        self.tie_nearest(_NEAREST)
+
+    def tie_nearest(self, count: int) -> None:
+        """For so many sources of each customer."""
+        for t, (period, stage) in enumerate(zip(self._periods, self._stages, strict=True)):
+            rank = period.best_offers.argsort(axis=0).argsort(axis=0)
+            self._tie(t, rank[stage.site, stage.customer] < count)
+
+    def tighten(self, values: Array) -> bool:
+        """Add the rows that these values break, and say whether there were any."""
+        rows = self.model.row_count
+        for t, (period, stage) in enumerate(zip(self._periods, self._stages, strict=True)):
+            fed = period.feeders @ values[self.investment.open[t]]
+            self._tie(t, values[stage.flows] > self._most(t) * fed[stage.site] + 1e-6)
+        return self.model.row_count > rows
+
+    def _most(self, t: int) -> Array:
+        period = self._periods[t]
+        return (period.mean * (1 + period.most_growth))[self._stages[t].customer]
+
+    def _tie(self, t: int, wanted: Array) -> None:
+        stage, new = self._stages[t], wanted & ~self._tied[t]
+        if new.any():
+            feeders = self._periods[t].feeders[stage.site[new]]
+            tie_to_feeders(self.model, stage.flows[new], feeders, self.investment.open[t], self._most(t)[new])
+            self._tied[t] |= new
