@@ -28,6 +28,7 @@ _WIDEST = 1e6  # times the typical value: what is larger, and cannot be cut down
 _WIDEST_SUPPORT = 1e4  # the gap that counts as zero follows the support, and must stay small beside the mean
 _DEAREST_FALLBACK = 1e8  # under uncertain demand, validation allows less
 _TYPICAL = 8.0  # scaled price or demand
+_DROPPED = 1e-9  # HiGHS takes coefficients up to this for zero
 _SLIVER = 1e-8  # scaled capacity, below the solvers' tolerances
 
 
@@ -187,6 +188,10 @@ def _refuse_wide_capacities(instance: Instance, problem: Problem, plenty: float)
     if outsize.any():
         reason = "plants of over a million times the usual size may pay here; lower this limit"
         _refuse_at(instance, problem, "capacity_limit", problem.most_added, reason)
+    dropped = np.where(problem.output <= _DROPPED, problem.output, 0.0).max(axis=1) * problem.most_added
+    if dropped.max() > 1e-6 * plenty:
+        reason = "times its output_factor, it is under a billionth of the usual one; give 0 as capacity_limit"
+        _refuse_at(instance, problem, "capacity_yield", dropped, reason)
     if problem.growth.thresholds is not None and problem.existing.max() > _WIDEST * plenty:
         reason = "it is over a million times the usual size"
         _refuse_at(instance, problem, "existing_capacity", problem.existing, reason)

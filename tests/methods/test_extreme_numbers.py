@@ -1,0 +1,132 @@
+"""Every method solves an extreme instance rightly, or it is refused with the field and place."""
+
+from dataclasses import replace
+from functools import cache
+
+import enumeration
+import numpy as np
+import pytest
+from extremes import base, in_other_units, scaled
+from irregular import irregular, with_list, with_pipelines
+from solving import assert_solved, prices_first, solve
+
+import hpcdro
+from hpcdro.methods.quantile.heuristics import sizing
+from hpcdro.model.errors import SolverError
+
+METHODS = ("quantile", "prices", "ccg+", "benders", "deterministic", "weights", "budget")
+PLAIN = irregular(3, shape=(2, 2, 2))
+COSTS = ("setup_cost", "capacity_cost", "production_cost", "site_transport_cost")
+
+
+def suited(instance, method):
+    if method == "weights":
+        return with_list(instance, 0, 3)
+    return replace(instance, deviation_budget=1.0) if method == "budget" else instance
+
+
+def assert_as(extreme, moderate, method, monkeypatch):
+    """The extreme instance has the optimum that enumeration finds for the moderate one."""
+    certain = method == "deterministic"
+    moderate = suited(moderate, method)
+    optimum = enumeration.optimum(moderate, certain)
+    if method == "prices":
+        prices_first(monkeypatch, 0.05)
+    result = solve(suited(extreme, method), method=method.replace("prices", "quantile"), gap=1e-4)
+    assert (result.status, result.message) == ("optimal", "")
+    assert result.lower_bound - 1e-3 <= optimum <= result.objective + 1e-3
+    assert result.objective == pytest.approx(optimum, rel=2e-4, abs=1e-3)
+    result.plan.check(extreme)
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e12])
+@pytest.mark.parametrize("method", METHODS)
+def test_a_site_may_count_its_capacity_in_other_units(method, factor, monkeypatch):
+    instance = base(4) if factor > 1 else PLAIN
+    assert_as(in_other_units(instance, 0, factor), instance, method, monkeypatch)
+
+
+@pytest.mark.parametrize("seed", range(28))
+def test_a_prohibitive_cost_forbids(seed, monkeypatch):
+    instance, key = replace(base(seed), must_open=None, capacity_target=None), COSTS[seed % 4]
+    factor = 10.0 ** np.random.default_rng(seed).choice([8, 12, 18, 30])
+    assert_as(*(scaled(instance, key, seed, each) for each in (factor, 1e5)), METHODS[seed % 7], monkeypatch)
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_a_number_near_zero_counts_as_zero(seed, monkeypatch):
+    keys = (*COSTS, "capacity_yield", "capacity_limit", "revenue", "demand_low", "import_cost")
+    random = np.random.default_rng(seed)
+    instance, key, factor = base(3 * seed + 1), random.choice(keys), 10.0 ** -random.choice([9, 12, 30])
+    assert_as(*(scaled(instance, key, seed, each) for each in (factor, 1e-8)), METHODS[seed % 7], monkeypatch)
+
+
+@pytest.mark.parametrize("key", ["setup_cost", "capacity_cost", "flow_cost"])
+def test_a_pipeline_can_be_forbidden_too(key, monkeypatch):
+    instance = with_pipelines(irregular(1, shape=(1, 2, 2)), 1, 2)
+    both = (scaled(instance, f"pipelines.{key}", 0, each) for each in (1e25, 1e5))
+    assert_as(*both, "quantile", monkeypatch)
+
+
+@cache
+def ruled(dear):
+    """A target under a budget, with the first opening and another site's later capacity forbidden."""
+    costs = {
+        "setup_cost": PLAIN.setup_cost * [[dear, 1], [1, 1]],
+        "capacity_cost": PLAIN.capacity_cost * [[1, 1], [1, dear]],
+    }
+    return replace(PLAIN, **costs, capacity_limit=30, capacity_target=[0, 50], budget=900)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rules_are_met_round_what_is_forbidden(method, monkeypatch):
+    assert_as(ruled(1e30), ruled(1e4), method, monkeypatch)
+
+
+def test_plenty_may_be_any_amount():
+    def having(amount):
+        plants = [[amount, 0], [amount, 0]]
+        return replace(PLAIN, existing_capacity=plants, capacity_limit=amount, mean_tolerance=amount)
+
+    assert_solved(solve(having(1e30), gap=1e-6), having(1e4), enumeration.optimum(having(1e4)), 1e-6)
+
+
+def test_the_exported_model_has_the_same_optimum(tmp_path):
+    import highspy
+
+    hpcdro.export(in_other_units(replace(ruled(1e30), capacity_target=None), 1, 1e-9), tmp_path / "model.mps")
+    highs = highspy.Highs()
+    highs.readModel(str(tmp_path / "model.mps"))
+    highs.run()
+    optimum = enumeration.optimum(replace(ruled(1e4), capacity_target=None), certain=True)
+    assert highs.getObjectiveValue() == pytest.approx(optimum, rel=1e-4)
+
+
+CERTAIN = {"demand_low": PLAIN.demand_mean, "demand_high": PLAIN.demand_mean}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (CERTAIN | {"import_cost": 1e20}, r"import_cost \(period T., port P.\)"),
+        (CERTAIN | {"import_limit": 1, "shortage_cost": 1e20}, r"shortage_cost \(period T., customer D.\)"),
+        ({"revenue": [[9, 9], [1e12, 9]]}, r"revenue \(period T1, customer D0\)"),
+        ({"demand_high": [[99, 1e10], [99, 99]]}, r"demand_high \(period T0, customer D1\)"),
+        ({"capacity_yield": [[1, 1e12], [1, 1]]}, r"capacity_yield \(period T0, site S1\)"),
+        ({"setup_cost": [[9, 1e18]] * 2, "must_open": 1}, r"setup_cost \(period T0, site S1\): .* force"),
+    ],
+)
+def test_a_spread_that_cannot_be_solved_is_refused_with_its_place(changes, message):
+    with pytest.raises(hpcdro.InputError, match=message):
+        solve(replace(PLAIN, **changes))
+
+
+def test_a_failure_of_the_polishing_lp_does_not_end_the_solve(monkeypatch):
+    failures = []
+
+    def failing(*_):
+        failures.append(True)
+        raise SolverError("HiGHS ended with status 'Unknown'")
+
+    monkeypatch.setattr(sizing, "polished", failing)
+    assert solve(hpcdro.load("region:12x15:2"), gap=1e-3).status == "optimal" and failures
