@@ -47,9 +47,8 @@ def command(source: str, variants: dict[str, Any]) -> None:
         console.warn(warning)
     if warning := saturation_warning(instance):
         console.warn(f"{warning} (in tables: support_high)")
-    if rules or instance.scenarios is not None or instance.deviation_budget is not None:
-        with doing("looking for what a solve would refuse"):
-            _require_solvable(instance)
+    with doing("looking for what a solve would refuse"):
+        _require_solvable(instance)
     console.say("\nNo errors found.")
 
 

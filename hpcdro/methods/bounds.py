@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from hpcdro.formulations.problem import Decision
@@ -56,6 +58,16 @@ class Bounds:
         if lower > self.upper + 1e-6 * abs(self.upper) + 10 * self.resolution:
             self.lower = -math.inf
             raise SolverError("a lower bound came out above the value of a plan, so it is withdrawn")
+
+    @contextmanager
+    def optional(self) -> Iterator[None]:
+        """For a step that only seeks plans: a solver's failure ends the block, unless a bound was withdrawn."""
+        before = self.lower
+        try:
+            yield
+        except SolverError:
+            if self.lower < before:
+                raise
 
     def _compare(self) -> None:
         self.check(self.lower)

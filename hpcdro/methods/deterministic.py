@@ -72,7 +72,8 @@ class Deterministic:
                 break
             rounded = relaxed.values[investment.binaries] >= least
             model.set_column_bounds(investment.binaries, rounded, rounded)
-            self._offer_solution(investment, context.solve_master(model, None))
+            with context.bounds.optional():
+                self._offer_solution(investment, context.solve_master(model, None))
         model.set_column_bounds(investment.binaries, 0, 1)
 
     def _branch(self, model: Model, investment: Investment) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from hpcdro.formulations.budget.support import BudgetSet
 from hpcdro.formulations.feasibility import first_decision
-from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.presolve import presolved
 from hpcdro.methods import loop
 from hpcdro.methods.budget.admission import require_every_distribution
 from hpcdro.methods.catalogue import method_for
@@ -21,7 +21,7 @@ _SECONDS = 10.0  # for looking through all plans
 def require_solvable(instance: Instance, solver: Solver) -> bool:
     """Raises the InputError that a solve would. False if some plan may yet leave no distribution."""
     method_for(instance, Options())
-    problem = Problem.of(instance)
+    problem = presolved(instance, solver)
     first_decision(instance, problem, solver)
     if instance.scenarios is not None:
         return _list_fits(instance, solver)

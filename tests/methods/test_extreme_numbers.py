@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import cache
 
 import enumeration
+import highspy
 import numpy as np
 import pytest
 from extremes import base, in_other_units, scaled
 from irregular import irregular, with_list, with_pipelines
-from solving import assert_solved, prices_first, solve
+from solving import Log, assert_solved, prices_first, solve
 
 import hpcdro
-from hpcdro.methods.quantile.heuristics import sizing
 from hpcdro.model.errors import SolverError
 
 METHODS = ("quantile", "prices", "ccg+", "benders", "deterministic", "weights", "budget")
@@ -92,8 +92,6 @@ def test_plenty_may_be_any_amount():
 
 
 def test_the_exported_model_has_the_same_optimum(tmp_path):
-    import highspy
-
     hpcdro.export(in_other_units(replace(ruled(1e30), capacity_target=None), 1, 1e-9), tmp_path / "model.mps")
     highs = highspy.Highs()
     highs.readModel(str(tmp_path / "model.mps"))
@@ -121,12 +119,25 @@ def test_a_spread_that_cannot_be_solved_is_refused_with_its_place(changes, messa
         solve(replace(PLAIN, **changes))
 
 
-def test_a_failure_of_the_polishing_lp_does_not_end_the_solve(monkeypatch):
+@pytest.mark.parametrize(
+    ("step", "name", "variant"),
+    [
+        ("quantile.heuristics.sizing.polished", "region:12x15:2", {}),
+        ("weights.visits.Visitor.try_plan", "grid:3x1:2", {"scenarios": 12, "fit_scenarios": True}),
+    ],
+)
+def test_a_failure_of_a_step_that_only_seeks_plans_does_not_end_the_solve(step, name, variant, monkeypatch):
     failures = []
 
     def failing(*_):
         failures.append(True)
         raise SolverError("HiGHS ended with status 'Unknown'")
 
-    monkeypatch.setattr(sizing, "polished", failing)
-    assert solve(hpcdro.load("region:12x15:2"), gap=1e-3).status == "optimal" and failures
+    monkeypatch.setattr(f"hpcdro.methods.{step}", failing)
+    assert solve(hpcdro.load(name, **variant), gap=1e-3).status == "optimal" and failures
+
+
+def test_a_small_problem_with_certain_demand_goes_to_the_milp_for_a_fine_gap():
+    instance, log = replace(PLAIN, **CERTAIN), Log()
+    assert_solved(solve(instance, gap=1e-7, observer=log), instance, enumeration.optimum(instance), 1e-7)
+    assert {record.phase for record in log.records} == {"start", "master"}

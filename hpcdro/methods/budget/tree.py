@@ -110,7 +110,8 @@ class JointSearch(Brancher[CutNode, Array]):
         before = len(self._waiting)
         for whole in [(self._fractional > level).astype(int) for level in _ROUNDINGS]:
             if len(self._waiting) == before and _key(whole) not in self.records:
-                self.expand(CutNode(-math.inf, np.array([whole, whole])))
+                with self._space.bounds.optional():
+                    self.expand(CutNode(-math.inf, np.array([whole, whole])))
         self._next_rounding = self._solves + _SOLVES_A_ROUNDING
         return len(self._waiting) > before
 

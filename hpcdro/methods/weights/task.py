@@ -48,13 +48,15 @@ def _work(turn: Turn, visitor: Visitor, tree: Tree[Node]) -> None:
     next(expansions, None)
     meter.limit *= max(1.0, _STRETCH * meter.spent)
     if visitor.rounding is not None:
-        visitor.try_plan(visitor.rounding)
+        with turn.bounds.optional():
+            visitor.try_plan(visitor.rounding)
     share = 0.5 if any(map(visitor.wanted, tree.nodes)) else 1.0
     while turn.moves and meter.spent < share * meter.limit:
         assert turn.bounds.decision is not None
         centre = visitor.binaries.of(turn.bounds.decision)
         if ((moved := visitor.binaries.moved(centre, turn.moves[0])) != centre).any():
-            visitor.try_plan(moved)
+            with turn.bounds.optional():
+                visitor.try_plan(moved)
         del turn.moves[0]
     while not meter.over and next(expansions, None) is not None:
         pass

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -162,9 +163,11 @@ class LPTree(Brancher[LPNode, Array]):
         if key in (self._covered if whole else self.sized):
             return False
         rough = 0.0 if key in self.sized else _ROUGH * min(self.goal - node.bound, 0.01 * abs(node.bound))
-        bound, found = size(self.space, self.policies, decision, max(rough, self.margin / 2))
+        found = None
+        with nullcontext() if whole else self.space.bounds.optional():
+            bound, found = size(self.space, self.policies, decision, max(rough, self.margin / 2))
         self.sized.add(key)
-        if not whole and self.space.bounds.upper == before:
+        if found is None or (not whole and self.space.bounds.upper == before):
             return False
         if key in self._proven:
             # Two plans could take turns for ever, each pushing out the other's policies.
