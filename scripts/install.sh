@@ -30,7 +30,11 @@ fi
 stamp=.venv/installed-with-$extras
 if ! cmp -s setup.cfg "$stamp"; then
     echo "Installing hpcdro${extras:+[$extras]}" >&2
-    .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".${extras:+[$extras]}"
+    .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".${extras:+[$extras]}" || {
+        .venv/bin/python -c 'import sys; sys.exit(sys.version_info >= (3, 15))' ||
+            echo "Some libraries have no build for this Python; remove .venv, and set PYTHON to 3.10 to 3.14." >&2
+        exit 1
+    }
     # pip does not compile an editable install, and a rank may be unable to save what it compiles.
     .venv/bin/python -m compileall -q hpcdro
     echo "Compiling the kernels" >&2

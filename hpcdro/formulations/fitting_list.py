@@ -30,7 +30,7 @@ def fitting_scenarios(instance: Instance) -> Array | None:
     shares = [float(_states(needs, chain)[-1].max()) for chain in line.chains]
     if sum(shares) > 1 or (lowest > highest).any():
         return None
-    place = ratio((lowest + highest) / 2 - low, width - line.climb(on), 0.0)
+    place = ratio((lowest + highest) / 2 - low, width - line.total_rise(on), 0.0)
     scenarios = [low + place * width]
     for chain, share in zip(line.chains, shares, strict=True):
         if share > 0:

@@ -52,7 +52,7 @@ class Line:
             lowest[t], highest[t] = (lower - risen).max(axis=0), (upper - risen).min(axis=0)
         return lowest, uncrossed(lowest, highest)
 
-    def climb(self, triggers: Array) -> Array:
+    def total_rise(self, triggers: Array) -> Array:
         """What these triggers (T x N) add to the mean (T x J)."""
         return np.einsum("tn,tnj->tj", triggers.astype(float), self.rise)
 

@@ -61,7 +61,7 @@ class Bounds:
 
     @contextmanager
     def optional(self) -> Iterator[None]:
-        """For a step that only seeks plans: a solver's failure ends the block, unless a bound was withdrawn."""
+        """For a step that only seeks plans. A solver may fail in it, unless that withdraws a bound."""
         before = self.lower
         try:
             yield

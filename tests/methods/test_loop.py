@@ -1,4 +1,5 @@
 import itertools
+import time
 from dataclasses import replace
 
 import enumeration
@@ -147,3 +148,21 @@ def test_a_list_that_growth_leaves_behind_names_the_customer():
     listed = replace(box, scenarios=box.demand_mean * np.array([0.9, 1.1])[:, None, None])
     with pytest.raises(InputError, match=r"opens S1 in period 1.*customer D1 in period 1 needs a mean"):
         solve(listed)
+
+
+@pytest.mark.parametrize(
+    ("method", "variant"),
+    [
+        ("quantile", {}),
+        ("budget", {"deviation_budget": 0.2}),
+        ("weights", {"scenarios": 20, "fit_scenarios": True}),
+    ],
+)
+def test_a_run_repeats_itself_on_a_clock_that_races(method, variant, monkeypatch):
+    instance, logs = hpcdro.load("grid:4x2:2", **variant), (Log(), Log())
+    solve(instance, method=method, gap=2e-3, workers=2, observer=logs[0])
+    for clock in (time.perf_counter, time.monotonic):
+        monkeypatch.setattr(time, clock.__name__, lambda real=clock: 1000 * real())
+    solve(instance, method=method, gap=2e-3, workers=2, observer=logs[1])
+    first, second = ([(each.lower_bound, each.upper_bound) for each in log.records] for log in logs)
+    assert first == second

@@ -69,7 +69,7 @@ class Game:
 
         self.recall(Mix.certain(band, usable.shape[1]))  # so that the LP has an optimum from the start
         for pool in self._pools:
-            pool.add(np.full((1, usable.shape[1]), np.inf))  # a climb starts from here to find shortages
+            pool.add(np.full((1, usable.shape[1]), np.inf))  # an ascent starts from here to find shortages
 
     def recall(self, mix: Mix) -> None:
         self._lp.add_mix(mix)
@@ -180,7 +180,7 @@ class Game:
         for n in np.argsort(-worth, kind="stable")[:_SPLITS_A_ROUND]:
             for t, spent in enumerate(splits[n]):
                 if (t, spent) not in moves:
-                    moves[t, spent] = self._pools[t].climb(dispatches[t], point.beta[t], spent, pieces[t][n])
+                    moves[t, spent] = self._pools[t].ascend(dispatches[t], point.beta[t], spent, pieces[t][n])
             own = {level: moves[level] for level in enumerate(splits[n])}
             most = max(most, sum(move[0] for move in own.values()))
             if values is None:

@@ -34,7 +34,7 @@ class Pool:
     def harm(self, usable: Array, beta: Array) -> Harm:
         return Harm(self._marginals @ self._centre - self.rents @ usable, self._marginals - beta, self._half)
 
-    def climb(self, dispatch: Dispatch, beta: Array, spent: float, piece: int) -> tuple[float, Array, Array]:
+    def ascend(self, dispatch: Dispatch, beta: Array, spent: float, piece: int) -> tuple[float, Array, Array]:
         """Alternate between the best deviation for the rents and the rents of that deviation."""
         harm = self.harm(dispatch.usable, beta)
         deviation = harm.deviation(piece, spent)

@@ -61,10 +61,10 @@ def _steps(half: Array, mean: Array, spread: Array) -> Array:
 
 def _worst_steps(rates: Array, support: BudgetSet, band: Band) -> Array:
     """The steps that cost most at these rates. The budget buys a shift of the mean, and then pure spread."""
-    tilt, curvature = (rates[1] + rates[0]) / 2, (rates[1] - rates[0]) / 2
-    nearest, edge = nearest_mean(band), np.where(tilt > 0, band[1], band[0])
+    slope, curvature = (rates[1] + rates[0]) / 2, (rates[1] - rates[0]) / 2
+    nearest, edge = nearest_mean(band), np.where(slope > 0, band[1], band[0])
     # A mean that the band holds off the centre can only move further out.
-    gains = np.array([np.abs(tilt) + curvature, curvature])
+    gains = np.array([np.abs(slope) + curvature, curvature])
     rooms = np.array([np.abs(edge - nearest), np.maximum(support.half - np.abs(edge), 0.0)])
     left = max(support.budget - np.abs(nearest).sum(), 0.0)
     shift, spread = filled(gains.ravel(), rooms.ravel(), left).reshape(gains.shape)

@@ -75,7 +75,7 @@ class Adversary:
         if (reserve := switches.reserve(most - fewest)) is None:
             return None
         line = switches.line
-        return self._mixture(costs, line.starts(fewest, most), reserve, line.climb(most - fewest))
+        return self._mixture(costs, line.starts(fewest, most), reserve, line.total_rise(most - fewest))
 
     def _mixture(
         self, costs: Array, band: tuple[Array, Array], reserve: Array, shift: Array
