@@ -73,22 +73,29 @@ def proving_orders(
     """
     period = dispatch.period
     least, most = period.chances(growth)
-    network, mixes = dispatch.serving(period.low)[0], []
-    for level in np.unique(chance)[::-1]:
-        group = np.flatnonzero(chance == level)
-        falls, rises = least[group] < level, most[group] > level
+    order, network = np.argsort(-chance, kind="stable"), dispatch.serving(period.low)[0]
+    rents = np.pad(network.copy().serve_with_rents(order, period.width)[1], ((0, 0), (0, 1)))
+    starts = np.flatnonzero(np.diff(chance[order], prepend=2.0))
+    ends = np.append(starts[1:], len(order))
+    # Whoever loses money before its group is raised, or not even after, needs no search.
+    always, ever = (
+        (network.cost[order] + rents[np.repeat(turns, ends - starts)]).min(axis=1) > period.revenue[order]
+        for turns in (starts, ends)
+    )
+    may_fall, may_rise = (least < chance)[order] & ~always, (most > chance)[order] & ever
+    mixes, served = [], 0
+    for start, end in zip(starts, ends, strict=True):
+        group, falls, rises = order[start:end], may_fall[start:end], may_rise[start:end]
         for first, free, last in (
             (group[~falls], group[falls], group[:0]),
             (group[:0], group[rises], group[~rises]),
         ):
+            orders, shares = free[None], np.ones(1)
             if len(free) > 1:
-                found = _costliest(
-                    _raised(network, first, period), free, period, tolerance / _SHARERS, rounds
-                )
-                mixes.append((_between(first, found.orders, last), found.shares))
-            else:
-                mixes.append((_between(first, free[None], last), np.ones(1)))
-        network.serve(group, period.width)
+                network.serve(order[served:start], period.width)
+                served, raised = start, _raised(network, first, period)
+                *_, orders, shares = _costliest(raised, free, period, tolerance / _SHARERS, rounds)
+            mixes.append((_between(first, orders, last), shares))
 
     sides = mixes[::2], mixes[1::2]
     counts = [max(len(shares) for _, shares in side) for side in sides]
@@ -96,11 +103,11 @@ def proving_orders(
     for n, side in enumerate(sides):
         for g, (_, shares) in enumerate(side):
             weights[n, n * counts[0] :, g][: len(shares)] = shares
-    orders = [
+    joined = [
         np.hstack([own.take(range(count), axis=0, mode="clip") for own, _ in side])
         for side, count in zip(sides, counts, strict=True)
     ]
-    return np.vstack(orders), weights
+    return np.vstack(joined), weights
 
 
 def corners(dispatch: Dispatch, chance: Array) -> tuple[Array, Array]:
