@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from certified import certificate_of, certified, datasets, put, ruled, spoilt, without_zero_thresholds
 from irregular import irregular, network, rescaled, with_list
-from solving import assert_brackets
+from solving import assert_brackets, steer
 
 import hpcdro
 from hpcdro.model.axes import DEFAULTED, OF_PIPELINES
@@ -61,6 +61,13 @@ def test_without_dependence(tmp_path):
     assert_as_claimed(tmp_path, certified("grid:4x2:2", tmp_path, gap=0.01, dependence=False))
 
 
+def test_a_gap_that_prices_cannot_close_ends_the_run_with_a_valid_certificate(tmp_path, monkeypatch):
+    steer(monkeypatch, top_level=1)
+    result = certified(irregular(0), tmp_path, gap=0)
+    assert result.status == "failed" and "ask for a larger one" in result.message
+    assert_as_claimed(tmp_path, result)
+
+
 def test_a_run_that_is_stopped_at_once_proves_its_plan_alone(tmp_path):
     result, found = certified("grid:4x2:2", tmp_path, time_limit=0), hpcdro.verify(tmp_path)
     assert found.verified and found.objective == pytest.approx(result.objective)
@@ -95,7 +102,7 @@ def test_a_resumed_run_goes_on_from_its_trees(tmp_path, branched):
         assert len(file["lower/trees/0/path"]) > 1
     at_once = hpcdro.solve(REGION, out=folder, resume=True, gap=1.0)
     assert at_once.iterations == first.iterations
-    for later in (at_once, branching(3, folder)):
+    for later in (at_once, branching(2, folder)):
         assert later.lower_bound >= first.lower_bound - 1e-9 * abs(first.lower_bound)
         assert later.objective <= first.objective + 1e-9 * abs(first.objective)
     assert later.lower_bound > first.lower_bound

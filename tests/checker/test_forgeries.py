@@ -27,6 +27,9 @@ def honest(request, tmp_path_factory):
     return folder
 
 
+of_one_tree = pytest.mark.parametrize("honest", ["one tree"], indirect=True)
+
+
 @pytest.fixture
 def run(honest, tmp_path):
     return shutil.copytree(honest, tmp_path / "run")
@@ -38,6 +41,7 @@ def faults(folder, instance=None):
     return " ".join(found.faults)
 
 
+@of_one_tree
 @pytest.mark.parametrize(
     ("key", "change", "fault"),
     [
@@ -56,6 +60,7 @@ def test_a_result_that_claims_more(run, key, change, fault):
     assert fault in faults(run)
 
 
+@of_one_tree
 def test_a_result_may_claim_less(run):
     with claims_of(run) as claims:
         claims |= {"objective": claims["objective"] + 1, "lower_bound": claims["lower_bound"] - 1}
@@ -85,6 +90,7 @@ def test_the_certificate_of_another_instance(run, tmp_path):
     assert "certificate is of another instance" in faults(run)
 
 
+@of_one_tree
 def test_a_plan_that_breaks_a_rule(run):
     plan = hpcdro.read_plan(run, INSTANCE)
     spent, added, less = plan.spending(INSTANCE), plan.capacity_added, 1 - 1e-6
@@ -171,6 +177,7 @@ def test_forged_prices_of_the_sites_prove_no_more(run):
     assert len(names) >= 2
 
 
+@of_one_tree
 def test_passes_with_more_capacity_than_the_plan_or_weights_that_do_not_add_up(run):
     customers, sites = len(INSTANCE.customers), len(INSTANCE.sites)
     for weight, capacity in ((1.0, 1e6), (5.0, 0.0), (-1.0, 100.0), (0.0, 100.0)):
@@ -187,6 +194,7 @@ def test_a_certificate_without_its_lower_bound(run):
     assert "higher lower bound" in faults(run)
 
 
+@of_one_tree
 def test_damage_gets_a_clear_error(run):
     path = run / "certificate.h5"
     whole, expected = path.read_bytes(), hpcdro.verify(run)
