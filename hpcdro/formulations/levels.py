@@ -84,7 +84,7 @@ def proving_orders(
     )
     may_fall, may_rise = (least < chance)[order] & ~always, (most > chance)[order] & ever
     mixes, served = [], 0
-    for start, end in zip(starts, ends, strict=True):
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
         group, falls, rises = order[start:end], may_fall[start:end], may_rise[start:end]
         for first, free, last in (
             (group[~falls], group[falls], group[:0]),
