@@ -27,6 +27,8 @@ class Parameters:
     stage_steps: int = 9
     cooling: float = 0.45  # of the smoothing, from stage to stage
     cold_smoothing: float = 0.06
+    cold_coarseness: float = 1.0  # the first policy is a guess, so its ascent may stop as for this many gaps
+    dive_coarseness: float = 10.0
     root_smoothing: float = 0.01
     node_smoothing: float = 0.004
     accuracy: float = 0.1  # of the gap, over all that is sold: the last smoothing
@@ -82,6 +84,8 @@ class Parameters:
     candidate_breaks: int = 40
     neighbourhood: float = 0.15  # of the greatest gain: a policy should also suit plans this far away
     inherited_breaks: int = 3
+    far_extent: float = 0.2  # a root that strays so far from the plan of its policy starts a bisection
+    narrow_extent: float = 0.1  # which ends at this
     far_break: float = 0.05  # an earlier break is kept if no new one is within twice this share of it
 
     # The search.
@@ -116,6 +120,7 @@ class Parameters:
             most_stages=20,
             root_levels=4,
             slow=0.85,
+            far_extent=1e9,
         )
 
 
@@ -124,6 +129,7 @@ DEFAULT = Parameters()
 # How to switch off each part that the search could do without. A benchmark shows what each is worth.
 PARTS: dict[str, dict[str, object]] = {
     "a tree for each period": {"period_trees": False},
+    "bisection between policies": {"far_extent": 1e9},
     "local search": {"local_search": False},
     "dives from other seeds": {"dive_noise": 0.0},
     "sizing by LP": {"polish_work": 0.0},

@@ -16,6 +16,7 @@ import numpy as np
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.quantile import stored
+from hpcdro.methods.quantile.heuristics.bisection import Bisection
 from hpcdro.methods.quantile.heuristics.diving import dive
 from hpcdro.methods.quantile.heuristics.networks import designed
 from hpcdro.methods.quantile.heuristics.planner import Planner
@@ -28,6 +29,7 @@ from hpcdro.methods.quantile.lagrangian.forests import Forest, Part
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.methods.quantile.tasks import Task, finished, run_round
+from hpcdro.model.arrays import Array
 from hpcdro.proof.evidence import Evidence
 from hpcdro.search.tree import dealt
 from hpcdro.solvers import stopping
@@ -88,22 +90,26 @@ class PriceSearch:
     def _refine(self) -> Generator[float, None, Ascent]:
         """Ascents and plans take turns: a plan's worst case is the next policy. Returns the best ascent."""
         bounds, parameters, planner = self._space.bounds, self._parameters, self._planner
-        best = ascent = yield from self._ascend(self.root, parameters.cold_smoothing)
-        gap = math.inf
+        best = ascent = yield from self._ascend(
+            self.root, parameters.cold_smoothing, parameters.cold_coarseness
+        )
+        gap, between, bisection = math.inf, None, Bisection(parameters)
         while True:
-            candidate = yield from self._at_root(self._candidate(ascent))
+            candidate = yield from self._at_root(self._candidate(ascent, between))
             sized = yield from self._size(candidate, min(self.level, parameters.root_levels - 1))
-            self.level += 1
             self._tried_policy = sized
             start = sized.applied(best.layout, best.warm_start) if sized else ascent.warm_start
             ascent = yield from self._ascend(start, parameters.root_smoothing)
             best = ascent if self.root.policy is ascent.policy else best
+            if sized and (between := bisection.between(sized.schedule, ascent)) is not None:
+                continue
+            self.level, between = self.level + 1, None
             gap, before = bounds.upper - bounds.lower, gap
             if planner.best and (self.level >= parameters.root_levels or gap > parameters.slow * before):
                 return best
 
-    def _candidate(self, ascent: Ascent) -> Generator[float, None, Candidate]:
-        """A schedule near the ascent's. A run that resumes first takes that of its best plan."""
+    def _candidate(self, ascent: Ascent, schedule: Array | None) -> Generator[float, None, Candidate]:
+        """This schedule, or one near the ascent's. A run that resumes first takes that of its best plan."""
         prepared, decision, start = self._prepared, self._space.bounds.decision, ascent.warm_start
         if self._earlier and decision and not self._planner.best:
             return Candidate(
@@ -111,8 +117,10 @@ class PriceSearch:
             )
         if prepared.problem.pipelines:
             return (yield from designed(prepared, start))
-        start = yield from dive(prepared, ascent.node_bounds, start, self._gap)
-        candidate, work = estimated(prepared, start.schedule, start, self._gap)
+        if schedule is None:
+            start = yield from dive(prepared, ascent.node_bounds, start, self._gap)
+            schedule = start.schedule
+        candidate, work = estimated(prepared, schedule, start, self._gap)
         yield work
         return candidate
 
@@ -124,10 +132,12 @@ class PriceSearch:
             except StopIteration as end:
                 return end.value
 
-    def _ascend(self, start: WarmStart, smoothing: float) -> Generator[float, None, Ascent]:
+    def _ascend(
+        self, start: WarmStart, smoothing: float, coarseness: float = 1.0
+    ) -> Generator[float, None, Ascent]:
         """On all plans. It becomes the root if its bound is the best."""
         ascent, told, proved = Ascent(self._prepared.layout(), self._prepared.states.widest, start), 0.0, 0.0
-        for _ in ascent.stages(smoothing, self._gap, min(self.level, 3)):
+        for _ in ascent.stages(smoothing, coarseness * self._gap, min(self.level, 3)):
             self._space.work.phase = "refine"
             if ascent.work > proved + 0.5:
                 proved = ascent.work

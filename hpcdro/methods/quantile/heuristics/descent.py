@@ -159,10 +159,14 @@ class Descent:
         )
         spread = np.sqrt(self._rent_square) + self._parameters.least_stiffness * self.prepared.spread[:, None]
         stiffness, open_ = spread / (rate * (usable + self._small)), self.start.open.astype(float)
+        # A target can make capacity better than free. Its price must then be able to fall below zero.
+        floor = 100 * self.prepared.spread[:, None] * open_ * (links.on_added < 0).any()
         for _ in range(_LINK_ROUNDS if len(self.link) else 1):
-            self.capacity_dual = ahead.copy()
+            self.capacity_dual = ahead + floor
             cost = problem.capacity_cost + np.tensordot(self.link, links.on_added, 1)
+            cost += (problem.output * floor).sum(axis=1)
             self._response.settle(open_, usable, stiffness, cost, self.capacity_dual, self.room)
+            self.capacity_dual -= floor
             self.added = self._response.added.copy()
             if len(self.link):
                 slack = links.slack(openings(self.start.open), self.added)

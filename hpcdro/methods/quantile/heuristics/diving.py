@@ -32,7 +32,7 @@ def dive(
         if is_empty(node_bounds):
             break
         ascent = Ascent(prepared.layout(), node_bounds, start).run(
-            prepared.parameters.node_smoothing / 2, 10 * gap
+            prepared.parameters.node_smoothing / 2, prepared.parameters.dive_coarseness * gap
         )
         start = ascent.warm_start
         yield ascent.work

@@ -73,16 +73,15 @@ class Ascent:
     def work(self) -> float:
         """So far, with setting up and a proof."""
         _, arcs, steps = self._vectors.counts.tolist()
-        pairs, length = self.layout.places.delivered.size, len(self._vectors.point)
-        carried = self.layout.places.carriers.toll.size * self.layout.places.mean.shape[1]
-        return (
-            5e-4
-            + steps * 3e-8 * carried
-            + steps * (5e-6 + 6e-9 * length)
-            + 7e-9 * arcs
-            + self._stages * (5e-5 + 4e-9 * pairs)
-            + 2e-8 * pairs
+        places = self.layout.places
+        carried, pairs = places.carriers.toll.size * places.mean.shape[1], places.delivered.size
+        step = (
+            5e-6
+            + 6e-9 * self.layout.length
+            + 3e-8 * carried
+            + 1e-8 * self.duals.copy.size * self._market.free.mean()
         )
+        return float(5e-4 + steps * step + 7e-9 * arcs + self._stages * (5e-5 + 4e-9 * pairs) + 2e-8 * pairs)
 
     def stages(self, first: float, gap: float, level: int = 0, cutoff: float = math.inf) -> Iterator[None]:
         """From the `first` smoothing to one that suits the `gap`, in money. It ends at the `cutoff`."""
