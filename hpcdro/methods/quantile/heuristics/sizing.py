@@ -152,6 +152,7 @@ class _Sizing:
         decision = nearest_decision(problem, self._solver, start.open, added, start.triggers)
         if decision is None:
             return None
+        decision = problem.without_empty_pipelines(decision)
         parts = zip(
             self._descent.passes, problem.periods, problem.usable(decision), decision.triggers, strict=True
         )
