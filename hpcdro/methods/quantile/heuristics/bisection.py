@@ -23,7 +23,7 @@ class Bisection:
         ] = {}  # where they led, and the states' reduced costs there
 
     def between(self, made_for: Array, root: Ascent) -> Array | None:
-        """The schedule for the next policy, while the root strays far from that which its own was made for."""
+        """The schedule for the next policy, while the root strays far from the one its own was made for."""
         extent, reached, parameters = float(made_for.sum()), root.warm_start.reached, self._parameters
         if abs(reached.sum() - extent) < parameters.far_extent * extent + len(reached):
             return None
