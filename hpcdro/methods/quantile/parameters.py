@@ -27,8 +27,10 @@ class Parameters:
     stage_steps: int = 9
     cooling: float = 0.45  # of the smoothing, from stage to stage
     cold_smoothing: float = 0.06
-    cold_coarseness: float = 1.0  # the first policy is a guess, so its ascent may stop as for this many gaps
+    coarseness: float = 4.0  # a new policy is first tried as if the gap were so many times wider
+    hopeful: float = 0.4  # of the gap: a policy that then falls short by more is not tried finely
     dive_coarseness: float = 10.0
+    finer: float = 0.6  # the root's ascent goes on once the gap has shrunk to this share
     root_smoothing: float = 0.01
     node_smoothing: float = 0.004
     accuracy: float = 0.1  # of the gap, over all that is sold: the last smoothing
@@ -49,6 +51,7 @@ class Parameters:
     warm_start_bytes: float = 2e8  # nodes beyond these start from the root's duals
 
     # Plans.
+    good_start: float = 0.02  # a first plan within this gap is sized in place of a dive
     dive_share: float = 0.3  # of the fractional sites, settled in one go
     dive_least: float = 0.02  # of all sites, likewise, or the last few would take most of a large dive
     dive_noise: float = 0.15  # on how often a site is taken, in the dives that look for other plans
@@ -62,7 +65,7 @@ class Parameters:
 
     # Sizing by descent. A rate is the share by which a site's size changes in a step.
     descent_steps: int = 24
-    first_rate: float = 0.08
+    first_rate: float = 0.16
     last_rate: float = 0.003
     chance_rate: float = 0.5  # in log-odds, at a rate of 1%; chances must move faster than sizes
     chance_power: float = 0.7  # how that follows the rate

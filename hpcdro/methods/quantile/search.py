@@ -36,6 +36,7 @@ from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 
 T = TypeVar("T")
+_GREATEST_GAP = 0.01  # of all that is sold
 
 
 class PriceSearch:
@@ -79,7 +80,7 @@ class PriceSearch:
     def _gap(self) -> float:
         """In money. Early bounds are so far apart that they would leave the ascents too coarse."""
         bounds = self._space.bounds
-        return min(bounds.upper - bounds.lower, 0.01 * self._prepared.layout().sales)
+        return min(bounds.upper - bounds.lower, _GREATEST_GAP * self._prepared.layout().sales)
 
     def _run(self) -> Iterator[float]:
         root = yield from self._refine()
@@ -90,14 +91,13 @@ class PriceSearch:
     def _refine(self) -> Generator[float, None, Ascent]:
         """Ascents and plans take turns: a plan's worst case is the next policy. Returns the best ascent."""
         bounds, parameters, planner = self._space.bounds, self._parameters, self._planner
-        best = ascent = yield from self._ascend(
-            self.root, parameters.cold_smoothing, parameters.cold_coarseness
-        )
+        best = ascent = yield from self._ascend(self.root, parameters.cold_smoothing)
         gap, between, bisection = math.inf, None, Bisection(parameters)
         while True:
             candidate = yield from self._at_root(self._candidate(ascent, between))
             sized = yield from self._size(candidate, min(self.level, parameters.root_levels - 1))
             self._tried_policy = sized
+            yield from self._sharpen(best)
             start = sized.applied(best.layout, best.warm_start) if sized else ascent.warm_start
             ascent = yield from self._ascend(start, parameters.root_smoothing)
             best = ascent if self.root.policy is ascent.policy else best
@@ -109,12 +109,13 @@ class PriceSearch:
                 return best
 
     def _candidate(self, ascent: Ascent, schedule: Array | None) -> Generator[float, None, Candidate]:
-        """This schedule, or one near the ascent's. A run that resumes first takes that of its best plan."""
-        prepared, decision, start = self._prepared, self._space.bounds.decision, ascent.warm_start
-        if self._earlier and decision and not self._planner.best:
-            return Candidate(
-                prepared.states.schedule(decision), replace(start, added=decision.added), -math.inf
-            )
+        """This schedule, or one near the ascent's. A good plan that is at hand comes first."""
+        prepared, bounds, start = self._prepared, self._space.bounds, ascent.warm_start
+        good = self._earlier or bounds.gap < self._parameters.good_start
+        if good and (decision := bounds.decision) and not self._planner.best:
+            schedule = prepared.states.schedule(decision)
+            if prepared.problem.pipelines:
+                return Candidate(schedule, replace(start, added=decision.added), -math.inf)
         if prepared.problem.pipelines:
             return (yield from designed(prepared, start))
         if schedule is None:
@@ -132,12 +133,30 @@ class PriceSearch:
             except StopIteration as end:
                 return end.value
 
-    def _ascend(
-        self, start: WarmStart, smoothing: float, coarseness: float = 1.0
-    ) -> Generator[float, None, Ascent]:
-        """On all plans. It becomes the root if its bound is the best."""
-        ascent, told, proved = Ascent(self._prepared.layout(), self._prepared.states.widest, start), 0.0, 0.0
-        for _ in ascent.stages(smoothing, coarseness * self._gap, min(self.level, 3)):
+    def _ascend(self, start: WarmStart, smoothing: float) -> Generator[float, None, Ascent]:
+        """On all plans: coarsely, and finely only if its policy may be the best."""
+        ascent, parameters = (
+            Ascent(self._prepared.layout(), self._prepared.states.widest, start),
+            self._parameters,
+        )
+        bound = yield from self._raise(ascent, smoothing, parameters.coarseness * self._gap, 0)
+        if self._planner.best and bound > self._root_bound - parameters.hopeful * self._gap:
+            yield from self._raise(ascent, ascent.smoothing, self._gap, min(self.level, 3))
+        yield from self._sharpen(ascent)
+        return ascent
+
+    def _sharpen(self, ascent: Ascent) -> Iterator[float]:
+        """Goes on with the best ascent, if the gap has shrunk far below the one that it was to suit."""
+        cap = _GREATEST_GAP * ascent.layout.sales
+        while ascent.policy is self.root.policy and self._gap < self._parameters.finer * min(ascent.gap, cap):
+            yield from self._raise(ascent, ascent.smoothing, self._gap, min(self.level, 3))
+
+    def _raise(
+        self, ascent: Ascent, smoothing: float, gap: float, level: int
+    ) -> Generator[float, None, float]:
+        """It becomes the root if its bound is the best."""
+        told = proved = ascent.work
+        for _ in ascent.stages(smoothing, gap, level):
             self._space.work.phase = "refine"
             if ascent.work > proved + 0.5:
                 proved = ascent.work
@@ -147,7 +166,8 @@ class PriceSearch:
         bound = self._prove_by(ascent)
         if bound > self._root_bound:
             self.root, self._root_bound = ascent.warm_start, bound
-        return ascent
+        yield 0.0
+        return bound
 
     def _prove_by(self, root: Ascent) -> float:
         bound = root.proof().bound

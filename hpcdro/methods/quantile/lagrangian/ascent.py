@@ -49,6 +49,7 @@ class Ascent:
         self._limit_steps()
         self._primal = Primal.of(start.chosen, start.size, start.added, places)
         self._stages = 0
+        self.smoothing = self.gap = math.inf  # of the latest stage, and the gap that it was to suit
 
     def _limit_steps(self) -> None:
         layout, longest = self.layout, self.layout.duals(self._vectors.longest)
@@ -85,9 +86,10 @@ class Ascent:
 
     def stages(self, first: float, gap: float, level: int = 0, cutoff: float = math.inf) -> Iterator[None]:
         """From the `first` smoothing to one that suits the `gap`, in money. It ends at the `cutoff`."""
-        parameters = self.layout.parameters
+        parameters, self.gap = self.layout.parameters, gap
         finest = max(parameters.accuracy * gap / self.layout.sales / 1.5**level, parameters.finest_smoothing)
-        smoothing, repeats = max(first, finest := min(finest, first / 4)), 0
+        finest = min(finest, first / 4 if self._stages == 0 else first)
+        smoothing, repeats = first, 0
         for _ in range(parameters.most_stages * (1 + level)):
             if self.value >= cutoff:
                 return
@@ -135,7 +137,7 @@ class Ascent:
             self._market, layout.building, smoothing, self.duals, primal, self._gradient, self._curvature,
             self._vectors, float(level), steps, parameters.arc_reach, 1e-8 * layout.sales,
         )  # fmt: skip
-        self._stages += 1
+        self._stages, self.smoothing = self._stages + 1, level
         self.value = after + layout.stacked.problem.fixed_cost * layout.whole
         moved, settled = (
             layout.duals(np.abs(self._vectors.point - start)),
