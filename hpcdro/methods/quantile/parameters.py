@@ -87,6 +87,7 @@ class Parameters:
     candidate_breaks: int = 40
     neighbourhood: float = 0.15  # of the greatest gain: a policy should also suit plans this far away
     inherited_breaks: int = 3
+    blend: float = 0.3  # the share of another policy, in a blend with the best
     far_extent: float = 0.2  # a root that strays so far from the plan of its policy starts a bisection
     narrow_extent: float = 0.1  # which ends at this
     far_break: float = 0.05  # an earlier break is kept if no new one is within twice this share of it
@@ -133,6 +134,7 @@ DEFAULT = Parameters()
 PARTS: dict[str, dict[str, object]] = {
     "a tree for each period": {"period_trees": False},
     "bisection between policies": {"far_extent": 1e9},
+    "blends of policies": {"blend": 0.0},
     "local search": {"local_search": False},
     "dives from other seeds": {"dive_noise": 0.0},
     "sizing by LP": {"polish_work": 0.0},

@@ -20,7 +20,7 @@ from hpcdro.methods.quantile.heuristics.bisection import Bisection
 from hpcdro.methods.quantile.heuristics.diving import dive
 from hpcdro.methods.quantile.heuristics.networks import designed
 from hpcdro.methods.quantile.heuristics.planner import Planner
-from hpcdro.methods.quantile.heuristics.policies import newsvendor
+from hpcdro.methods.quantile.heuristics.policies import blended, newsvendor
 from hpcdro.methods.quantile.heuristics.sizing import Candidate, Sized, estimated, size
 from hpcdro.methods.quantile.lagrangian import forests
 from hpcdro.methods.quantile.lagrangian.ascent import Ascent
@@ -100,9 +100,13 @@ class PriceSearch:
             yield from self._sharpen(best)
             start = sized.applied(best.layout, best.warm_start) if sized else ascent.warm_start
             ascent = yield from self._ascend(start, parameters.root_smoothing)
-            best = ascent if self.root.policy is ascent.policy else best
+            best, other = (ascent, best) if self.root.policy is ascent.policy else (best, ascent)
             if sized and (between := bisection.between(sized.schedule, ascent)) is not None:
                 continue
+            if self.level and parameters.blend:
+                start = blended(self._prepared, best.warm_start, other.warm_start)
+                blend = yield from self._ascend(start, parameters.root_smoothing)
+                best = ascent = blend if self.root.policy is blend.policy else best
             self.level, between = self.level + 1, None
             gap, before = bounds.upper - bounds.lower, gap
             if planner.best and (self.level >= parameters.root_levels or gap > parameters.slow * before):
@@ -216,7 +220,10 @@ class PriceSearch:
             work = max(work, tasks[0].work)
         if planner.best is not self._tried_policy:
             self._tried_policy = planner.best
-            tasks.append(self._root_task())
+            assert planner.best is not None
+            tasks.append(self._root_task(planner.best.applied(self._prepared.layout(), self.root)))
+            if parameters.blend:
+                tasks.append(self._root_task(blended(self._prepared, self.root, planner.best.start)))
         tasks += planner.tasks(planner.share * work, self.root)
         forest = self._forest()
         branching = self._tree_tasks(forest, work * (1 - planner.share))
@@ -283,10 +290,8 @@ class PriceSearch:
         arguments = self._prepared, space.solver, space.bounds.copy(), node, level
         return Task(_renewed, arguments, absorb, self._planner.sizing_work(level))
 
-    def _root_task(self) -> Task:
-        """Tries the best plan's policy on all plans."""
-        assert self._planner.best is not None
-        start = self._planner.best.applied(self._prepared.layout(), self.root)
+    def _root_task(self, start: WarmStart) -> Task:
+        """Tries another policy on all plans."""
 
         def absorb(start: WarmStart) -> None:
             gained = self._space.bounds.lower - self._root_bound

@@ -7,6 +7,7 @@ import numpy as np
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import level_costs
 from hpcdro.methods.quantile.heuristics.descent import Descent
+from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.parameters import Parameters
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
@@ -133,6 +134,28 @@ def learned(descent: Descent, earlier: Policy, tolerance: float, exact: Array | 
         inside = ~np.any(_at_edges(descent, exact), axis=0) * descent.prepared.periods.width
         breaks = [_with_common(*each) for each in zip(breaks, target, inside, strict=True)]
     return Policy.nearest(target, breaks)
+
+
+def blended(prepared: Prepared, root: WarmStart, other: WarmStart) -> WarmStart:
+    """The root, with its chances moved towards the other's. Each policy covers plans that the other flatters."""
+    share, states, mine, theirs = prepared.parameters.blend, prepared.states, root.policy, other.policy
+    reached = (1 - share) * root.reached + share * other.reached
+    band = prepared.stacked.chances(
+        prepared.stacked.gain(reached[:, states.trigger_site, states.trigger_state - 1])
+    )
+    step = np.clip(theirs.target, *band) - np.clip(mine.target, *band)
+    target = np.where(np.abs(step) < 1e-9, mine.target, np.clip(mine.target, *band) + share * step)
+    common = np.quantile(np.clip(target, *band), np.linspace(0, 1, SLICES // 2 + 1), axis=1).T
+    breaks = [_thinned(np.unique(each.round(6))) for each in np.hstack([mine.breaks, theirs.breaks, common])]
+    return root.under(prepared.layout(), Policy.nearest(target, breaks))
+
+
+def _thinned(breaks: Array) -> Array:
+    """To as many as a policy holds, by joining the thinnest slices."""
+    while len(breaks) > SLICES + 1:
+        widths = np.diff(breaks)
+        breaks = np.delete(breaks, 1 + np.argmin(widths[:-1] * widths[1:]))
+    return breaks
 
 
 def _with_common(breaks: Array, target: Array, weight: Array) -> Array:
