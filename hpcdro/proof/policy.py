@@ -112,6 +112,8 @@ def _cut(
                     lots[t, j, 0, k], lots[t, j, 1, k] = share * low[t, j] + filled, grown
                     start[t, j, k], length[t, j, k] = gain, grown
                     gain += grown
-            rest = free_gain[t, j] - gain
+            start[t, j, AFTER], length[t, j, AFTER] = gain, free_gain[t, j] - gain
             # What rounding leaves over is no piece; the bound allows for it.
-            start[t, j, AFTER], length[t, j, AFTER] = gain, rest * (rest > 1e-14 * (least_mean[t, j] + gain))
+            for piece in range(PIECES):
+                if length[t, j, piece] <= 3e-14 * (least_mean[t, j] + free_gain[t, j]):
+                    length[t, j, piece] = 0.0
