@@ -65,7 +65,7 @@ class Parameters:
 
     # Sizing by descent. A rate is the share by which a site's size changes in a step.
     descent_steps: int = 24
-    first_rate: float = 0.16
+    first_rate: float = 0.11
     last_rate: float = 0.003
     chance_rate: float = 0.5  # in log-odds, at a rate of 1%; chances must move faster than sizes
     chance_power: float = 0.7  # how that follows the rate
@@ -79,7 +79,7 @@ class Parameters:
     negligible: float = 0.005  # of that small size: a plant that nobody would build
     slack: float = 4.0  # an exact value gains about so many times the slack that the passes show
     worth_valuing: float = 0.08  # of the gap, that it must promise
-    polish_work: float = 0.08  # for an LP that finishes a promising plan, at the first level; 0 for none
+    polish_work: float = 0.05  # for an LP that finishes a promising plan, at the first level; 0 for none
     nearest_sites: int = 7  # that may serve a customer in that LP
     shared_pass: float = 0.004  # passes that take less do not repay their journeys to the workers
 

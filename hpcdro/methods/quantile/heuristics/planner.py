@@ -91,12 +91,10 @@ class Planner:
             if self.levels.get(current.schedule.tobytes(), -1) < best.level:
                 return current, best.level
         slack = best.value - best.estimate
-        affordable = (
-            self.sizing_work(best.level + 1) < 0.3 * work_so_far and best.level < self._parameters.top_level
-        )
-        if affordable and not self._exhausted and slack > 0.1 * self._gap:
-            self._exhausted = True
-            return best, best.level + 1
+        level = self.levels[best.schedule.tobytes()] + 1
+        affordable = self.sizing_work(level) < (0.06 if self._exhausted else 0.3) * work_so_far
+        if affordable and level <= self._parameters.top_level and slack > 0.1 * self._gap:
+            return best, level
         return None
 
     def sizing_task(self, candidate: Candidate, level: int) -> Task:

@@ -137,7 +137,7 @@ def learned(descent: Descent, earlier: Policy, tolerance: float, exact: Array | 
 
 
 def blended(prepared: Prepared, root: WarmStart, other: WarmStart) -> WarmStart:
-    """The root, with its chances moved towards the other's. Each policy covers plans that the other flatters."""
+    """The root, with its chances moved towards the other's. Each covers plans that the other flatters."""
     share, states, mine, theirs = prepared.parameters.blend, prepared.states, root.policy, other.policy
     reached = (1 - share) * root.reached + share * other.reached
     band = prepared.stacked.chances(

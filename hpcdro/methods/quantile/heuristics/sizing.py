@@ -184,7 +184,7 @@ class _Sizing:
             np.minimum(self._descent.start.open.sum(axis=1), parameters.nearest_sites)
             * policy.wanted.shape[1]
         )
-        work = 3e-5 * float(arcs @ (policy.width > 0).sum(axis=1))
+        work = 1.2e-5 * float(arcs @ (policy.width > 0).sum(axis=1))
         affordable = work < parameters.polish_work * 2 ** min(self._level, 3)
         if self._best is None or not affordable or self.value > upper + _PROMISING * abs(upper):
             return policy
