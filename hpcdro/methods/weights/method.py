@@ -22,7 +22,7 @@ from hpcdro.search.tree import Tree, dealt
 from hpcdro.solvers import stopping
 
 _FIRST_WORK = 0.05  # turns double from here, so that there are early bounds, and nodes for all workers
-_MOST_WORK = 1.0
+_MOST_WORK = 4.0  # each turn builds its LPs anew
 _MOST_NODES = 1000  # that a worker is dealt
 
 
