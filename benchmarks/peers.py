@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from measuring import Lab, Problem, Rows, outcome
@@ -14,6 +15,7 @@ _CERTAIN = (Problem("heavenn"), IBERIA, BENELUX, Problem("region:100x300:1"))
 _GAP, _LIMIT = 0.001, 10  # seconds; in full, eight times that
 # The optima of capa by its sites' capacity, from J. E. Beasley's OR-Library.
 _CAPA = {8000: 19240822.449, 10000: 18438046.543, 12000: 17765201.949, 14000: 17160439.012}
+_SMALL = (41, 63, 92, 111, 124, 134)
 _PROHIBITIVE = 10_000.0  # the cost of an import
 _EARLY = 5  # seconds
 
@@ -78,3 +80,15 @@ def orlib(lab: Lab) -> Rows:
                 cells += [plan, outcome([run], lab.second)]
             near = [f"{when / lab.second:.1f} s" for when, cost in ours["plans"] if cost <= 1.01 * optimum]
             yield f"{capacity:,}", near[0] if near else "*never*", *cells
+
+
+def fine_gaps(lab: Lab) -> Rows:
+    """Neither method should take more than twice as long as HiGHS."""
+    yield "to a gap of 10⁻⁶", "hpcdro", "`--method deterministic`", "HiGHS on the MILP"
+    for case in (case for name in _SMALL for case in lab.cases(Problem(f"orlib/cap{name}.txt"))):
+        instance = _warehouses(case.source, 0)
+        problem = lab.stored(instance)
+        ours = [problem, replace(problem, options={"method": "deterministic"})]
+        runs = [*(lab.solve(each, 1e-6, _LIMIT) for each in ours), lab.highs(instance, 1e-6, _LIMIT)]
+        lab.check(problem.name, runs[-1]["lower_bound"], runs[-1]["objective"])
+        yield f"`{Path(case.source).stem}`", *(f"{run['seconds']:.2f} s" for run in runs)

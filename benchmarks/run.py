@@ -2,7 +2,7 @@
 
 Run it on a machine that is doing nothing else. Without names, it runs the suites that take about
 15 minutes together: targets, ranks, milp, orlib, paper, grid, pipelines, certificates, parts and against.
-The others are rules, lists and budget_sets.
+The others are fine_gaps, rules, lists and budget_sets.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from lists import lists
 from measuring import HERE, Lab, Rows
 from paper import grid, paper
 from parts import parts
-from peers import milp, orlib
+from peers import fine_gaps, milp, orlib
 from pipelines import pipelines
 from rules import rules
 from sharing import ranks
@@ -33,7 +33,7 @@ import hpcdro
 
 USUAL = (targets, ranks, milp, orlib, paper, grid, pipelines, certificates, parts, against)
 SUITES: dict[str, Callable[[Lab], Rows]] = {
-    suite.__name__: suite for suite in (*USUAL, rules, lists, budget_sets)
+    suite.__name__: suite for suite in (*USUAL, fine_gaps, rules, lists, budget_sets)
 }
 PAGE = HERE.parent / "docs" / "performance.md"
 
