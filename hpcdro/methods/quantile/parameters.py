@@ -93,11 +93,11 @@ class Parameters:
     far_break: float = 0.05  # an earlier break is kept if no new one is within twice this share of it
 
     # The search.
-    root_levels: int = 3  # the root is refined at most this far before it branches
+    root_levels: int = 2  # the root is refined at most this far before it branches
     slow: float = 0.7  # a level that leaves this much of the gap has done little
     top_level: int = 7
-    round_share: float = 0.3  # of the work so far, for the next round
-    round_work: tuple[float, float] = (0.04, 2.0)  # its least and most
+    round_share: float = 0.1  # of the work so far, for the next round
+    round_work: tuple[float, float] = (0.06, 1.5)  # its least and most
     task_work: float = 0.04  # less does not repay a journey
     most_tasks: int = 24  # in a round, unless there are more workers
 
@@ -122,7 +122,7 @@ class Parameters:
             far_travel=1e9,
             repeats=3,
             most_stages=20,
-            root_levels=4,
+            root_levels=3,
             slow=0.85,
             far_extent=1e9,
         )

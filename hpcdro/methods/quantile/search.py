@@ -44,7 +44,7 @@ class PriceSearch:
         """It goes on from the `earlier` state of a checkpoint."""
         self._space, self._prepared, self._parameters = space, prepared, prepared.parameters
         self._planner = Planner(space, prepared)
-        self.work = 0.0
+        self.work = self._others = 0.0  # in all, and in the last round but for the planner's
         self.level = 0  # of the root's refinement
         self.root = WarmStart.cold(prepared.layout(), *newsvendor(prepared))
         self._root_bound = -math.inf
@@ -224,12 +224,16 @@ class PriceSearch:
             tasks.append(self._root_task(planner.best.applied(self._prepared.layout(), self.root)))
             if parameters.blend:
                 tasks.append(self._root_task(blended(self._prepared, self.root, planner.best.start)))
-        tasks += planner.tasks(planner.share * work, self.root)
+        # Tasks overrun, so plans get their share of what the others really took.
+        planning = planner.tasks(
+            max(planner.share * work, planner.share / (1 - planner.share) * self._others), self.root
+        )
         forest = self._forest()
         branching = self._tree_tasks(forest, work * (1 - planner.share))
         self._space.work.phase = "branch"
-        works = run_round(self._space, tasks + branching)
-        forest.note(sum(works[len(tasks) :]))
+        works = run_round(self._space, planning + tasks + branching)
+        forest.note(sum(works[len(planning) + len(tasks) :]))
+        self._others = sum(works[len(planning) :])
         planner.step()
         self._tidy()
         yield sum(works) + 1e-3

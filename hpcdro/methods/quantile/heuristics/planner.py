@@ -129,7 +129,7 @@ class Planner:
         while self._dive_work > 10 * each:
             self._dives, self._dive_work = self._dives + 1, self._dive_work - 10 * each
             tasks.append(Task(_dived, (prepared, root, gap, self._dives), self.propose, 10 * each))
-        self.share = max(0.85 * self.share, self._parameters.least_plan_share)
+        self.share = max(0.9 * self.share, self._parameters.least_plan_share)
         return tasks
 
     def _network_tasks(self, work: float, root: WarmStart) -> list[Task]:

@@ -132,18 +132,14 @@ class Ascent:
             _log_odds(primal.size - least, most - least, small[..., None]),
             _log_odds(primal.added, layout.most_added, small),
         )
-        start = self._vectors.point.copy()
+        start = self._vectors.point[: layout.before_gas].copy()
         before, after = lbfgs.maximise(
             self._market, layout.building, smoothing, self.duals, primal, self._gradient, self._curvature,
             self._vectors, float(level), steps, parameters.arc_reach, 1e-8 * layout.sales,
         )  # fmt: skip
         self._stages, self.smoothing = self._stages + 1, level
         self.value = after + layout.stacked.problem.fixed_cost * layout.whole
-        moved, settled = (
-            layout.duals(np.abs(self._vectors.point - start)),
-            layout.duals(self._vectors.settled),
-        )
-        travel = sum(map(np.vdot, moved[:-3], settled[:-3]))
+        travel = np.abs(self._vectors.point[: len(start)] - start) @ self._vectors.settled[: len(start)]
         return after - before, float(travel) / (level * layout.sales)
 
     def hints(self) -> tuple[PeriodPrices, SitePrices]:

@@ -63,6 +63,7 @@ class Layout:
         )
         ends = list(itertools.accumulate(map(math.prod, self._shapes), initial=0))
         self._parts, self.length = [slice(*each) for each in itertools.pairwise(ends)], ends[-1]
+        self.before_gas = ends[Duals._fields.index("gas")]
         self.limits = np.full(self.length, -NEVER, np.float32), np.full(self.length, NEVER, np.float32)
         least, most = map(self.duals, self.limits)
         least.rent[:] = least.capacity[:] = least.room[:] = least.link[:] = 0
