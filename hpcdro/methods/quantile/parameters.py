@@ -29,16 +29,16 @@ class Parameters:
     cold_smoothing: float = 0.06
     coarseness: float = 4.0  # a new policy is first tried as if the gap were so many times wider
     hopeful: float = 0.4  # of the gap: a policy that then falls short by more is not tried finely
-    dive_coarseness: float = 10.0
+    dive_coarseness: float = 10.0  # likewise, for the ascents of a dive
     finer: float = 0.6  # the root's ascent goes on once the gap has shrunk to this share
     root_smoothing: float = 0.01
-    node_smoothing: float = 0.004
+    node_smoothing: float = 0.003
     accuracy: float = 0.1  # of the gap, over all that is sold: the last smoothing
     finest_smoothing: float = 4e-6  # single precision holds no less
-    settled: float = 0.004  # of the gap: a stage that gains more is repeated
+    settled: float = 0.007  # of the gap: a stage that gains more is repeated
     repeats: int = 2  # at most, at the first level
-    near_travel: float = 0.4  # in smoothings: a stage in which the duals travel further is always repeated
-    far_travel: float = 2.0  # beyond this the smoothing rises again
+    near_travel: float = 0.8  # in smoothings: a stage in which the duals travel further is always repeated
+    far_travel: float = 4.0  # beyond this the smoothing rises again
     hottest_smoothing: float = 0.06
     most_stages: int = 40  # at the first level
 
