@@ -46,6 +46,14 @@ def test_a_site_may_count_its_capacity_in_other_units(method, factor, monkeypatc
     assert_as(in_other_units(instance, 0, factor), instance, method, monkeypatch)
 
 
+@pytest.mark.parametrize("site", range(3))
+def test_a_yield_that_highs_would_drop_gives_no_false_bound(site):
+    instance = hpcdro.load("hard:3x2:1")
+    result = solve(in_other_units(instance, site, 1e-9), method="ccg+", gap=1e-4)
+    assert result.status == "optimal"
+    assert result.lower_bound == pytest.approx(solve(instance, gap=1e-6).objective, rel=2e-4)
+
+
 @pytest.mark.parametrize("seed", range(28))
 def test_a_prohibitive_cost_forbids(seed, monkeypatch):
     instance, key = replace(base(seed), must_open=None, capacity_target=None), COSTS[seed % 4]
