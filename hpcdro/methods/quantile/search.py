@@ -211,7 +211,7 @@ class PriceSearch:
     def _round(self) -> Iterator[float]:
         parameters, planner = self._parameters, self._planner
         work = float(np.clip(parameters.round_share * self.work, *parameters.round_work))
-        tasks = []
+        work, tasks = max(work, parameters.task_work * self._space.executor.workers), []
         if due := planner.sizing_due(self.work):
             if planner.sizing_work(due[1]) > parameters.round_work[1]:
                 yield from self._size(*due)

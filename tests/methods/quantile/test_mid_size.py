@@ -94,6 +94,6 @@ def test_sharing_the_periods_changes_no_figure(monkeypatch):
     steer(monkeypatch, shared_pass=0)
     solve(instance, observer=shared, gap=0.02)
     assert (
-        sum(len(step.tasks) for step in shared.records) > 100 > sum(len(step.tasks) for step in alone.records)
+        sum(len(step.tasks) for step in shared.records) > 50 > sum(len(step.tasks) for step in alone.records)
     )
     assert [step.gap for step in shared.records] == [step.gap for step in alone.records]
