@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdro.methods.quantile.lagrangian.arrays import NEVER
 from hpcdro.methods.quantile.lagrangian.ascent import Ascent
 from hpcdro.methods.quantile.lagrangian.layout import single
-from hpcdro.methods.quantile.lagrangian.smoothed import NEVER
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array

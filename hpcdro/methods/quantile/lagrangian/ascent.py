@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpcdro.methods.quantile.lagrangian import lbfgs
+from hpcdro.methods.quantile.lagrangian.arrays import NEVER, Market, Primal, Smoothing
 from hpcdro.methods.quantile.lagrangian.layout import Layout, single
-from hpcdro.methods.quantile.lagrangian.smoothed import NEVER, Market, Primal, Smoothing
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.model.arrays import Array
 from hpcdro.proof.evidence import Record

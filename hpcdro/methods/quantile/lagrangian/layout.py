@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from hpcdro.methods.quantile.lagrangian.arrays import NEVER, Building, Duals, Places
 from hpcdro.methods.quantile.lagrangian.piped import Carriers
-from hpcdro.methods.quantile.lagrangian.smoothed import NEVER, Building, Duals, Places
 from hpcdro.methods.quantile.parameters import Parameters
 from hpcdro.model.arrays import Array
 from hpcdro.proof.policy import PIECES

@@ -6,15 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcdro.methods.quantile.lagrangian.smoothed import (
-    Building,
-    Duals,
-    Market,
-    Primal,
-    Smoothing,
-    evaluate,
-    find_arcs,
-)
+from hpcdro.methods.quantile.lagrangian.arrays import Building, Duals, Market, Primal, Smoothing
+from hpcdro.methods.quantile.lagrangian.smoothed import evaluate, find_arcs
 from hpcdro.model.arrays import Array
 from hpcdro.solvers.compiled import vector_kernel
 
