@@ -64,8 +64,8 @@ class Parameters:
     network_work: float = 0.5  # at least, for a spell of local search on a network and the sizing after it
 
     # Sizing by descent. A rate is the share by which a site's size changes in a step.
-    descent_steps: int = 24
-    first_rate: float = 0.11
+    descent_steps: int = 40
+    first_rate: float = 0.2
     last_rate: float = 0.003
     chance_rate: float = 0.5  # in log-odds, at a rate of 1%; chances must move faster than sizes
     chance_power: float = 0.7  # how that follows the rate
@@ -93,8 +93,8 @@ class Parameters:
     far_break: float = 0.05  # an earlier break is kept if no new one is within twice this share of it
 
     # The search.
-    root_levels: int = 2  # the root is refined at most this far before it branches
-    slow: float = 0.7  # a level that leaves this much of the gap has done little
+    root_levels: tuple[int, int] = (3, 4)  # the root is refined at least and at most this far
+    slow: float = 0.8  # a level that leaves this much of the gap has done little
     top_level: int = 7
     round_share: float = 0.1  # of the work so far, for the next round
     round_work: tuple[float, float] = (0.06, 1.5)  # its least and most
@@ -122,7 +122,7 @@ class Parameters:
             far_travel=1e9,
             repeats=3,
             most_stages=20,
-            root_levels=3,
+            root_levels=(2, 3),
             slow=0.85,
             far_extent=1e9,
         )

@@ -95,7 +95,7 @@ class PriceSearch:
         gap, between, bisection = math.inf, None, Bisection(parameters)
         while True:
             candidate = yield from self._at_root(self._candidate(ascent, between))
-            sized = yield from self._size(candidate, min(self.level, parameters.root_levels - 1))
+            sized = yield from self._size(candidate, min(self.level, 2))
             self._tried_policy = sized
             yield from self._sharpen(best)
             start = sized.applied(best.layout, best.warm_start) if sized else ascent.warm_start
@@ -109,7 +109,7 @@ class PriceSearch:
                 best = ascent = blend if self.root.policy is blend.policy else best
             self.level, between = self.level + 1, None
             gap, before = bounds.upper - bounds.lower, gap
-            if planner.best and (self.level >= parameters.root_levels or gap > parameters.slow * before):
+            if planner.best and self.level >= parameters.root_levels[bool(gap <= parameters.slow * before)]:
                 return best
 
     def _candidate(self, ascent: Ascent, schedule: Array | None) -> Generator[float, None, Candidate]:

@@ -135,7 +135,7 @@ class Planner:
     def _network_tasks(self, work: float, root: WarmStart) -> list[Task]:
         """An ascent is too slow to judge a network, so the surrogate does."""
         assert self.best is not None
-        space, tasks, level = self._space, [], min(self.best.level, self._parameters.root_levels - 1)
+        space, tasks, level = self._space, [], min(self.best.level, 1)
         each = max(2 * self.sizing_work(level), self._parameters.network_work)
         self._dive_work += work * self._parameters.local_search
         while self._dive_work > each:
