@@ -20,6 +20,7 @@ from hpcdro.solvers.builder import Model
 from hpcdro.solvers.interface import Effort
 
 _SURE = 0.1  # a state that is taken or left less often is rounded
+_DEAR_SHORTAGE = 0.02  # of all that is sold
 
 
 def dive(
@@ -27,8 +28,15 @@ def dive(
 ) -> Generator[float, None, WarmStart]:
     """Yields its work as it goes. A `seed` other than 0 varies which sites count as sure."""
     random = np.random.default_rng(seed) if seed else None
-    while start.fractionality(node_bounds).max() > _SURE:
-        node_bounds = _narrowed(prepared, node_bounds, start, random)
+    while True:
+        if start.fractionality(node_bounds).max() > _SURE:
+            node_bounds = _narrowed(prepared, node_bounds, start, random)
+        elif needed := _needed(prepared, node_bounds, start):
+            node_bounds = np.array([np.maximum(node_bounds[0], start.schedule), node_bounds[1]])
+            node_bounds[0][needed] = 1
+            node_bounds = prepared.states.tightened(node_bounds)
+        else:
+            break
         if is_empty(node_bounds):
             break
         ascent = Ascent(prepared.layout(), node_bounds, start).run(
@@ -37,6 +45,18 @@ def dive(
         start = ascent.warm_start
         yield ascent.work
     return start
+
+
+def _needed(prepared: Prepared, node_bounds: Array, start: WarmStart) -> tuple[int, int] | None:
+    """A period and a site to open, if rounding would leave demand to a fallback far above its price."""
+    layout, periods, open_ = prepared.layout(), prepared.periods, start.schedule > 0
+    closed = ~open_ & (node_bounds[1] > 0) & (node_bounds[0] == 0)
+    short = periods.low.sum(axis=1) - (layout.usable[1].max(axis=2) * open_).sum(axis=1)
+    unpriced = (periods.imported - layout.duals(start.point).service[:, :, 0].max(axis=2)).min(axis=1)
+    loss = np.maximum(short, 0.0) * unpriced * closed.any(axis=1)
+    t = int(loss.argmax())
+    site = int(np.where(closed[t], start.reached[t, :, 0], -1.0).argmax())
+    return (t, site) if loss[t] > _DEAR_SHORTAGE * layout.sales else None
 
 
 def _narrowed(
