@@ -82,7 +82,7 @@ def test_a_finer_gap_takes_the_same_steps_and_then_more():
 def test_more_workers_than_periods_get_work():
     log = Log()
     solve_until(
-        lambda step: len(step.tasks) > 20, hpcdro.load("hard:14x3:3"), observer=log, workers=100, gap=1e-3
+        lambda step: len(step.tasks) > 20, hpcdro.load("hard:20x3:1"), observer=log, workers=100, gap=1e-6
     )
     assert max(len(step.tasks) for step in log.records) > 20
     assert {task.period for step in log.records for task in step.tasks} == {-1, 0, 1, 2}

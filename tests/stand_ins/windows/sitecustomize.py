@@ -49,7 +49,9 @@ def audit(event, words):
     for path in map(os.fsdecode, paths):
         if set(os.path.basename(path)) & set('<>:"|?*\\'):
             raise OSError(errno.EINVAL, "Invalid argument", path)
-        if event in ("os.rename", "os.remove") and is_open(path):
+        # On Windows itself, a file without a name is removed as it closes, not as it opens.
+        nameless = event == "os.remove" and sys._getframe(1).f_globals["__name__"] == "tempfile"
+        if event in ("os.rename", "os.remove") and is_open(path) and not nameless:
             raise PermissionError(errno.EACCES, "Access is denied", path)
 
 
