@@ -204,13 +204,22 @@ class Problem:
 
         It lays no pipeline that it need not.
         """
-        added = np.zeros_like(self.most_added)
+        wanted = np.zeros_like(self.most_added)
         for t, (p, demand) in enumerate(zip(self.periods, demands, strict=True)):
             own = p.delivered[p.makes]
-            wanted = np.bincount(own.argmin(axis=0), demand * (own < p.imported).any(axis=0), added.shape[1])
+            wanted[t] = np.bincount(
+                own.argmin(axis=0), demand * (own < p.imported).any(axis=0), wanted.shape[1]
+            )
+        open_ = np.ones_like(wanted) * (np.arange(wanted.shape[1]) < self.sources)
+        return self.decision(open_, self.additions_for(wanted))
+
+    def additions_for(self, usable: Array) -> Array:
+        """Each period adds what it lacks of this capacity (T x S), as far as it may."""
+        added = np.zeros_like(self.most_added)
+        for t, wanted in enumerate(usable):
             lacking = wanted - self.existing_output[t] - (added * self.output[:, t]).sum(axis=0)
             added[t] = np.clip(scaling.ratio(lacking, self.output[t, t], 0.0), 0.0, self.most_added[t])
-        return self.decision(np.ones_like(added) * (np.arange(added.shape[1]) < self.sources), added)
+        return added
 
     def decision(self, open_: Array, added: Array, triggers: Array | None = None) -> Decision:
         """These values, rounded and clipped to each site's own limits.

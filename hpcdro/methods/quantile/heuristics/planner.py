@@ -37,7 +37,6 @@ class Planner:
         self._walked: list[Move] = []
         self._better: list[tuple[Candidate, list[Move]]] = []  # found in this round
         self._proposed: list[Array] = []
-        self._waiting: list[Candidate] = []  # to be sized
         self._estimate_work, self._dive_work, self._dives = 0.0, 0.0, 0
         self._exhausted = False  # finer sizing of the best schedule gains little
         self.share = self._parameters.plan_share

@@ -41,10 +41,6 @@ class Response:
     def added(self) -> Array:
         return self._added.T
 
-    def over_life(self, dual: Array, room: Array) -> Array:
-        net = -self._problem.output * dual
-        return (net + self._problem.counted * room if self._walls else net).sum(axis=1)
-
     def settle(
         self, open_: Array, size: Array, stiffness: Array, cost: Array, dual: Array, room: Array
     ) -> None:

@@ -71,15 +71,7 @@ class Surrogate:
 
     def added(self, open_: Array) -> Array:
         """The additions that its flows need."""
-        problem, added = self.problem, np.zeros(open_.shape)
-        for t, flow in enumerate(self.flows(open_)):
-            lacking = (
-                flow.used / self._use[t]
-                - problem.existing_output[t]
-                - (added * problem.output[:, t]).sum(axis=0)
-            )
-            added[t] = np.clip(ratio(lacking, problem.output[t, t], 0.0), 0.0, problem.most_added[t])
-        return added
+        return self.problem.additions_for(np.array([flow.used for flow in self.flows(open_)]) / self._use)
 
     def limits(self, open_: Array) -> Array:
         """What each column can make or carry, in the mean."""
