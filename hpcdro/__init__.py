@@ -22,6 +22,7 @@ _HOMES = {
     "Difference": "analysis.comparison",
     "Evaluation": "analysis.evaluation",
     "Finding": "model.errors",
+    "Impact": "model.result",
     "InputError": "model.errors",
     "InputWarning": "inputs.messages",
     "Instance": "model.instance",
@@ -31,6 +32,7 @@ _HOMES = {
     "Pipelines": "model.pipelines",
     "Plan": "model.plan",
     "Result": "model.result",
+    "Rule": "model.rule",
     "Sampling": "analysis.draws",
     "SolverError": "model.errors",
     "Study": "batch.studies.study",
@@ -95,9 +97,11 @@ if TYPE_CHECKING:
     from hpcdro.model.options import Options as Options
     from hpcdro.model.pipelines import Pipelines as Pipelines
     from hpcdro.model.plan import Plan as Plan
+    from hpcdro.model.result import Impact as Impact
     from hpcdro.model.result import Iteration as Iteration
     from hpcdro.model.result import Result as Result
     from hpcdro.model.result import TaskTime as TaskTime
+    from hpcdro.model.rule import Rule as Rule
     from hpcdro.reports.reporting import report as report
     from hpcdro.storage.trace import Trace as Trace
     from hpcdro.storage.trace import read_trace as read_trace

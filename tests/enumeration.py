@@ -102,6 +102,12 @@ def _mean(instance, open_, ranges):
     return instance.demand_mean * (1 + growth)
 
 
+def _earned(instance):
+    if instance.co2_price is None:
+        return instance.revenue
+    return instance.revenue + instance.co2_avoided * instance.co2_price[:, None]
+
+
 def _serve(lp, instance, added, t, demand):
     """Terms of the cost of one second stage, before revenue."""
     by_road = [instance.site_transport_cost, instance.port_transport_cost, instance.hub_transport_cost]
@@ -121,18 +127,19 @@ def _serve(lp, instance, added, t, demand):
         if (penalty := _field(instance, "shortage_cost", np.inf, (t, j))) < np.inf:
             unserved = lp.variable()
             covering.append((unserved, -1))
-            terms.append((unserved, penalty + instance.revenue[t, j]))
+            terms.append((unserved, penalty + _earned(instance)[t, j]))
         lp.at_most(covering, -amount)
+        if instance.subsidy is not None:  # or it would pay to make more than is wanted
+            lp.at_most(_negated(covering), amount)
     for i in range(sites):
         existing, built = _running(instance, added, t, i)
         factor = _field(instance, "output_factor", 1, (t, i))
         made = [(y, -factor * share * instance.capacity_yield[s, i]) for s, (y, share) in enumerate(built)]
         old = factor * existing * _field(instance, "existing_yield", instance.capacity_yield[0, i], (t, i))
-        source(i, instance.production_cost[t, i], 0, made)
+        cost, subsidy = instance.production_cost[t, i], _field(instance, "subsidy", 0, (t, i))
+        source(i, cost - subsidy, 0, made)
         if old:
-            source(
-                i, _field(instance, "existing_production_cost", instance.production_cost[t, i], (t, i)), old
-            )
+            source(i, _field(instance, "existing_production_cost", cost, (t, i)) - subsidy, old)
     for port, cost in enumerate(instance.import_cost[t]):
         source(sites + port, cost, _field(instance, "import_limit", np.inf, (t, port)))
     pipes = instance.pipelines
@@ -147,6 +154,8 @@ def _serve(lp, instance, added, t, demand):
             lp.at_most([(gas, 1), *built], carries * _field(pipes, "existing_capacity", 0, (t, n)))
     for row in leaving:
         lp.at_most(row, 0)
+        if instance.subsidy is not None:
+            lp.at_most(_negated(row), 0)
     return terms
 
 
@@ -169,14 +178,15 @@ def _first_stage(lp, instance, open_, fixed):
         for i in range(len(instance.sites)):
             at = t, i
             span = (0, instance.capacity_limit[at] * open_[at]) if fixed is None else (fixed[at], fixed[at])
+            own = 1 - _field(instance, "capital_grant", 0, at)
             added[at] = lp.variable(
-                instance.capacity_cost[at] - _field(instance, "capacity_salvage", 0, at), *span
+                own * (instance.capacity_cost[at] - _field(instance, "capacity_salvage", 0, at)), *span
             )
             spending.append((added[at], instance.capacity_cost[at]))
             existing, terms = _running(instance, added, t, i)
             if open_[at] and not (t and open_[t - 1, i]) and not existing:
                 setup += instance.setup_cost[at]
-                lp.constant += instance.setup_cost[at] - _field(instance, "setup_salvage", 0, at)
+                lp.constant += own * (instance.setup_cost[at] - _field(instance, "setup_salvage", 0, at))
                 lp.at_most([(added[at], -1)], -_field(instance, "capacity_min", 0, at))
             upkeep = _field(instance, "upkeep_cost", 0, at)
             lp.constant += upkeep * existing
@@ -186,11 +196,12 @@ def _first_stage(lp, instance, open_, fixed):
             at, pipes = (t, len(instance.sites) + n), instance.pipelines
             span = (0, pipes.capacity_limit[t, n] * open_[at]) if fixed is None else (fixed[at], fixed[at])
             cost, existing = pipes.capacity_cost[t, n], _field(pipes, "existing_capacity", 0, (t, n))
-            added[at] = lp.variable(cost - _field(pipes, "capacity_salvage", 0, (t, n)), *span)
+            own = 1 - _field(pipes, "capital_grant", 0, (t, n))
+            added[at] = lp.variable(own * (cost - _field(pipes, "capacity_salvage", 0, (t, n))), *span)
             spending.append((added[at], cost))
             if open_[at] and not (t and open_[t - 1, at[1]]) and not existing:
                 setup += pipes.setup_cost[t, n]
-                lp.constant += pipes.setup_cost[t, n] - _field(pipes, "setup_salvage", 0, (t, n))
+                lp.constant += own * (pipes.setup_cost[t, n] - _field(pipes, "setup_salvage", 0, (t, n)))
             standing, upkeep = added[: t + 1, at[1]], _field(pipes, "upkeep_cost", 0, (t, n))
             lp.constant += upkeep * existing
             for column in standing:
@@ -202,7 +213,38 @@ def _first_stage(lp, instance, open_, fixed):
         lp.at_most(spending, _field(instance, "budget", np.inf, t) - setup)
         lp.at_most(spent, _field(instance, "cumulative_budget", np.inf, t) - setups)
         _limits(lp, instance, added, t)
+        _group_limits(lp, instance, open_, added, t)
+    _own_rules(lp, instance, open_, added)
     return added
+
+
+def _group_limits(lp, instance, open_, added, t):
+    for g, group in enumerate(dict.fromkeys(filter(None, instance.site_groups))):
+        sites = [i for i, each in enumerate(instance.site_groups) if each == group]
+        lp.at_most([], _field(instance, "group_open_max", np.inf, (t, g)) - open_[t, sites].sum())
+        lp.at_most([], open_[t, sites].sum() - _field(instance, "group_open_min", 0, (t, g)))
+        moments = [[_installed(instance, added, t, i) for i in sites]]
+        if _field(instance, "strict_limits", 0, t):
+            moments = [[_standing(instance, added, t, i, tick) for i in sites] for tick in _TICKS]
+        for stock in moments:
+            existing, terms = sum(size for size, _ in stock), [term for _, own in stock for term in own]
+            lp.at_most(terms, _field(instance, "group_capacity_max", np.inf, (t, g)) - existing + 1e-12)
+            lp.at_most(_negated(terms), existing - _field(instance, "group_capacity_target", 0, (t, g)))
+
+
+def _own_rules(lp, instance, open_, added):
+    sites = len(instance.sites)
+    for rule in instance.rules:
+        constant, terms = 0.0, []
+        for prefix, places in (("", slice(sites)), ("pipeline_", slice(sites, None))):
+            if (factors := getattr(rule, f"{prefix}open")) is not None:
+                constant += (factors * open_[:, places]).sum()
+            if (factors := getattr(rule, f"{prefix}capacity_added")) is not None:
+                terms += zip(added[:, places].ravel(), factors.ravel(), strict=True)
+        if rule.at_most is not None:
+            lp.at_most(terms, rule.at_most - constant + 1e-9)
+        if rule.at_least is not None:
+            lp.at_most(_negated(terms), constant - rule.at_least + 1e-9)
 
 
 def _allowed(instance, open_):
@@ -216,11 +258,14 @@ def _allowed(instance, open_):
     )
 
 
-def _value(instance, open_, ranges, fixed, certain):
+def _value(instance, open_, ranges, fixed, certain, kept=()):
     if not _allowed(instance, open_):
         return np.inf
     lp = _LP()
     added = _first_stage(lp, instance, open_, fixed)
+    for columns, sizes in zip(added, kept, strict=False):
+        for column, size in zip(columns, sizes, strict=True):
+            lp.bounds[column] = size, size
     if ranges is not None:
         for t, i in np.ndindex(ranges.shape):
             edges = [0, *instance.dependence.thresholds[t, i], np.inf]
@@ -245,7 +290,7 @@ def _value(instance, open_, ranges, fixed, certain):
             terms += zip(below, demand.ravel(), strict=True)
             for t, each in zip(periods, demand, strict=True):
                 terms += _serve(lp, instance, added, t, each)
-            lp.at_most(terms, (instance.revenue[periods] * demand).sum())
+            lp.at_most(terms, (_earned(instance)[periods] * demand).sum())
     return lp.solve()
 
 
@@ -258,23 +303,29 @@ def _range_choices(instance, open_):
     return [np.reshape(each, open_.shape) for each in itertools.product(*map(range, reachable.ravel()))]
 
 
+def _decisions(instance, plan):
+    if not instance.pipelines:
+        return plan.open, plan.capacity_added
+    return np.hstack([plan.open, plan.pipeline_open]), np.hstack(
+        [plan.capacity_added, plan.pipeline_capacity_added]
+    )
+
+
 def plan_value(instance, plan, certain=False):
     """Infinite if the plan breaks a rule."""
-    open_, added = plan.open, plan.capacity_added
-    if instance.pipelines:
-        open_, added = (
-            np.hstack([open_, plan.pipeline_open]),
-            np.hstack([added, plan.pipeline_capacity_added]),
-        )
+    open_, added = _decisions(instance, plan)
     return min(_value(instance, open_, ranges, added, certain) for ranges in _range_choices(instance, open_))
 
 
-def optimum(instance, certain=False):
-    """Infinite if no plan keeps the rules."""
+def optimum(instance, certain=False, keep=None, count=0):
+    """Infinite if no plan keeps the rules. The first `count` periods are those of the plan to `keep`."""
+    kept_open, kept = (each[:count] for each in _decisions(instance, keep)) if keep else ((), ())
     periods, sites = instance.setup_cost.shape
     best, pipelines = np.inf, len(instance.pipelines.names) if instance.pipelines else 0
     for starts in itertools.product(range(periods + 1), repeat=sites + pipelines):
         open_ = (np.arange(periods)[:, None] >= starts).astype(int)
+        if keep and (open_[:count] != kept_open).any():
+            continue
         for ranges in _range_choices(instance, open_) if _allowed(instance, open_) else ():
-            best = min(best, _value(instance, open_, ranges, None, certain))
+            best = min(best, _value(instance, open_, ranges, None, certain, kept))
     return best

@@ -7,6 +7,7 @@ import numpy as np
 from hpcdro.model.axes import AXES, axes_of
 from hpcdro.model.instance import Dependence, Instance
 from hpcdro.model.pipelines import Pipelines
+from hpcdro.model.rule import Rule
 
 DEPENDENCES = ("none", "location", "bounded location", "capacity", "bounded capacity")
 
@@ -213,6 +214,53 @@ def network(seed):
     elif seed % 4:
         instance = with_planning(instance, seed)
     return with_pipelines(instance, seed, count)
+
+
+def with_policy(instance, seed):
+    """Subsidies far above the cost of production among them, and grants of everything."""
+    random, shape = np.random.default_rng([seed, 23]), instance.setup_cost.shape
+    pipelines = instance.pipelines
+    return replace(
+        instance,
+        subsidy=random.uniform(0, random.choice([2, 25]), shape) * (random.random(shape) < 0.7),
+        capital_grant=random.choice([0, 0.3, 0.6, 1], shape),
+        co2_avoided=random.uniform(0, 2, instance.revenue.shape),
+        co2_price=random.uniform(0, 3, shape[0]),
+        pipelines=pipelines and replace(pipelines, capital_grant=random.choice([0, 0.5])),
+    )
+
+
+def with_rules(instance, seed):
+    """Limits on groups, and rules with coefficients of both signs. Some mixes leave no plan."""
+    random, (periods, sites) = np.random.default_rng([seed, 24]), instance.setup_cost.shape
+    size, shape = instance.demand_mean.sum(axis=1).mean(), (periods, 1 + (sites > 2))
+
+    def some(chance, values, otherwise=0.0):
+        return np.where(random.random(np.shape(values)) < chance, values, otherwise)
+
+    least = some(0.3, random.uniform(0, 0.5, shape) * size)
+    limits = {
+        "group_capacity_max": some(0.6, least + random.uniform(0.2, 0.8, shape) * size, np.inf),
+        "group_capacity_target": least,
+        "group_open_max": some(0.5, np.ones(shape), np.inf),
+        "group_open_min": some(0.3, np.ones(shape)),
+    }
+    rules = []
+    for n in range(random.integers(1, 3)):
+        terms = {}
+        for prefix, part in zip(("", "pipeline_"), instance.parts, strict=False):
+            each = part.setup_cost.shape
+            terms[f"{prefix}open"] = some(0.4, random.integers(-2, 3, each)) * size / 4
+            terms[f"{prefix}capacity_added"] = some(random.choice([0, 0.6]), random.uniform(-1, 1, each))
+        level = random.choice([0, 0.25, -0.25, 1.5]) * size
+        sides = [{"at_most": level}, {"at_least": level}, {"at_least": level, "at_most": level}]
+        rules.append(Rule(f"rule {n}", **terms, **sides[random.choice([0, 0, 1, 1, 2])]))
+    return replace(
+        instance,
+        site_groups=["north", "north", "south", ""][:sites],
+        rules=rules if seed % 3 else (),
+        **{key: values for key, values in limits.items() if random.random() < (0.25 if seed % 3 else 0.7)},
+    )
 
 
 def shuffled(instance, seed):

@@ -10,6 +10,7 @@ from hpcdro.analysis.power_bill import bills_by_age, unbilled
 from hpcdro.analysis.supply import supply
 from hpcdro.analysis.worst import Weighted, dispatches_of, worst_distribution
 from hpcdro.formulations.problem import Problem
+from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
@@ -17,6 +18,7 @@ from hpcdro.solvers.backends import Solver
 
 END_VALUE, UNSERVED = "end value", "unserved demand"
 PIPELINES, PIPELINE_UPKEEP, PIPELINE_FLOW = "pipelines", "pipeline upkeep", "pipeline flow"
+PUBLIC_MONEY, CO2_CREDIT = "public money", "CO2 credit"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,7 +28,7 @@ class Assessment:
     investment: float
     worst_case: float  # the whole objective; proven, so never below the true worst case
     exact: bool  # False if `worst_case` is only an upper bound
-    setup: Array  # T, as are the next eleven; the first three are the sites'
+    setup: Array  # T, as are the next fourteen; the first three are the sites'
     capacity: Array
     upkeep: Array
     production: Array
@@ -36,8 +38,12 @@ class Assessment:
     pipeline_upkeep: Array
     pipeline_flow: Array
     shortage: Array
-    salvage: Array  # of sites and pipelines; positive, and all in the last period
-    revenue: Array  # positive
+    salvage: Array  # the planner's part, of sites and pipelines; positive, and all in the last period
+    revenue: Array  # positive, as are the next three
+    subsidy: Array
+    grants: Array  # for sites and pipelines
+    co2_credit: Array
+    co2_avoided: Array  # T x J, in tonnes
     unbilled: float  # the electricity that older plants take beyond what `production` holds
     absent: frozenset[str]  # the lines that the instance has no field for
     mean: Array  # T x J, the plan's mean demand, growth included (the paper's mu)
@@ -71,6 +77,8 @@ class Assessment:
             PIPELINE_FLOW: self.pipeline_flow,
             UNSERVED: self.shortage,
             END_VALUE: -self.salvage,
+            PUBLIC_MONEY: -self.subsidy - self.grants,
+            CO2_CREDIT: -self.co2_credit,
             "revenue": -self.revenue,
         }
         return {name: line for name, line in lines.items() if name not in self.absent}
@@ -105,7 +113,7 @@ def assess(
     by_road = (road_flows * np.hstack([each for each in tariffs if each is not None])).sum(axis=1)
     piped_for, by_pipeline = np.array([each.piped_for for each in periods]), np.zeros(by_road.shape)
     laying, keeping, salvage = np.zeros((3, len(periods)))
-    salvage[-1] = sum(part.salvage_values(of).sum() for part, of in plan.parts(instance))
+    salvage[-1] = plan.end_value(instance)
     if instance.pipelines is not None:
         laid, pipelines = plan.parts(instance)[1]
         laying, keeping = laid.spending(pipelines), laid.upkeep_costs(pipelines).sum(axis=1)
@@ -126,6 +134,10 @@ def assess(
         shortage=(unserved * np.where(unserved > 0, instance.filled("shortage_cost"), 0.0)).sum(axis=1),
         salvage=salvage,
         revenue=(served * instance.revenue).sum(axis=1),
+        subsidy=(site_flows.sum(axis=2) * instance.filled("subsidy")).sum(axis=1),
+        grants=np.hstack([part.grants(of) for part, of in plan.parts(instance)]).sum(axis=1),
+        co2_credit=(served * planning.co2_credit(instance)).sum(axis=1),
+        co2_avoided=served * instance.filled("co2_avoided"),
         unbilled=sum(
             unbilled(instance, plan, t, worst.distribution[t][0], each.outputs)
             for t, each in enumerate(periods)
@@ -162,5 +174,7 @@ def _absent(instance: Instance) -> frozenset[str]:
         PIPELINES: [instance.pipelines],
         PIPELINE_UPKEEP: [part.upkeep_cost for part in instance.parts[1:]],
         PIPELINE_FLOW: [instance.pipelines],
+        PUBLIC_MONEY: [instance.subsidy, *(part.capital_grant for part in instance.parts)],
+        CO2_CREDIT: [instance.co2_price],
     }
     return frozenset(name for name, given in fields.items() if all(field is None for field in given))

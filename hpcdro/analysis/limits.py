@@ -12,6 +12,7 @@ from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import plain
 from hpcdro.model.instance import Instance
+from hpcdro.model.linear_rules import linear_rules
 from hpcdro.model.plan import Plan
 
 _NEAR = 1e-4  # relative; a solve that stops at a gap can leave a sliver of a limit unused
@@ -27,6 +28,10 @@ RULES = {
     "capacity_min": ("capacity", "smallest plant"),
     "pipelines.capacity_max": ("pipeline", "most in the pipeline"),
     "pipelines.capacity_limit": ("pipeline", "most added to a pipeline in a period"),
+    "group_capacity_max": ("capacity", "most in the group"),
+    "group_capacity_target": ("capacity", "least in the group"),
+    "group_open_max": ("count", "most sites open in the group"),
+    "group_open_min": ("count", "fewest sites open in the group"),
 }
 SITE_RULES = (
     "capacity_max",
@@ -41,9 +46,9 @@ SITE_RULES = (
 class Limit:
     """In the instance's units."""
 
-    rule: str  # the instance's field
-    period: str
-    place: str | None  # a site, port or pipeline; None for a rule on the whole region
+    rule: str  # the instance's field, or the name of the user's own rule
+    period: str | None  # None for the user's own
+    place: str | None  # a site, port, pipeline or group; None for a rule on the whole region
     limit: float
     used: float  # of an import limit, the expectation
     binds: bool  # the plan is at the limit
@@ -76,4 +81,20 @@ def limits_of(instance: Instance, plan: Plan, parts: Assessment) -> list[Limit]:
     for laid, of in plan.parts(instance)[1:]:
         for rule, used in (("capacity_max", laid.installed_in(of)), ("capacity_limit", laid.capacity_added)):
             found += rows(f"pipelines.{rule}", of.sites, used, used > 0)
-    return found
+    return found + _linear(instance, plan)
+
+
+def _linear(instance: Instance, plan: Plan) -> list[Limit]:
+    """Of a rule's moments in one period, or of its two sides, the nearest to binding."""
+    decisions, nearest = plan.side_by_side(instance), dict[str, Limit]()
+    for rule in linear_rules(instance):
+        used, period = rule.used(*decisions), None if rule.period is None else instance.periods[rule.period]
+        binds = abs(used - rule.limit) <= _NEAR * rule.size(*decisions)
+        found = Limit(rule.name, period, rule.group, rule.limit, used, binds)
+        title = rule.title(instance)
+        nearest[title] = min(nearest.get(title, found), found, key=lambda each: abs(each.used - each.limit))
+    return list(nearest.values())
+
+
+def name_of(rule: str) -> str:
+    return RULES[rule][1] if rule in RULES else rule

@@ -10,12 +10,15 @@ from typing import Any
 
 from hpcdro.analysis.assessment import Assessment, assess
 from hpcdro.analysis.doubts import doubts, is_doubtful
+from hpcdro.analysis.impact import has_policy, impact_of
 from hpcdro.analysis.tables import tables_of
 from hpcdro.files.atomic import StrPath
-from hpcdro.inputs.catalogue import load
+from hpcdro.inputs.catalogue import Source, load
+from hpcdro.inputs.plan_reader import unchecked_plan
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
+from hpcdro.model.plan import Plan
 from hpcdro.model.result import Iteration, Result
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.run import Run
@@ -30,8 +33,11 @@ _REMEDY = "`hpcdro evaluate --out` writes the tables of any plan"
 
 
 def solve(
-    instance: Instance | StrPath = "heavenn",
+    instance: Source = "heavenn",
     *,
+    keep: Plan | Result | StrPath | None = None,
+    through: str | int | None = None,
+    start: Plan | Result | StrPath | None = None,
     out: StrPath | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -40,6 +46,8 @@ def solve(
 ) -> Result:
     """Plan an instance, or the one that `load` reads from that name or path.
 
+    `keep` holds that plan's decisions up to and including the period `through`. `start` is a plan to start
+    from; one that breaks a rule is first moved to a plan near it that does not.
     The other keywords are the fields of `Options`. Files are written only if `out` names a folder.
     A limit or Ctrl-C returns the best plan and valid bounds, so check `status`. Under a launcher every
     rank makes this call and gets the same result; `on_iteration` runs on rank 0.
@@ -47,7 +55,8 @@ def solve(
 
     def job(pool: Pool) -> Result:
         settings = Options(**options)
-        run = Run(instance if isinstance(instance, Instance) else load(instance), settings, pool)
+        given = load(instance, keep=keep, through=through)
+        run = Run(given, settings, pool, start=None if start is None else unchecked_plan(start, given))
         if on_iteration is not None:
             run.on_iteration = lambda record, _: on_iteration(record)
         if out is None:
@@ -57,14 +66,16 @@ def solve(
                 raise InputError("certificate needs out, the folder to write it to")
             result = run.solve()
             doubtful = result.plan is not None and is_doubtful(run.instance, result.plan)
-            return with_warnings(run, result, assess_result(run, result)) if doubtful else result
+            wanted = doubtful or has_policy(run.instance)
+            return completed(run, result, assess_result(run, result)) if wanted else result
         with run.recorded(out, resume=resume, overwrite=overwrite) as recorder:
             if on_iteration is not None:  # it may look at the checkpoint
                 recorder.write_eagerly(0.5)
             result = run.solve()
             run.save(result)
             if parts := assess_result(run, result):
-                save_tables(run, with_warnings(run, result, parts), parts, recorder.folder)
+                result = completed(run, result, parts)
+                save_tables(run, result, parts, recorder.folder)
         return replace(result, warnings=tuple(run.warnings))
 
     return with_executor(job)
@@ -94,15 +105,17 @@ def assess_result(run: Run, result: Result) -> Assessment | None:
         return None
 
 
-def with_warnings(run: Run, result: Result, parts: Assessment | None) -> Result:
+def completed(run: Run, result: Result, parts: Assessment | None) -> Result:
     """With what only the plan's flows can tell. A result that was saved is saved again."""
     if parts is None or result.plan is None:
         return result
-    if not (texts := doubts(run.instance, result.plan, parts, run.options.gap)):
+    texts = doubts(run.instance, result.plan, parts, run.options.gap)
+    impact = impact_of(run.instance, parts) if has_policy(run.instance) else None
+    if not (texts or impact):
         return result
     for text in texts:
         run.warning(text)
-    result = replace(result, warnings=tuple(run.warnings))
+    result = replace(result, warnings=tuple(run.warnings), impact=impact)
     if run.recorder is not None:
         with suppress(OSError):
             run.save(result)

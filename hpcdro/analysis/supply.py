@@ -68,7 +68,9 @@ def supply(instance: Instance, problem: Problem, t: int, dispatch: Dispatch, wei
     at_limit = np.zeros(len(instance.ports))
     at_limit[columns.ports] = full[columns.of_ports]
     below = _prices(Dispatch(period, dispatch.usable * (1 + _SHAVED)), weights, demands)[0]
-    price, below = (np.array([marginal, below]) + period.revenue) * problem.money / problem.quantity
+    price, below = (
+        np.array([marginal, below]) * problem.money / problem.quantity + planning.earnings(instance)[t]
+    )
     from_sites, from_existing, from_ports = by_place(made)
     return Supply(
         from_sites=from_sites,

@@ -7,19 +7,20 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hpcdro.analysis import unit_costs
-from hpcdro.analysis.assessment import END_VALUE, PIPELINES, Assessment, assess
+from hpcdro.analysis.assessment import END_VALUE, PIPELINES, PUBLIC_MONEY, Assessment, assess
 from hpcdro.analysis.display import Display
+from hpcdro.analysis.impact import group_rows, impact_rows, public_money_as_paid
 from hpcdro.analysis.limits import limits_of
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
-from hpcdro.inputs.plan_reader import read_plan
+from hpcdro.inputs.plan_reader import read_plan, unchecked_plan
 from hpcdro.model.arrays import Array
-from hpcdro.model.errors import InputError
+from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
@@ -28,10 +29,15 @@ from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers.backends import choose
 from hpcdro.storage.run_folder import require_same_plan
-from hpcdro.storage.table_files import COLUMNS, Row, write_tables
+from hpcdro.storage.table_files import COLUMNS, OPTIONAL, Row, write_tables
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _DUST = 1e-12  # of a customer's demand; a smaller flow is left over from rounding
 _KINK = 1e-3  # of a price; one unit less must save this much less for the two to count as different
+_LABELS = ("period", "site", "customer", "pipeline", "item", "rule", "place", "group")
+_INDEX = {"flows": ("period", "from", "to"), "groups": ("period", "role", "group")}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,11 +50,21 @@ class Tables:
     costs: list[Row] = field(repr=False)
     limits: list[Row] = field(repr=False)
     pipelines: list[Row] = field(default_factory=list, repr=False)
+    groups: list[Row] = field(default_factory=list, repr=False)
+    impact: list[Row] = field(default_factory=list, repr=False)
     worst_case: float
     exact: bool  # False if `worst_case` is only an upper bound
     _source: tuple[str, Plan] | None = field(
         default=None, repr=False
     )  # the instance's fingerprint, and the plan
+
+    def to_frames(self) -> dict[str, DataFrame]:
+        """Each table that it has, indexed by its period and names."""
+        return {
+            name: frame(rows, _INDEX.get(name) or [each for each in columns if each in _LABELS], columns)
+            for name, columns in COLUMNS.items()
+            if (rows := getattr(self, name)) or name not in OPTIONAL
+        }
 
     def write(self, folder: StrPath) -> Path:
         """Write the CSV files, and return their folder: a subfolder, if this one holds a user's tables.
@@ -68,7 +84,7 @@ def tables(
     solver: str = "auto",
     out: StrPath | None = None,
 ) -> Tables:
-    """The flows, sites, customers, costs, limits and pipelines of any plan, under its worst distribution.
+    """The flows, sites, customers, costs, limits and other tables of any plan, under its worst distribution.
 
     With `certain`, demand equals its mean; that is the default for a result of the deterministic method.
     `out` names a folder for the CSV files. Under a launcher every rank makes this call, and rank 0 writes.
@@ -91,11 +107,9 @@ def plan_of(plan: Plan | Result | StrPath, instance: Instance) -> Plan:
     """The plan, checked against the instance's rules."""
     if not isinstance(plan, Plan | Result):
         return read_plan(plan, instance)
-    found = plan if isinstance(plan, Plan) else plan.plan
-    if found is None:
-        raise InputError(f"the result holds no plan; its status is {getattr(plan, 'status', '')}")
+    found = unchecked_plan(plan, instance)
     found.check(instance)
-    return found.aligned_to(instance)
+    return found
 
 
 def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
@@ -106,6 +120,8 @@ def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
         costs=_costs(instance, plan, parts),
         limits=[asdict(limit) for limit in limits_of(instance, plan, parts)],
         pipelines=_pipelines(instance, plan, parts),
+        groups=list(group_rows(instance, plan, parts)),
+        impact=impact_rows(instance, parts),
         worst_case=parts.worst_case,
         exact=parts.exact,
         _source=(instance.fingerprint, plan),
@@ -213,7 +229,10 @@ def lines_as_paid(instance: Instance, plan: Plan, parts: Assessment) -> dict[str
     lines = parts.lines()
     if "upkeep" in lines:  # a plant that stands for part of a period pays in those years alone
         lines["upkeep"] = (instance.filled("upkeep_cost") * plan.installed_in(instance)).sum(axis=1)
-    return {name: line / once.get(name, display.running) for name, line in lines.items()}
+    paid = {name: line / once.get(name, display.running) for name, line in lines.items()}
+    if PUBLIC_MONEY in paid and (public := public_money_as_paid(instance, parts)) is not None:
+        paid[PUBLIC_MONEY] = -public
+    return paid
 
 
 def _costs(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:

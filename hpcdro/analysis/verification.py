@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from hpcdro.files.documents import read_document, reading
 from hpcdro.inputs.catalogue import load
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
+from hpcdro.model.keeping import kept_through, least_plan
 from hpcdro.storage import results
 from hpcdro.storage.certificates import CERTIFICATE
 from hpcdro.storage.trace import TRACE, read_trace
@@ -31,6 +33,7 @@ class Verification:
     instance: str
     fingerprint: str
     dependence: bool  # False if the run planned as if supply did not raise demand
+    kept_through: str | None = None  # the lower bound is on the plans that keep the decisions up to then
     objective: float | None = None
     lower_bound: float | None = None
     claimed_objective: float | None
@@ -57,6 +60,7 @@ def verify(run: StrPath, instance: Instance | StrPath | None = None) -> Verifica
     given, dependence = _instance(folder, instance)
     solved = given if dependence else given.without_dependence()
     about = {"instance": solved.name, "fingerprint": given.fingerprint, "dependence": dependence}
+    about["kept_through"] = kept_through(given)
     claims = {"claimed_objective": objective, "claimed_lower_bound": lower}
     try:
         found = derived(solved, folder / CERTIFICATE)
@@ -100,9 +104,12 @@ def _figure(value: float | None) -> float | None:
 
 
 def _instance(folder: Path, given: Instance | StrPath | None) -> tuple[Instance, bool]:
-    """And whether it was solved with its dependence."""
-    dependence = True
-    if given is None or (folder / TRACE).exists():
-        trace = read_trace(folder)
-        given, dependence = given or trace.instance, bool(trace.options.get("dependence", True))
-    return given if isinstance(given, Instance) else load(given), dependence
+    """With the decisions that the run kept; and whether it was solved with its dependence."""
+    if given is not None and not (folder / TRACE).exists():
+        return load(given), True
+    trace = read_trace(folder)
+    own = trace.instance if given is None else load(given)
+    if (through := kept_through(trace.instance)) and own.kept is None:
+        with suppress(InputError):  # then it is another instance, which the fingerprint tells
+            own = load(own, keep=least_plan(trace.instance), through=through)
+    return own, bool(trace.options.get("dependence", True))

@@ -9,7 +9,7 @@ from typing import Any
 from hpcdro.model.arrays import Array
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
-from hpcdro.storage.results import plan_members
+from hpcdro.storage import results
 
 
 def closer(before: Result | None, now: Result) -> Result:
@@ -43,4 +43,4 @@ def pipeline_figures(plan: Plan) -> dict[str, int]:
 
 def figures_of(result: Result) -> dict[str, Any]:
     """The keys of `result.json` that `result_from` reads."""
-    return {key: value for key, value in vars(result).items() if key != "plan"} | plan_members(result.plan)
+    return results.figures_of(result) | results.plan_members(result.plan)

@@ -15,6 +15,7 @@ from hpcdro.batch.rows import ROW, RUNS, BatchRow, read_row, write_row
 from hpcdro.batch.shelf import Shelved, in_memory
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
+from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 from hpcdro.runtime import machine, session, signals
 from hpcdro.runtime.child import Child, Lost
@@ -38,6 +39,7 @@ class Job:
     variants: Mapping[str, Any] = field(default_factory=dict)
     seed: int | None = None
     time_anew: bool = False  # whether each leg gets the whole time limit, or all legs share it
+    start: Plan | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +132,7 @@ def _run(job: Job, *, solving: bool) -> Run:
     from hpcdro.runtime.run import Run
 
     instance = load(job.source, **job.variants) if isinstance(job.source, str) else in_memory(job.source)
-    return Run(instance, job.options, Pool(), solving=solving)
+    return Run(instance, job.options, Pool(), solving=solving, start=job.start)
 
 
 def _conclude(job: Job, run: Run, result: Result) -> Outcome:

@@ -8,7 +8,7 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 
 INSTANT = 1e-9  # of a period
-BUDGET, CUMULATIVE_BUDGET, TARGET, CAP = range(4)
+KEPT_LEEWAY = 1e-6  # the share by which kept decisions may miss a limit, as those of any typed plan may
 
 
 class Refused(Exception):
@@ -27,9 +27,11 @@ def carried(factors: Array, added: Array) -> Array:
 class Model:
     def __init__(self, instance: Instance) -> None:
         self.instance, self.sites = instance, len(instance.sites)
-        self.low, self.high, self.revenue = instance.demand_low, instance.demand_high, instance.revenue
+        self.low, self.high, given = instance.demand_low, instance.demand_high, instance.filled
+        self.revenue = instance.revenue + given("co2_avoided") * given("co2_price")[:, None]
         self._network()
         self._building()
+        self._keep()
         self._growth()
 
     def _network(self) -> None:
@@ -48,15 +50,19 @@ class Model:
         old_cost = given("existing_production_cost")
         self._old = old = np.flatnonzero((working & (old_cost != instance.production_cost)).any(axis=0))
         hubs = by_road[:, :0] if instance.hub_transport_cost is None else instance.hub_transport_cost
-        self.production = np.hstack(
-            [instance.production_cost, instance.import_cost[:, ports], old_cost[:, old]]
-        )
+        new_cost, old_cost = instance.production_cost - given("subsidy"), old_cost - given("subsidy")
+        self.production = np.hstack([new_cost, instance.import_cost[:, ports], old_cost[:, old]])
         self.transport = np.hstack([by_road, instance.port_transport_cost[:, ports], by_road[:, old], hubs])
         self.makers, self.sources = self.production.shape[1], self.transport.shape[1]
 
         imported = instance.import_cost[..., None] + instance.port_transport_cost
         imported = np.where(np.isinf(limits)[..., None], imported, np.inf).min(axis=1, initial=np.inf)
         self.fallback = np.minimum(imported, given("shortage_cost") + self.revenue)
+        # Each unit of demand takes one of supply, so this changes no total, and leaves no cost negative.
+        lift = np.maximum(-self.production.min(axis=1, keepdims=True), 0.0)
+        self.production, self.fallback, self.revenue = (
+            each + lift for each in (self.production, self.fallback, self.revenue)
+        )
         supply = np.minimum(limits, self.high.sum(axis=1, keepdims=True))
         self._imports = np.where(np.isinf(limits) & ~piped_ports, 0.0, supply)[:, ports]
 
@@ -76,9 +82,9 @@ class Model:
         back = np.flatnonzero(~lines.directed) if lines else np.arange(0)
         self.arc_column = self.sources + np.r_[: len(self.ends), back]  # each way that gas can move
         self.origin, self.destination = np.vstack([self.ends, self.ends[back, ::-1]]).T
-        self.arc_cost = self._field("flow_cost")[:, self.arc_column]
+        self.arc_cost = self.field("flow_cost")[:, self.arc_column]
 
-    def _field(self, key: str, default: float = 0.0) -> Array:
+    def field(self, key: str, default: float = 0.0) -> Array:
         """T x C."""
         values, lines = np.full((len(self.low), self.columns), default), self.instance.pipelines
         if hasattr(self.instance, key):
@@ -102,18 +108,18 @@ class Model:
         return worth(moment * length) / worth(length)
 
     def _building(self) -> None:
-        field, periods = self._field, np.arange(len(self.low))
+        field, periods = self.field, np.arange(len(self.low))
         age = (periods - periods[:, None])[..., None]
         life = field("lifetime", np.inf)[:, None] - age
         self._life = np.where((age >= 0) & (life > INSTANT), life, 0.0)
         self.share = np.minimum(self._life, 1.0)
-        self.existing, self._start, self._end = (
+        self.existing, self.start, self._end = (
             field("existing_capacity"),
             field("existing_start"),
             field("existing_end", 1.0),
         )
-        self._size = self.existing / (self._end - self._start)
-        running = self._size * (self._weight_until(self._end) - self._weight_until(self._start))
+        self._size = self.existing / (self._end - self.start)
+        running = self._size * (self._weight_until(self._end) - self._weight_until(self.start))
         factor, weight, upkeep = (
             field("output_factor", 1.0),
             self._weight_until(self.share),
@@ -126,49 +132,52 @@ class Model:
         output[:, self.columns - len(self._joined) :], output[:, self._old] = old[:, self._joined], 0.0
 
         new = ~np.logical_or.accumulate(self.existing > 0)
-        fixed = ~np.isin(np.arange(self.columns), self.planned)
+        self._fixed = fixed = ~np.isin(np.arange(self.columns), self.planned)
         self.must_open = np.logical_or.accumulate(field("must_open") > 0) | ~new | fixed
         self.may_open = np.logical_and.accumulate(field("may_open", 1.0)[::-1] > 0)[::-1]
         self.least_added, self.limit = new * field("capacity_min"), field("capacity_limit")
         self.setup_paid, self.capacity_paid = new * field("setup_cost"), field("capacity_cost")
-        self.setup_cost = np.maximum(self.setup_paid - new * field("setup_salvage"), 0.0)
-        self.capacity_cost = np.maximum(self.capacity_paid - field("capacity_salvage"), 0.0)
+        own = 1 - field("capital_grant")
+        self.setup_cost = own * np.maximum(self.setup_paid - new * field("setup_salvage"), 0.0)
+        self.capacity_cost = own * np.maximum(self.capacity_paid - field("capacity_salvage"), 0.0)
         self.capacity_cost += (weight * upkeep).sum(axis=1)
         self.fixed_cost = float((upkeep * running).sum())
         self.cap = field("capacity_max", np.inf)
-        self.under_cap = [self._standing(self._start + INSTANT), self._standing(0 * self._start + INSTANT)]
+        self.under_cap = [self.standing(self.start + INSTANT), self.standing(0 * self.start + INSTANT)]
 
-    def _standing(self, moment: Array) -> tuple[Array, Array]:
+    def _keep(self) -> None:
+        """Kept additions join what exists. From here on, `added` is what a plan adds besides."""
+        self.free = (self.instance.filled("kept")[:, None] == 0) | self._fixed
+        self.kept, self.kept_open = self.field("kept_added"), self.field("kept_open") > 0
+        standing = [exists + carried(counted, self.kept) for exists, counted in self.under_cap]
+        opened = np.diff(self.kept_open.astype(int), axis=0, prepend=0)
+        self.kept_opened = opened * ~self.free
+        broken = ~self.free & (
+            (opened < 0)
+            | (self.kept_open < self.must_open)
+            | (self.kept > self.limit * self.kept_open * (1 + KEPT_LEEWAY))
+            | (self.kept < self.least_added * opened * (1 - KEPT_LEEWAY))
+        )
+        if (broken | (np.max(standing, axis=0) > self.cap * (1 + KEPT_LEEWAY))).any():
+            raise Refused("what is kept breaks the rules of a site or a pipeline")
+        self.must_open |= np.logical_or.accumulate(self.kept_open)
+        self.may_open &= np.logical_and.accumulate((self.free | self.kept_open)[::-1])[::-1]
+        self.limit, self.least_added = self.limit * self.free, self.least_added * self.free
+        self.fixed_cost += float((self.capacity_cost * self.kept).sum())
+        self.existing = self.existing + carried(self.share, self.kept)
+        self.existing_output += carried(self.output, self.kept)
+        self.under_cap = [
+            (each, counted) for each, (_, counted) in zip(standing, self.under_cap, strict=True)
+        ]
+        self.cap = np.maximum(self.cap, np.max(standing, axis=0))
+
+    def standing(self, moment: Array) -> tuple[Array, Array]:
         """What exists, and the factors of what is added: then, if limits are strict, and else on average."""
         strict = self.instance.filled("strict_limits")[:, None] > 0
-        exists = self._size * ((self._start <= moment) & (moment < self._end))
-        return np.where(strict, exists, self.existing), np.where(strict, self._life > moment, self.share)
-
-    def rules(self) -> dict[tuple[int, int, int], tuple[Array, Array, float]]:
-        """Those that tie sites together. Each has its entries on openings and on additions, and a limit."""
-        given, rows, nothing = self.instance.filled, {}, np.zeros(self.limit.shape)
-        when, columns = np.arange(len(self.low))[:, None], np.arange(self.columns)
-        for t, target in enumerate(given("capacity_target")):
-            for kind, key, paid in (
-                (BUDGET, "budget", when == t),
-                (CUMULATIVE_BUDGET, "cumulative_budget", when <= t),
-            ):
-                if np.isfinite(given(key)[t]):
-                    rows[kind, t, 0] = paid * self.setup_paid, paid * self.capacity_paid, given(key)[t]
-            starts, end = np.unique(self._start[t]), given("target_end")[t]
-            inside = (
-                (given("target_start")[t] + INSTANT < starts)
-                & (starts < end)
-                & (given("strict_limits")[t] > 0)
-            )
-            for n, moment in enumerate([end, *starts[inside]] if target else []):
-                exists, counted = self._standing(moment - INSTANT)
-                on_added = -counted[:, t] * (columns < self.sites)
-                rows[TARGET, t, n] = nothing, on_added, exists[t, : self.sites].sum() * (1 + 1e-12) - target
-        (_, later), (_, at_start) = self.under_cap
-        for t, site in np.argwhere((at_start > later).any(axis=0) & np.isfinite(self.cap)).tolist():
-            rows[CAP, t, site] = nothing, at_start[:, t] * (columns == site), self.cap[t, site]
-        return rows
+        exists = self._size * ((self.start <= moment) & (moment < self._end))
+        return np.where(strict, exists, self.field("existing_capacity")), np.where(
+            strict, self._life > moment, self.share
+        )
 
     def _growth(self) -> None:
         """A site's state is 0 if closed, and else 1 and the number of thresholds that it has passed."""

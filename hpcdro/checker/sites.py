@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcdro.checker.hints import Group, taken
 from hpcdro.checker.model import Model, Refused, carried, over
+from hpcdro.checker.rules import Row, rows_of
 from hpcdro.model.arrays import Array
 
 ROUNDING = 1e-11
@@ -34,9 +35,9 @@ class Sites:
     def __init__(self, model: Model, links: Array) -> None:
         if (model.thresholds <= 0).any():
             raise Refused("no state stands for a closed site that passes a threshold of zero")
-        self.model, rules = model, model.rules()
+        self.model, rules = model, rows_of(model)
         self._rules = [rules[tuple(key)] for key in links.tolist()]
-        self.most_added = self._most_added()
+        self.most_added = self._most_added([row for (kind, *_), row in rules.items() if kind > 3])
         reach = np.minimum(model.existing + carried(model.share, self.most_added), model.cap)[..., None]
         edges = np.full((*model.cap.shape, model.states), np.inf)
         edges[..., 0], edges[:, : model.sites, 1:-1] = 0.0, model.thresholds
@@ -55,7 +56,7 @@ class Sites:
         falling = (edges[1:, :, 1:-1] < edges[:-1, :, 1:-1]).all(axis=2)
         self.rising = np.vstack([np.ones(model.columns, bool), stays & falling])
 
-    def _most_added(self) -> Array:
+    def _most_added(self, rows: list[Row]) -> Array:
         """What the rules allow, or what alone does all that capacity can do. More never pays."""
         model, given = self.model, self.model.instance.filled
         wanted = np.zeros(model.cap.shape)
@@ -65,11 +66,18 @@ class Sites:
         serving = over(model.high.sum(axis=1, keepdims=True), model.output, 0.0)
         enough = np.maximum(serving, over(wanted, model.share, 0.0)).max(axis=1)
         funds = np.minimum(given("budget"), np.minimum.accumulate(given("cumulative_budget")[::-1])[::-1])
-        limits = [model.limit * model.may_open, np.maximum(enough, model.least_added)]
-        limits += [over(funds[:, None], model.capacity_paid, np.inf)]
+        limits = [model.limit * model.may_open, over(funds[:, None], model.capacity_paid, np.inf)]
         for exists, counted in model.under_cap:
             limits += [over(np.maximum(model.cap - exists, 0.0), counted, np.inf).min(axis=1)]
-        return np.min(limits, axis=0)
+        allowed, enough = np.min(limits, axis=0), np.maximum(enough, model.least_added)
+        # What a group's or a user's rule asks for must meet that rule alone, whatever else is built.
+        most = np.where(
+            np.any([row.on_added < 0 for row in rows], axis=0), allowed, np.minimum(allowed, enough)
+        )
+        for on_opening, on_added, limit, _ in rows:
+            others = on_opening.max(axis=0, initial=0).sum() + (np.maximum(on_added, 0.0) * most).sum()
+            enough = np.maximum(enough, over(others - limit, -on_added, 0.0))
+        return np.minimum(allowed, enough)
 
     def costs(self, hints: Group, row: int | None = None) -> tuple[Array, Array, Array, float]:
         """The prices of capacity; and at all prices, the costs of each state, of opening, and the rest."""
@@ -82,7 +90,7 @@ class Sites:
         unit = lowered(model.capacity_cost) + lowered(terms).sum(axis=(0, 2))
         opening, rest = lowered(model.setup_cost), model.fixed_cost
         prices = np.maximum(taken(hints, "link", (len(self._rules),), row), 0.0)
-        for price, (on_opening, on_added, limit) in zip(prices, self._rules, strict=True):
+        for price, (on_opening, on_added, limit, _) in zip(prices, self._rules, strict=True):
             opening, unit = opening + lowered(price * on_opening), unit + lowered(price * on_added)
             rest += float(lowered(-price * limit))
         opening += lowered(np.maximum(unit, 0.0) * model.least_added)

@@ -6,16 +6,17 @@ import numpy as np
 
 from hpcdro.checker.flow import serving_costs
 from hpcdro.checker.hints import Group, taken
-from hpcdro.checker.model import TARGET, Model, Refused, carried
+from hpcdro.checker.model import Model, Refused, carried
+from hpcdro.checker.rules import KINDS, rows_of
 from hpcdro.model.arrays import Array
 
 LEEWAY = 1e-8  # the share by which a plan may miss a limit
-_RULES = ("budget", "cumulative_budget", "capacity_target", "capacity_max")
 
 
 def upper_bound(model: Model, open_: Array, added: Array, passed: Array, hints: Group) -> float:
     """`open_` and `added` are T x C, and `passed` (T x S) counts thresholds."""
     opened = np.diff(open_, axis=0, prepend=0)
+    added = added - model.kept
     _check_rules(model, open_, opened, added, passed)
     total = model.fixed_cost + (model.setup_cost * opened + model.capacity_cost * added).sum()
     usable = model.existing_output + carried(model.output, added)
@@ -36,7 +37,7 @@ def _check_rules(model: Model, open_: Array, opened: Array, added: Array, passed
     )
     for broken, fault in (
         ((open_ != 0) & (open_ != 1) | (opened < 0), "is not open or closed for good"),
-        ((open_ < model.must_open) | (open_ > model.may_open), "breaks must_open or may_open"),
+        ((open_ < model.must_open) | (open_ > model.may_open), "breaks must_open, may_open or what is kept"),
         ((added < 0) | (added > model.limit * open_ * (1 + LEEWAY)), "adds capacity that it may not"),
         (added < model.least_added * opened * (1 - LEEWAY), "breaks capacity_min"),
         (standing > model.cap * (1 + LEEWAY), "breaks capacity_max"),
@@ -47,10 +48,12 @@ def _check_rules(model: Model, open_: Array, opened: Array, added: Array, passed
     ):
         for t, column in np.argwhere(broken):
             raise Refused(f"in the plan, {model.names[column]} {fault} in period {model.instance.periods[t]}")
-    for (kind, t, _), (on_opening, on_added, limit) in model.rules().items():
-        size = model.instance.filled("capacity_target")[t] if kind == TARGET else limit
-        if (on_opening * opened + on_added * added).sum() > limit + LEEWAY * size:
-            raise Refused(f"the plan breaks the {_RULES[kind]} of period {model.instance.periods[t]}")
+    for (kind, t, n), row in rows_of(model).items():
+        terms = np.array([row.on_opening * opened, row.on_added * added])
+        if terms.sum() > row.limit + LEEWAY * max(row.size, abs(terms).sum()):
+            if KINDS[kind].startswith("at_"):
+                raise Refused(f"the plan breaks the rule {model.instance.rules[n].name!r}")
+            raise Refused(f"the plan breaks the {KINDS[kind]} of period {model.instance.periods[t]}")
 
 
 def _orders(model: Model, hints: Group) -> Array:

@@ -69,6 +69,8 @@ _VARIANTS: tuple[tuple[str, Any, str, str], ...] = (
     ("deviation_budget", _number, "SHARE", "Limit the total swing of demand to this share of the box's."),
     ("customers", int, "N", "Customers of a grid instance.  [default: twice the sites]"),
     ("ports", int, "N", "Ports of a grid instance.  [default: a tenth of the sites]"),
+    ("keep", str, "PLAN", "Hold what this run or plan file decides, up to the period --through."),
+    ("through", str, "PERIOD", "The last period of --keep that is held."),
 )
 
 

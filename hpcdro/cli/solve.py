@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 @click.option("--out", type=Path, metavar="DIR", help="Where to save.  [default: a new folder under runs/]")
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in --out, if there is one.")
 @click.option("--overwrite", is_flag=True, help="Replace the run that --out holds.")
+@click.option("--start", type=Path, metavar="PLAN", help="Start from this run's plan, or this plan file.")
 @json_flag
 @instance_options("heavenn")
 def command(
@@ -35,6 +36,7 @@ def command(
     out: Path | None,
     resume: bool,
     overwrite: bool,
+    start: Path | None,
     as_json: bool,
 ) -> int:
     """Plan a network, with proven bounds.
@@ -42,6 +44,7 @@ def command(
     INSTANCE is a path, heavenn (the default) or grid:SITESxPERIODS:SEED.
     """
     from hpcdro.cli import solve_progress
+    from hpcdro.inputs.plan_reader import unchecked_plan
     from hpcdro.runtime import run as running
     from hpcdro.runtime import session, world
     from hpcdro.storage.run_folder import new_folder
@@ -50,7 +53,9 @@ def command(
         raise click.UsageError("--resume needs --out, the folder of the run to go on with")
 
     def job(pool: Pool) -> int:
-        run = running.Run(instance, Options(**options), pool)
+        run = running.Run(
+            instance, Options(**options), pool, start=unchecked_plan(start, instance) if start else None
+        )
         with run.recorded(out or new_folder(instance.name), resume=resume, overwrite=overwrite):
             with solve_progress.shown(run) as progress:
 
@@ -68,7 +73,7 @@ def command(
 
 def _finish(run: Run, result: Result, as_json: bool, *, breakdown: bool) -> int:
     """Save, then show. If the disk is full, what is shown is all that the user gets."""
-    from hpcdro.analysis.solving import assess_result, save_tables, with_warnings
+    from hpcdro.analysis.solving import assess_result, completed, save_tables
     from hpcdro.cli import solve_summary
     from hpcdro.files.documents import document_text
 
@@ -82,7 +87,7 @@ def _finish(run: Run, result: Result, as_json: bool, *, breakdown: bool) -> int:
     run.on_warning = console.warn
     with doing("working out the plan's flows and prices"):
         parts = assess_result(run, result) if breakdown else None
-        result = with_warnings(run, result, parts)
+        result = completed(run, result, parts)
         tables = save_tables(run, result, parts, run.recorder.folder) if parts and not run.fault else None
     if as_json and waits:
         print(document_text(run.recorder.document(result)), end="", flush=True)

@@ -37,6 +37,10 @@ def command(run: Path, instance: str | None, as_json: bool) -> int:
         remark = "" if found.dependence else ", without dependence"
         console.say(f"instance     {found.instance} ({found.fingerprint[:12]}){remark}")
         console.say("plan         keeps every rule")
+        if found.kept_through:
+            console.say(
+                f"kept         through {found.kept_through}; the lower bound is on plans that keep the same"
+            )
         for name, proven, claimed in (
             ("objective", found.objective, found.claimed_objective),
             ("lower bound", found.lower_bound, found.claimed_lower_bound),

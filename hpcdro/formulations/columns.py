@@ -66,6 +66,10 @@ class Columns:
             whole[..., place] = part
         return whole
 
+    def spread(self, side_by_side: Array) -> Array:
+        """As `joined`, from one array of the sites and then the pipelines."""
+        return self.joined(np.split(side_by_side, [self.sites], axis=-1))
+
     def gathered(self, instance: Instance, values: Callable[[Instance], Array], fill: float = 0) -> Array:
         """What a function gives for the sites, and for the pipelines as sites."""
         return self.joined([values(part) for part in instance.parts], fill)

@@ -13,11 +13,13 @@ from hpcdro.formulations.links import link_name, outlays
 from hpcdro.formulations.problem import Problem
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import PLANNING, plain
+from hpcdro.model.axes import DEFAULTED, GROUP_LIMITS, plain
 from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.formats import count
 from hpcdro.model.instance import Instance
+from hpcdro.model.keeping import kept_through
+from hpcdro.model.linear_rules import linear_rules
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model
@@ -25,15 +27,19 @@ from hpcdro.solvers.interface import Effort
 
 _BY_PERIOD = ("capacity_target", "budget", "cumulative_budget")
 _BY_SITE = ("must_open", "may_open", "capacity_min", "capacity_max", "capacity_limit")
-_BY_PIPELINE = ("pipelines.must_open", "pipelines.may_open")  # nothing obliges a pipeline to have capacity
-_LIFTED = {key: neutral for key, (_, neutral) in PLANNING.items()} | {"capacity_limit": 1e100}
+_BY_PIPELINE = tuple(
+    f"pipelines.{key}" for key in ("must_open", "may_open", "capacity_max", "capacity_limit")
+)
+_LIFTED = {key: neutral for key, (_, neutral) in DEFAULTED.items()} | {"capacity_limit": 1e100}
+_OWN, _KEPT = "rule", "kept"
+_PLENTY = 1e5  # scaled capacity, for additions that a lifted limit leaves without any
 _SITES_SHOWN = 6
 _LEAST_SECONDS, _MOST_SECONDS = 3.0, 30.0  # for narrowing a conflict down
 
 
 class _Rule(NamedTuple):
     key: str
-    places: tuple[int, ...]  # periods, sites or pipelines
+    places: tuple[int, ...]  # periods, sites, pipelines, groups or the user's own rules
 
 
 def conflict(instance: Instance, solver: Solver) -> InputError:
@@ -50,12 +56,18 @@ def conflict(instance: Instance, solver: Solver) -> InputError:
     return InputError("\n  ".join([head, *lines]))
 
 
+def _first_stage(instance: Instance) -> Problem:
+    problem = Problem.of(instance)
+    most = np.where(problem.most_added > 1e50, _PLENTY, problem.most_added)
+    return replace(problem, most_added=most)
+
+
 def _has_plan(instance: Instance, solver: Solver) -> bool | None:
     """None if there is no time to find out."""
     if stopping.reason():
         return None
     model = Model(solver)
-    Investment(model, Problem.of(instance))
+    Investment(model, _first_stage(instance))
     model.set_costs(np.arange(model.column_count, dtype=np.int32), 0.0)
     try:
         return model.attempt(Effort()).outcome != "infeasible"
@@ -106,6 +118,8 @@ def _described(instance: Instance, solver: Solver, rules: list[_Rule]) -> Iterat
                     instance, solver, rules, key, t
                 )
                 yield f"{key}: {_in_period(instance, key, t)}{best}"
+        elif key in GROUP_LIMITS:
+            yield from (f"{key}: {_of_group(instance, key, g)}" for g in places)
         elif places:
             piped = key in _BY_PIPELINE
             shown = [_at_site(instance.parts[piped], plain(key), i) for i in places[:_SITES_SHOWN]]
@@ -114,11 +128,28 @@ def _described(instance: Instance, solver: Solver, rules: list[_Rule]) -> Iterat
                     f"and {count(len(places) - _SITES_SHOWN, 'more pipeline' if piped else 'more site')}"
                 )
             yield f"{key}: {'; '.join(shown)}"
+    for key, (n,) in rules:
+        if key == _KEPT:
+            yield f"kept: the plan's decisions through {kept_through(instance)}"
+        elif key == _OWN:
+            own = instance.rules[n]
+            sides = zip(("at least", "at most"), (own.at_least, own.at_most), strict=True)
+            yield f"{own.name}: {' and '.join(f'{side} {x:,.10g}' for side, x in sides if x is not None)}"
+
+
+def _of_group(instance: Instance, key: str, g: int) -> str:
+    group, periods = instance.labels["group"][g], dict[str, dict[str, None]]()
+    for rule in linear_rules(instance):
+        if (rule.name, rule.group) == (key, group) and rule.period is not None:
+            periods.setdefault(rule.shown(instance, rule.limit), {})[instance.periods[rule.period]] = None
+    limits = "; ".join(f"{limit} in {', '.join(when)}" for limit, when in periods.items())
+    return f"{group} has at {'most' if key.endswith('max') else 'least'} {limits}"
 
 
 def _fields(instance: Instance) -> dict[str, Array]:
     """All that can be part of a conflict."""
-    keys = (*_BY_PERIOD, *_BY_SITE, *(_BY_PIPELINE if instance.pipelines else ()))
+    of_groups = (key for key in GROUP_LIMITS if getattr(instance, key) is not None)
+    keys = (*_BY_PERIOD, *of_groups, *_BY_SITE, *(_BY_PIPELINE if instance.pipelines else ()))
     return {key: instance.parts[key in _BY_PIPELINE].filled(plain(key)) for key in keys}
 
 
@@ -126,6 +157,8 @@ def _rules(instance: Instance) -> list[_Rule]:
     """Those in use: a rule on totals for each period, and one for all the sites of any other field."""
     used = {key: values != _LIFTED[plain(key)] for key, values in _fields(instance).items()}
     totals = [_Rule(key, (t,)) for key in _BY_PERIOD for t in np.flatnonzero(used[key]).tolist()]
+    totals += [_Rule(_OWN, (n,)) for n in range(len(instance.rules))]
+    totals += [_Rule(_KEPT, (0,))] if kept_through(instance) else []
     return totals + [
         _Rule(key, tuple(np.flatnonzero(where.any(axis=0))))
         for key, where in used.items()
@@ -140,9 +173,14 @@ def _with_only(instance: Instance, rules: Sequence[_Rule]) -> Instance:
         k: np.full(values.shape, float(_LIFTED[plain(k)])) for k, values in given.items()
     }
     for key, places in rules:
-        changes[key][..., places] = given[key][..., places]
+        if key in given:
+            changes[key][..., places] = given[key][..., places]
+    changes["rules"] = [own for n, own in enumerate(instance.rules) if (_OWN, (n,)) in rules]
+    unkept: dict[str, Any] = {} if (_KEPT, (0,)) in rules else dict.fromkeys(("kept_open", "kept_added"))
     if instance.pipelines is not None:
-        changes["pipelines"] = replace(instance.pipelines, **{plain(k): changes.pop(k) for k in _BY_PIPELINE})
+        piped = {plain(key): changes.pop(key) for key in _BY_PIPELINE}
+        changes["pipelines"] = replace(instance.pipelines, **piped, **unkept)
+    changes |= unkept and unkept | {"kept": None}
     # Output bears on no rule, and a tiny one would make a lifted limit huge.
     changes |= {"output_factor": None, "capacity_yield": np.median(instance.capacity_yield)}
     return replace(instance.without_dependence(), **changes)
@@ -172,7 +210,7 @@ def _at_best(instance: Instance, solver: Solver, rules: list[_Rule], key: str, t
     """How near the other `rules` let a plan come to a target or a budget; nothing if that is not found."""
     target = key == "capacity_target"
     # A target stays in the instance, for the most worth adding, and only loses its row.
-    problem = Problem.of(_with_only(instance, [rule for rule in rules if target or rule != (key, (t,))]))
+    problem = _first_stage(_with_only(instance, [rule for rule in rules if target or rule != (key, (t,))]))
     name = link_name(key, instance.periods[t])
     limit = np.where([each == name for each in problem.links.names], 0.0, problem.links.limit)
     when, real = np.arange(len(instance.periods))[:, None], problem.real_sites
@@ -181,12 +219,14 @@ def _at_best(instance: Instance, solver: Solver, rules: list[_Rule], key: str, t
     building *= problem.capacities
     model = Model(solver)
     links = replace(problem.links, limit=limit)
-    priced = replace(problem, setup_cost=setup, capacity_cost=building, fixed_cost=0.0, links=links)
+    spent = float((building * problem.kept).sum())
+    priced = replace(problem, setup_cost=setup, capacity_cost=building, fixed_cost=spent, links=links)
     added = Investment(model, priced).added[:, :real]
     if target:
         standing = model.columns((), cost=-1.0)
         for tally in planning.toward_target(instance, t):
-            row = model.at_most(tally.existing[t].sum() / problem.capacity, (1, standing))
+            at_start = tally.of((problem.kept * problem.capacities)[:, :real])[t].sum()
+            row = model.at_most(at_start / problem.capacity, (1, standing))
             model.put(row, added, -tally.counted[:, t] * problem.capacities[:real] / problem.capacity)
     try:
         best = model.solve(Effort(relative_gap=1e-6)).bound

@@ -10,6 +10,7 @@ from hpcdro.formulations.problem import Decision, Problem, openings
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
 from hpcdro.model.instance import Instance
+from hpcdro.model.plan import Plan
 from hpcdro.model.planning import carried
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
@@ -37,7 +38,7 @@ def admissible(problem: Problem, decision: Decision) -> bool:
         and (added >= problem.least_added * opened * (1 - _TOLERANCE)).all()
         and (added <= problem.most_added * decision.open * (1 + _TOLERANCE)).all()
         and (carried(problem.counted, added) <= problem.room + problem.most_installed * _TOLERANCE).all()
-        and (problem.links.slack(opened, added) >= -_TOLERANCE * abs(problem.links.limit)).all()
+        and (problem.links.slack(opened, added) >= -_TOLERANCE * problem.links.size(opened, added)).all()
         and ((must <= decision.triggers) & (decision.triggers <= may)).all()
     )
 
@@ -110,6 +111,28 @@ def _moved(problem: Problem, solver: Solver, start: Decision, on: Array | None) 
     if solution.outcome == "infeasible":
         return None
     return added + (sign * settled(solution).values[move]).sum(axis=0) / _MAGNIFIED
+
+
+def decision_like(problem: Problem, solver: Solver, binaries: Array, added: Array) -> Decision | None:
+    """An admissible decision with about as many of these `Problem.binaries` as the rules allow."""
+    model = Model(solver)
+    investment = Investment(model, problem)
+    model.set_costs(np.arange(model.column_count, dtype=np.int32), 0.0)
+    model.set_costs(investment.binaries, 1 - 2 * binaries)
+    solution = model.attempt(Effort(absolute_gap=0.5 + 0.02 * added.size))
+    found = read_decision(problem, solver, investment, solution.values) if len(solution.values) else None
+    return found and (
+        nearest_decision(problem, solver, found.open, added * found.open, found.triggers) or found
+    )
+
+
+def mended(problem: Problem, solver: Solver, plan: Plan) -> Decision | None:
+    """The plan, or an admissible decision near it."""
+    given = problem.decision_of(plan)
+    near = problem.decision(given.open, given.added)
+    return nearest_decision(problem, solver, near.open, near.added) or decision_like(
+        problem, solver, problem.binaries(near), near.added
+    )
 
 
 def first_decision(instance: Instance, problem: Problem, solver: Solver) -> Decision:

@@ -1,4 +1,4 @@
-"""The rules that tie sites together, as rows: budgets, cumulative budgets and targets."""
+"""The rules that tie sites together, as rows: budgets, targets, the limits of groups and the user's own."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdro.formulations.columns import Columns
-from hpcdro.formulations.scaling import unit_of
+from hpcdro.formulations.scaling import greatest, unit_of
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
+from hpcdro.model.linear_rules import linear_rules
+from hpcdro.model.plan import LEEWAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +33,13 @@ class Links:
     @classmethod
     def of(cls, instance: Instance, columns: Columns, most_added: Array, capacity: Array) -> Links:
         """`most_added` is in the instance's units, of which `capacity` (S + L) make a scaled one."""
-        rows = []
+        rows, free = [], planning.free(instance)
+        opened = np.diff(columns.gathered(instance, lambda part: part.filled("kept_open")), axis=0, prepend=0)
+        kept = opened * ~free, columns.gathered(instance, lambda part: part.filled("kept_added"))
         for name, key, on_opening, on_added, limit in _rules(instance, columns):
-            on_added = np.where(most_added > 0, on_added, 0.0)
-            if on_opening.max(axis=0).sum() + (np.maximum(on_added, 0.0) * most_added).sum() <= limit:
+            limit = _left(limit, np.array([on_opening, on_added]) * kept)
+            on_opening, on_added = on_opening * free, np.where(most_added > 0, on_added, 0.0)
+            if greatest(on_opening, on_added, most_added) <= limit:
                 continue
             # A pipeline's capacity costs far less than a plant's, and would set a poor unit.
             typical = (abs(on_added) * capacity)[:, : columns.sites]
@@ -42,7 +47,8 @@ class Links:
                 typical if typical.any() else on_opening if on_opening.any() else on_added * capacity
             )
             # An opening that alone breaks a budget needs no larger entry than one that says so.
-            on_opening = np.minimum(on_opening / unit, 2 * abs(limit) / unit + 1)
+            most = abs(limit) + greatest(-on_opening, -on_added, most_added)
+            on_opening = np.minimum(on_opening / unit, 2 * most / unit + 1)
             rows.append((on_opening, on_added * capacity / unit, limit / unit, name, key, unit))
         if not rows:
             empty = np.zeros((0, *most_added.shape))
@@ -55,6 +61,17 @@ class Links:
     def slack(self, opened: Array, added: Array) -> Array:
         """What each row has to spare (R); negative where it is broken."""
         return self.limit - (self.on_opening * opened + self.on_added * added).sum(axis=(1, 2))
+
+    def size(self, opened: Array, added: Array) -> Array:
+        """What each row's tolerance is a share of (R). The limit alone will not do, as it may be zero."""
+        terms = abs(self.on_opening * opened) + abs(self.on_added * added)
+        return np.maximum(abs(self.limit), terms.sum(axis=(1, 2)))
+
+
+def _left(limit: float, terms: Array) -> float:
+    """Of a limit, after the terms that are kept. A plan that just met it must still do so."""
+    left = limit - terms.sum()
+    return 0.0 if -LEEWAY / 2 * max(abs(limit), abs(terms).sum()) <= left < 0 else left
 
 
 def link_name(key: str, period: str) -> str:
@@ -91,3 +108,6 @@ def _rules(
         on_added = columns.joined([at_start.counted[:, t]]) * (np.arange(setup.shape[1]) == i)
         name = link_name(f"capacity_max of {instance.sites[i]}", instance.periods[t])
         yield name, (3, t, i), 0 * setup, on_added, instance.filled("capacity_max")[t, i]
+    for rule in linear_rules(instance):
+        on_opening, on_added, limit = rule.row()
+        yield rule.title(instance), rule.key, columns.spread(on_opening), columns.spread(on_added), limit

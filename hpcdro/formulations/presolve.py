@@ -21,6 +21,8 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.axes import axes_of
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.instance import Instance
+from hpcdro.model.keeping import require_kept_fits
+from hpcdro.model.planning import co2_credit
 from hpcdro.solvers.backends import Solver
 
 _HUGE = 1e3  # times the most that could matter: what is larger is cut down
@@ -34,6 +36,7 @@ _SLIVER = 1e-8  # scaled capacity, below the solvers' tolerances
 
 def presolved(instance: Instance, solver: Solver) -> Problem:
     """Raises an InputError that names a number which is too far from the others."""
+    require_kept_fits(instance)
     problem = Problem.of(instance)
     _refuse_wide_demands(instance, problem)
     _refuse_wide_prices(instance, problem)
@@ -90,7 +93,7 @@ def _without_prohibitive_building(
     dear, affordable = capacity_cost > ceiling, ratio(np.array(ceiling), capacity_cost, np.inf)
     outsize = dear | (problem.most_added > _HUGE * plenty)
     most_added = np.minimum(problem.most_added, np.where(outsize, affordable, np.inf))
-    if problem.growth.thresholds is None and not instance.filled("capacity_target").any():
+    if problem.growth.thresholds is None and not (problem.links.on_added < 0).any():
         # Capacity then serves only to make hydrogen.
         losing = outsize & (capacity_cost > _earnings(problem))
         most_added = np.minimum(most_added, np.where(losing, problem.least_added, np.inf))
@@ -137,9 +140,9 @@ def _stacked(problem: Problem, key: str) -> Array:
 
 def _refuse_wide_prices(instance: Instance, problem: Problem) -> None:
     revenue, fallback = _stacked(problem, "revenue"), _stacked(problem, "imported")
-    typical = max(_TYPICAL, float(np.median(revenue)))
+    typical = max(_TYPICAL, float(np.median(instance.revenue)) * problem.quantity / problem.money)
     if revenue.max() > _WIDEST * typical:
-        _refuse(instance, "revenue", _top(revenue), "it is over a million times the typical price")
+        _refuse(instance, *_dearest_earning(instance), "it is over a million times the typical price")
     if fallback.max() > _DEAREST_FALLBACK * typical:
         reason = "it is over 1e8 times the typical price; to rule it out, a thousand times is enough"
         _refuse(instance, *_fallback_field(instance, *_top(fallback)), reason)
@@ -148,6 +151,16 @@ def _refuse_wide_prices(instance: Instance, problem: Problem) -> None:
             instance, lambda part: part.filled("upkeep_cost")
         )
         _refuse_at(instance, problem, "upkeep_cost", upkeep, "it dwarfs all else that is at stake")
+
+
+def _dearest_earning(instance: Instance) -> tuple[str, tuple[int, ...]]:
+    earnings = {
+        "revenue": instance.revenue,
+        "subsidy": instance.filled("subsidy"),
+        "co2_price": co2_credit(instance),
+    }
+    key = max(earnings, key=lambda key: earnings[key].max())
+    return key, _top(earnings[key])[: 1 if key == "co2_price" else 2]
 
 
 def _fallback_field(instance: Instance, t: int, j: int) -> tuple[str, tuple[int, ...]]:

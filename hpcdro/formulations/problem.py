@@ -8,6 +8,8 @@ its real site.
 A pipeline is a site whose output is carrying capacity. So every first-stage array has L more columns after
 the sources', and what is marked T x S here is T x (S + L). After the instance's own pipelines come fixed
 ones, each of which takes a plant that stands apart to its site's pipelines. `Columns` says where each stands.
+
+Additions that are kept from an earlier plan count as existing capacity, and are no part of a `Decision`.
 """
 
 from __future__ import annotations
@@ -54,9 +56,10 @@ class Problem:
     scenarios: Array | None  # K x T x J
     columns: Columns
     # No first-stage cost is negative.
-    setup_cost: Array  # T x S, in the period of opening, less salvage
-    capacity_cost: Array  # T x S, less salvage, with all the upkeep that the unit will pay
-    fixed_cost: float  # the upkeep of existing capacity
+    setup_cost: Array  # T x S, in the period of opening, less grant and salvage
+    capacity_cost: Array  # T x S, likewise, with all the upkeep that the unit will pay
+    fixed_cost: float  # the upkeep of existing capacity, and what the kept additions cost
+    kept: Array  # T x S, those additions
     capacity_yield: Array  # T x S; 1 for a pipeline, which is near what its unit carries
     share: Array  # T x T x S, by period built, period and site: how much of a unit is installed
     output: Array  # T x T x S, likewise: what a unit can make
@@ -85,11 +88,11 @@ class Problem:
             partial(columns.gathered, instance),
             scaling.capacity_units(instance, columns, capacity, quantity),
         )
-        most_added, output = (
-            each(partial(scaling.most_added, instance)),
-            each(planning.outputs) * unit / quantity,
+        most_added, output = scaling.most_added(instance, columns), each(planning.outputs) * unit / quantity
+        existing = each(
+            lambda part: part.filled("existing_capacity") + planning.of_kept(planning.shares, part)
         )
-        existing = each(lambda part: part.filled("existing_capacity"))
+        kept, capacity_cost = each(lambda part: part.filled("kept_added")), each(_net_capacity_cost)
         growth = scaling.growth(instance, unit, (existing.max(axis=0) + most_added.sum(axis=0)) / unit)
         upkeep = each(lambda part: part.filled("upkeep_cost") * planning.existing_weighted(part))
         return cls(
@@ -98,18 +101,21 @@ class Problem:
             scenarios=None if instance.scenarios is None else instance.scenarios / quantity,
             columns=columns,
             setup_cost=each(_net_setup_cost) / money,
-            capacity_cost=each(_net_capacity_cost) * unit / money,
-            fixed_cost=float(upkeep.sum() / money),
+            capacity_cost=capacity_cost * unit / money,
+            fixed_cost=float((upkeep + capacity_cost * kept).sum() / money),
+            kept=kept / unit,
             capacity_yield=columns.joined([instance.capacity_yield * unit[: columns.sites] / quantity], 1),
             share=each(planning.shares),
             output=output,
             existing=existing / unit,
             existing_output=scaling.existing_output(instance, columns, most_demand) / quantity,
-            least_added=each(lambda part: planning.for_new_sites(part, "capacity_min")) / unit,
+            least_added=each(lambda part: planning.for_new_sites(part, "capacity_min") * planning.free(part))
+            / unit,
             most_added=most_added / unit,
-            most_installed=each(lambda part: part.filled("capacity_max"), np.inf) / unit,
+            most_installed=np.maximum(each(lambda part: part.filled("capacity_max"), np.inf), existing)
+            / unit,
             counted=each(lambda part: planning.under_cap(part)[0].counted),
-            room=each(_room, np.inf) / unit,
+            room=each(lambda part: scaling.room(planning.under_cap(part)[0], part), np.inf) / unit,
             must_open=each(planning.must_be_open, True),
             may_open=each(planning.may_be_open, True),
             links=Links.of(instance, columns, most_added, unit),
@@ -169,7 +175,7 @@ class Problem:
 
     def plan(self, decision: Decision) -> Plan:
         sites, pipelines = slice(self.real_sites), self.columns.of_pipelines
-        open_, added = decision.open, decision.added * self.capacities
+        open_, added = decision.open, (decision.added + self.kept) * self.capacities
         laid = (open_[:, pipelines], added[:, pipelines]) if self.pipelines else ()
         return Plan(open_[:, sites], added[:, sites], *laid)
 
@@ -178,7 +184,7 @@ class Problem:
         arrays = list(plan.arrays().values())
         open_, added = (
             self.columns.joined(arrays[::2], 1),
-            self.columns.joined(arrays[1::2]) / self.capacities,
+            self.columns.joined(arrays[1::2]) / self.capacities - self.kept,
         )
         if plan.pipeline_open is None:
             open_[:, self.sources :] = self.must_open[:, self.sources :]
@@ -189,7 +195,8 @@ class Problem:
 
     def without_empty_pipelines(self, decision: Decision) -> Decision:
         """One that is laid by choice and never gets capacity only costs money: it raises no demand."""
-        useful = decision.added.any(axis=0) | self.must_open.any(axis=0)
+        asked_for = self.must_open.any(axis=0) | (self.links.on_opening < 0).any(axis=(0, 1))
+        useful = decision.added.any(axis=0) | asked_for
         open_ = decision.open * (useful | (np.arange(self.setup_cost.shape[1]) < self.sources))
         triggers = decision.triggers * open_ if self.growth.thresholds is None else decision.triggers
         return Decision(open_, decision.added, triggers)
@@ -245,16 +252,13 @@ class Problem:
 
 def _net_setup_cost(part: Instance) -> Array:
     cost, salvage = (planning.for_new_sites(part, key) for key in ("setup_cost", "setup_salvage"))
-    return np.maximum(cost - salvage, 0.0)
+    return np.maximum(cost - salvage, 0.0) * planning.own_share(part)
 
 
 def _net_capacity_cost(part: Instance) -> Array:
     lifelong_upkeep = (planning.weights(part) * part.filled("upkeep_cost")).sum(axis=1)
-    return np.maximum(part.capacity_cost - part.filled("capacity_salvage"), 0.0) + lifelong_upkeep
-
-
-def _room(part: Instance) -> Array:
-    return np.maximum(part.filled("capacity_max") - planning.under_cap(part)[0].existing, 0.0)
+    net = np.maximum(part.capacity_cost - part.filled("capacity_salvage"), 0.0)
+    return net * planning.own_share(part) + lifelong_upkeep
 
 
 def _within(added: Array, share: Array, room: Array) -> Array:

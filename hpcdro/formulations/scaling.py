@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.growth import Growth, support_range
 from hpcdro.model.instance import Instance
+from hpcdro.model.linear_rules import linear_rules
 
 _APART = 2.0**13  # a ratio beyond which two things no longer share a unit
 
@@ -70,12 +72,16 @@ def growth(instance: Instance, capacities: Array, reach: Array) -> Growth:
 
 
 def _sources(instance: Instance, columns: Columns) -> tuple[Array, Array]:
-    """What a unit costs to make at each source (T x S), and to take from there to a customer (T x S x J)."""
+    """What a unit costs to make at each source (T x S), and to take from there to a customer (T x S x J).
+
+    Hubs make nothing, and are left out of the first.
+    """
     ports, apart, by_road = columns.ports, columns.plants_apart, instance.site_transport_cost
-    old, hubs = instance.filled("existing_production_cost")[:, apart], instance.hub_transport_cost
+    subsidy, hubs = instance.filled("subsidy"), instance.hub_transport_cost
+    old = (instance.filled("existing_production_cost") - subsidy)[:, apart]
     hubs = by_road[:, :0] if hubs is None else hubs
     return (
-        np.hstack([instance.production_cost, instance.import_cost[:, ports], old, np.zeros(hubs.shape[:2])]),
+        np.hstack([instance.production_cost - subsidy, instance.import_cost[:, ports], old]),
         np.hstack([by_road, instance.port_transport_cost[:, ports], by_road[:, apart], hubs]),
     )
 
@@ -85,10 +91,17 @@ def periods(
 ) -> tuple[Period, ...]:
     low, high = support_range(instance)
     production, transport = _sources(instance, columns)
+    # A subsidy can make a cost negative. Every unit of demand takes one unit of supply, so to lift the cost
+    # of all supply and the revenue alike changes nothing.
+    lift = np.maximum(-production.min(axis=1, keepdims=True), 0.0)
+    production, revenue = (
+        np.pad(production + lift, ((0, 0), (0, columns.hubs))),
+        planning.earnings(instance) + lift,
+    )
     unlimited = np.where(
         np.isinf(instance.filled("import_limit"))[..., None], _unit_costs(instance)[1], np.inf
     )
-    fallback = np.minimum(unlimited.min(axis=1, initial=np.inf), planning.unserved_cost(instance))
+    fallback = np.minimum(unlimited.min(axis=1, initial=np.inf), planning.unserved_cost(instance)) + lift
     ends = columns.ends(instance)
     flow_cost, one_way = np.zeros((len(low), len(ends))), np.ones(len(ends), bool)
     if (own := instance.pipelines) is not None:
@@ -97,7 +110,7 @@ def periods(
         Period(
             delivered=(production[t, :, None] + transport[t]) / price,
             imported=fallback[t] / price,
-            revenue=instance.revenue[t] / price,
+            revenue=revenue[t] / price,
             mean=instance.demand_mean[t] / quantity,
             low=low[t] / quantity,
             high=high[t] / quantity,
@@ -134,24 +147,44 @@ def existing_output(instance: Instance, columns: Columns, most_demand: float) ->
     output[:, columns.of_plants_apart] = output[:, apart]
     output[:, columns.of_pipelines.stop :] = output[:, apart[columns.connected]]
     output[:, apart] = 0.0
-    return output
+    return output + columns.gathered(instance, partial(planning.of_kept, planning.outputs))
 
 
-def most_added(instance: Instance, part: Instance) -> Array:
-    """A limit on each addition (T x S) in one of the instance's `parts`, that some optimal plan keeps."""
+def most_added(instance: Instance, columns: Columns) -> Array:
+    """A limit on each addition that is still to be decided (T x (S + L)), which some optimal plan keeps."""
+    allowed = np.hstack([_allowed(instance, part) for part in instance.parts])
+    enough = np.hstack([_enough(part, _most_served(instance)) for part in instance.parts])
+    rows = [rule.row() for rule in linear_rules(instance)]
+    wanted = np.any([on_added < 0 for _, on_added, _ in rows], axis=0)
+    # An addition that a rule asks for must also meet that rule by itself, whatever else is built.
+    most = np.where(wanted, allowed, np.minimum(allowed, enough))
+    most += np.hstack([part.filled("kept_added") for part in instance.parts])
+    for on_opening, on_added, limit in rows:
+        enough = np.maximum(enough, ratio(greatest(on_opening, on_added, most) - limit, -on_added, 0.0))
+    return columns.spread(np.minimum(allowed, enough))
+
+
+def greatest(on_opening: Array, on_added: Array, most_added: Array) -> Array:
+    """The most that a row can come to."""
+    return on_opening.max(axis=0, initial=0).sum() + (np.maximum(on_added, 0.0) * most_added).sum()
+
+
+def room(tally: planning.Tally, part: Instance) -> Array:
+    """What capacity_max leaves for additions that are still to be decided (T x S)."""
+    return np.maximum(part.filled("capacity_max") - tally.of(part.filled("kept_added")), 0.0)
+
+
+def _allowed(instance: Instance, part: Instance) -> Array:
+    """By the rules, in one of the instance's `parts`."""
     filled = instance.filled
     fitting = [
-        ratio(np.maximum(part.filled("capacity_max") - tally.existing, 0.0), tally.counted, np.inf).min(
-            axis=1
-        )
-        for tally in planning.under_cap(part)
+        ratio(room(tally, part), tally.counted, np.inf).min(axis=1) for tally in planning.under_cap(part)
     ]
     funds = np.minimum(filled("budget"), np.minimum.accumulate(filled("cumulative_budget")[::-1])[::-1])
     limits = (
-        part.capacity_limit * planning.may_be_open(part),
+        part.capacity_limit * planning.may_be_open(part) * planning.free(part),
         *fitting,
         ratio(funds[:, None], part.capacity_cost, np.inf),
-        _enough(part, _most_served(instance)),
     )
     return np.min(limits, axis=0)
 
@@ -160,7 +193,7 @@ def _enough(instance: Instance, served: Array) -> Array:
     """An addition that by itself, for as long as it stands, does all that capacity can do.
 
     It serves all demand, passes the top threshold, meets the target and is no less than the smallest plant.
-    Cutting a larger one down to this breaks no rule, changes no trigger, and costs no more.
+    Cutting a larger one down to this breaks none of those, changes no trigger, and costs no more.
     """
     wanted, thresholds = instance.filled("capacity_target")[:, None], Growth.of(instance).thresholds
     if thresholds is not None:

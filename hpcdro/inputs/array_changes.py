@@ -10,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from hpcdro.inputs.changes import Change, Value, number_of
+from hpcdro.inputs.changes import Change, Value, in_order, number_of
 from hpcdro.inputs.limits import NO_LIMIT
 from hpcdro.inputs.messages import warn
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.tables.fields import FIELDS, OF_PIPELINE
 from hpcdro.inputs.tables.numbers import ANSWERS
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, DEFAULTED, HUB_AXES, OF_PIPELINES
+from hpcdro.model.axes import AXES, DEFAULTED, GROUP_LIMITS, HUB_AXES, OF_PIPELINES
 from hpcdro.model.basis import END_VALUE, PIPELINE_UPKEEP, UPKEEP, Basis
 from hpcdro.model.errors import InputError
+from hpcdro.model.groups import GROUPED
 from hpcdro.model.instance import Instance
 
 _SHARES = {"support_low": "demand_low", "support_high": "demand_high", "tolerance": "mean_tolerance"}
@@ -28,7 +29,7 @@ _TRANSPORT = ("site_transport_cost", "port_transport_cost", "hub_transport_cost"
 # By the names that they have in tables.
 _PIPED = {OF_PIPELINE + key: axes for key, axes in OF_PIPELINES.items() if key not in ("ends", "length")}
 _AXES = AXES | {"hub_transport_cost": HUB_AXES} | _PIPED
-_MONEY = re.compile("cost|salvage|revenue|^(cumulative_)?budget")
+_MONEY = re.compile("cost|salvage|revenue|subsidy|co2_price|^(cumulative_)?budget")
 _ASSUMED = {
     "Lifetime": ("lifetime", "lifetime_periods"),
     UPKEEP: ("upkeep_cost",),
@@ -88,7 +89,7 @@ def with_changes(instance: Instance, changes: Sequence[Change]) -> Instance:
     if not changes:
         return instance
     draft = _Draft(instance)
-    for change in changes:
+    for change in in_order(changes, draft.axes.values()):
         with np.errstate(all="ignore"):  # an overflow is refused by validation
             draft.apply(change)
     draft.follow({change.field for change in changes if not change.scales})
@@ -107,10 +108,12 @@ class _Draft:
         self.instance = instance
         self.given = {key.replace("pipelines.", OF_PIPELINE): array for key, array in instance.arrays()}
         self.arrays = dict(self.given)
-        self.axes = {axis: Index(axis, labels) for axis, labels in instance.labels.items()}
-        self.axes["origin"] = Index(
-            "site, port or hub" if instance.hubs else "site or port", instance.terminals
-        )
+        groups = {axis: getattr(instance, key) for axis, key in GROUPED.items()}
+        self.axes = {
+            axis: Index(axis, names, groups.get(axis, ())) for axis, names in instance.labels.items()
+        }
+        origins = (self.axes[axis] for axis in ("site", "port", "hub"))
+        self.axes["origin"] = Index.joined("site, port or hub" if instance.hubs else "site or port", *origins)
 
     def fields(self) -> dict[str, Any]:
         """Of the changed instance."""
@@ -177,6 +180,8 @@ class _Draft:
         name = change.field
         if name in self.arrays:
             return self.arrays[name]
+        if name in GROUP_LIMITS and "group" not in self.axes:
+            raise change.refusal(f"no site of {self.instance.name} is in a group")
         if name in DEFAULTED and (not change.scales or name in _NEVER_ABSENT):
             return self.instance.filled(name)
         if name in _PIPED and (not change.scales or name in _NEVER_ABSENT):

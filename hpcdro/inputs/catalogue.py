@@ -19,10 +19,18 @@ from hpcdro.inputs.builtin.grid import grid
 from hpcdro.inputs.changes import Change, Value, changes_of
 from hpcdro.inputs.instance_files import read_instance
 from hpcdro.inputs.limits import MOST_TO_JOIN, check_size
-from hpcdro.inputs.messages import is_silenced, printable, silenced, warn
+from hpcdro.inputs.messages import is_silenced, printable, quoted, silenced, some_of, warn
+from hpcdro.inputs.plan_reader import unchecked_plan
+from hpcdro.inputs.sheets.frames import Frames
+from hpcdro.inputs.tables.reader import read_tables
+from hpcdro.inputs.tables.timeline import Timeline, Years
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
+from hpcdro.model.keeping import keeping, kept_through
+from hpcdro.model.plan import Plan
+from hpcdro.model.result import Result
 
+Source = str | os.PathLike[str] | Instance | Mapping[str, Any]
 REGIONAL = ("region", "thin", "network")  # the families whose second number counts customers, not periods
 GENERATED = re.compile(
     r"(grid|hard|region|thin|network):([0-9]{1,18})x([0-9]{1,18}):([0-9]{1,18})", re.IGNORECASE
@@ -30,7 +38,7 @@ GENERATED = re.compile(
 
 
 def load(
-    source: str | os.PathLike[str] | Instance = "heavenn",
+    source: Source = "heavenn",
     *,
     customers: int | None = None,
     ports: int | None = None,
@@ -46,13 +54,16 @@ def load(
     scenario_seed: int | None = None,
     fit_scenarios: bool = False,
     deviation_budget: float | None = None,
+    keep: Plan | Result | str | os.PathLike[str] | None = None,
+    through: str | int | None = None,
 ) -> Instance:
     """Read a path, `heavenn`, `grid:SITESxPERIODS:SEED` or `region:SITESxCUSTOMERS:SEED`.
 
     `hard:` is named like a grid, and `thin:` and `network:` like a region.
-    A path is a JSON file, a workbook or a folder of CSV files. The keywords change the instance, in the
-    order in which they stand here; docs/what-if.md describes them. `set` and `scale` map a field, such as
-    "capacity_cost" or "demand@Mill@2030", to its value or its factor.
+    A path is a JSON file, a workbook or a folder of CSV files. A dictionary of DataFrames is read as a
+    workbook is. The keywords change the instance, in the order in which they stand here; docs/what-if.md
+    describes them. `set` and `scale` map a field, such as "capacity_cost" or "demand@Mill@2030", to its value
+    or its factor. `keep` holds that plan's decisions up to and including the period `through`.
     """
     if scenario_seed is not None and scenarios is None:
         raise InputError("scenario_seed does not apply without scenarios")
@@ -89,7 +100,26 @@ def load(
     applied += [str(change) for change in changes if change.field != "name"]
     applied += [f"{key} {' '.join(f'{n:.10g}' for n in np.ravel(value))}" for key, value, _ in steps]
     applied += ["fit_scenarios"] if fit_scenarios else []
+    if keep is not None or through is not None:
+        instance = _keeping(instance, keep, through)
+        applied.append(f"kept through {kept_through(instance)}")
     return replace(instance, name=f"{instance.name} ({', '.join(applied)})") if applied else instance
+
+
+def _keeping(
+    instance: Instance, plan: Plan | Result | str | os.PathLike[str] | None, through: object
+) -> Instance:
+    periods = some_of(instance.periods, 8)
+    if plan is None or through is None:
+        raise InputError(
+            f"keep and through go together: a plan, and the last of its periods to hold ({periods})"
+        )
+    timeline = Timeline(instance.periods)
+    if instance.basis is not None and timeline.years:
+        timeline.end = timeline.years[-1] + instance.basis.years[-1]
+    if not (named := Years(timeline).matches(str(through).strip())).any():
+        raise InputError(f"through: {instance.name} has no period {quoted(str(through))}; it has {periods}")
+    return keeping(instance, unchecked_plan(plan, instance), int(named.argmax()))
 
 
 def _with_cause(build: Callable[[Sequence[Change]], Instance], changes: Sequence[Change]) -> Instance:
@@ -126,15 +156,15 @@ def _warn_of_no_effect(
             warn(f"{change.place}: has no effect; the instance is the same without it")
 
 
-def _base(
-    source: str | os.PathLike[str] | Instance, counts: dict[str, int], changes: Sequence[Change]
-) -> Instance:
+def _base(source: Source, counts: dict[str, int], changes: Sequence[Change]) -> Instance:
     name = source if isinstance(source, str) else ""
     match = GENERATED.fullmatch(name)
     if counts and not (match and match[1].lower() == "grid"):
         raise InputError(f"{' and '.join(counts)} can be set only for grid:SITESxPERIODS:SEED")
     if isinstance(source, Instance):
         return with_changes(source, changes)
+    if isinstance(source, Mapping):
+        return read_tables(Frames(source), changes)
     if match:
         sizes = map(int, match.groups()[1:])
         return with_changes(_generate(name, match[1].lower(), *sizes, **counts), changes)

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcdro.inputs.messages import printable, quoted, suggestion
-from hpcdro.inputs.names import Index, keyword
+from hpcdro.inputs.names import Index, folded, keyword
 from hpcdro.inputs.numerals import number_on_its_own
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
+from hpcdro.model.groups import distinct
 
 Value = float | str
 _OTHER_SYNTAX = re.compile(r"[\[(:.,/]|[ _][0-9]{4}$")
@@ -127,12 +128,12 @@ class Change:
             return self.refusal(f"name at most {wanted}; repeat the option for more")
         kinds = " or ".join(axes[n].axis for n in free)
         labels = [label for n in (free[::-1] if name.isdigit() else free) for label in axes[n].labels]
+        labels += distinct([group for n in free for group in axes[n].groups])
         advice = suggestion(name, labels, close=not name.isdigit())
         return self.refusal(f"{self.field} has no {kinds} {quoted(name)}; {advice}")
 
 
 def changes_of(set: Mapping[str, Value] | None, scale: Mapping[str, Value] | None) -> list[Change]:
-    """In the order in which they apply: values before factors, and the general before the particular."""
     changes = []
     for name, given in (("set", set), ("scale", scale)):
         if given is not None and not isinstance(given, Mapping):
@@ -140,4 +141,12 @@ def changes_of(set: Mapping[str, Value] | None, scale: Mapping[str, Value] | Non
         for target, value in (given or {}).items():
             plain = float(value) if isinstance(value, numbers.Real) else value
             changes.append(Change(str(target), plain, name == "scale"))
-    return sorted(changes, key=lambda change: (change.scales, len(change.names)))
+    return in_order(changes, ())
+
+
+def in_order(changes: Sequence[Change], indexes: Iterable[Index]) -> list[Change]:
+    """As they apply: values before factors, the general before the particular, and a group before a place."""
+    groups = {folded(group) for index in indexes for group in index.groups}
+    return sorted(
+        changes, key=lambda each: (each.scales, len(each.names), groups.isdisjoint(map(folded, each.names)))
+    )

@@ -30,11 +30,13 @@ from hpcdro.model.axes import (
     plain,
 )
 from hpcdro.model.errors import InputError
+from hpcdro.model.groups import GROUPED, distinct
 from hpcdro.model.instance import Coordinates, Dependence, Instance, Units
+from hpcdro.model.rule import TERMS, Rule
 
 _FORMATS = ("hpcdro-instance/1", "hpcdro-instance/2", "hpcdro-instance/3")
 _KEYS = ("format", "name", *LABELS.values(), *AXES, "dependence", "coordinates", "units", "basis")
-_NETWORK_KEYS = ("hubs", "hub_transport_cost", "pipelines")
+_LATER_KEYS = ("hubs", "hub_transport_cost", "pipelines", *GROUPED.values(), "rules")
 _KINDS = ("none", "location", "capacity")
 _ROLES = {"site": "sites", "port": "ports", "customer": "customers"}
 
@@ -49,7 +51,7 @@ def instance_to_text(instance: Instance, apart: Collection[str] = ()) -> str:
     document: dict[str, Any] = {"format": _FORMATS[version_of(instance) - 1], "name": instance.name}
     document |= {key: getattr(instance, key) for key in LABELS.values()}
     dependence: dict[str, Any] = {"kind": instance.dependence.kind}
-    document |= {"hubs": instance.hubs} if instance.hubs else {}
+    document |= {key: names for key in ("hubs", *GROUPED.values()) if (names := getattr(instance, key))}
     for key, array in instance.arrays():
         if plain(key) == key and key not in apart:
             (dependence if "." in key else document)[key.removeprefix("dependence.")] = _cells(key, array)
@@ -58,6 +60,8 @@ def instance_to_text(instance: Instance, apart: Collection[str] = ()) -> str:
         piped = {plain(key): _cells(key, array) for key, array in pipelines.arrays()}
         piped |= {"capacity_unit": pipelines.capacity_unit} if pipelines.capacity_unit else {}
         document["pipelines"] = {"names": pipelines.names, **piped, "ends": pipelines.terminals.tolist()}
+    if instance.rules:
+        document["rules"] = [_rule_document(rule) for rule in instance.rules]
     if instance.coordinates is not None:
         points = {key: getattr(instance.coordinates, key).tolist() for key in _ROLES.values()}
         if instance.hubs and instance.coordinates.hubs is not None:
@@ -68,6 +72,11 @@ def instance_to_text(instance: Instance, apart: Collection[str] = ()) -> str:
     if instance.basis is not None and holds_basis(instance):
         document["basis"] = basis_document(instance.basis)
     return document_text(document)
+
+
+def _rule_document(rule: Rule) -> dict[str, Any]:
+    given = {key: value for key, value in vars(rule).items() if value is not None}
+    return given | {key: values.tolist() for key, values in rule.terms().items()}
 
 
 def _cells(key: str, array: Array) -> Any:
@@ -151,7 +160,7 @@ class _Reader:
             raise InputError(
                 f'{self.source}: has {found}; this release reads "{_FORMATS[0]}" to "{_FORMATS[-1]}"'
             )
-        top = self.members(document, "top level", _KEYS + _NETWORK_KEYS)
+        top = self.members(document, "top level", _KEYS + _LATER_KEYS)
         for since, keys in reversed(KEYS_SINCE.items()):
             if version < since and (newer := [key for key in keys if key in top]):
                 self.fault("format", f'must be "{_FORMATS[since - 1]}" in a file with {", ".join(newer)}')
@@ -172,6 +181,8 @@ class _Reader:
         counts = [len(self.labels.get(axis, "?")) for axis in LABELS]
         listed = len(top["scenarios"]) if isinstance(top.get("scenarios"), list) else 0
         piped = self.network_labels(top)
+        groups = {key: self.groups(top[key], key) for key in GROUPED.values() if key in top}
+        self.labels["group"] = distinct(groups.get("site_groups", ()))
         network = {f"{axis}s": len(self.labels.get(axis, ())) for axis in ("hub", "pipeline")}
         check_size(self.source, *counts, scenarios=listed, **network)
 
@@ -209,8 +220,31 @@ class _Reader:
             describe=lambda finding: f"{self.source}, {finding}",
             slips=self.by_hand,
             pipeline_unit=self.text(piped.get("capacity_unit", ""), "pipelines.capacity_unit"),
+            rules=self.rules(top.get("rules", [])),
+            **groups,
         )
         return instance if basis is None else replace(instance, basis=basis)
+
+    def groups(self, value: Any, key: str) -> tuple[str, ...]:
+        if not isinstance(value, list):
+            self.fault(key, 'expected a list with each place\'s group, or "" for none')
+            return ()
+        return tuple("" if each is None else self.text(each, key) for each in value)
+
+    def rules(self, value: Any) -> list[Rule]:
+        if not isinstance(value, list):
+            self.fault("rules", "expected a list")
+            return []
+        rules = []
+        for n, each in enumerate(value, 1):
+            key = f"rule {n}"
+            members = self.members(each, key, [field.name for field in fields(Rule)])
+            name = self.text(members.pop("name", None), f"{key}, name")
+            for term, cells in members.items():
+                axes = _unless_one(cells, ("period", TERMS[term])) if term in TERMS else ()
+                members[term] = self.array(cells, f"{key}, {term}", axes)
+            rules.append(Rule(name, **members))
+        return [] if self.problems else rules
 
     def network_labels(self, top: dict[str, Any]) -> dict[str, Any]:
         """Notes the names of hubs and pipelines, and returns the members of `pipelines`."""

@@ -28,10 +28,12 @@ def assemble(
     describe: Callable[[Finding], str | None],
     slips: bool,
     pipeline_unit: str = "",
+    **more: Any,
 ) -> Instance:
     """An array that could not be read is None. `describe` gives a finding its place, or drops it.
 
     `labels` may have "hub" and "pipeline", and `arrays` then the likes of "pipelines.ends".
+    `more` holds the instance's groups and rules.
     """
     if LABELS.keys() - labels.keys():
         problems.raise_any()
@@ -63,6 +65,7 @@ def assemble(
             hubs=labels.get("hub", ()),
             hub_transport_cost=arrays.get("hub_transport_cost"),
             pipelines=pipelines,
+            **more,
         )
     except InputError as error:
         for finding in error.findings:

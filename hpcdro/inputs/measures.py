@@ -18,6 +18,7 @@ from hpcdro.inputs.unit_text import (
     unit_of,
 )
 
+CO2_RATIO, CO2_PRICE = "kg CO2 / kg H2", "currency / t CO2"
 _PARTS = re.compile(r"[,;](?![0-9]{3})")
 _YEARLY = re.compile(r"(/ ?|per |a )(year|yr|y|a|annum|jaar)\b|p\.? ?a\b\.?")
 _PERCENT_OF = re.compile(r"(%|per ?cent) (of|van) [a-z _-]+")
@@ -164,6 +165,8 @@ class Measures:
             return Reading(unit.size(), percent=bool(unit.terms))
         if not unit.terms:
             return Reading()
+        if wanted in (CO2_RATIO, CO2_PRICE) or "co2" in unit.marks:
+            return self._of_co2(unit, stated, wanted)
         target = self._target(stated, wanted)
         unit, target = self._alike(unit, target, stated, wanted)
         ours, theirs = _hydrogen_as_one(unit), _hydrogen_as_one(target)
@@ -186,6 +189,17 @@ class Measures:
             return Reading(Unit(unit.terms).size() / target.size())
         self.used_energy |= ("energy" in unit.powers) != ("energy" in target.powers)
         return Reading(unit.size(self.energy_content) / target.size(self.energy_content), doubt=doubt)
+
+    def _of_co2(self, unit: Unit, stated: str, wanted: str) -> Reading:
+        """Only hydrogen can be measured by its energy."""
+        shape = [(term.dimension, term.power) for term in unit.terms]
+        if wanted == CO2_PRICE and shape == [("mass", -1)] and unit.marks <= {"co2"}:
+            return Reading(1e3 * unit.size())
+        ratio = shape in ([("mass", 1), ("mass", -1)], [("mass", 1), ("energy", -1)])
+        if wanted == CO2_RATIO and ratio and "electric" not in unit.marks:
+            self.used_energy |= "energy" in unit.powers
+            return Reading(unit.size(self.energy_content))
+        raise self._misfit(stated, wanted)
 
     def _alike(self, unit: Unit, target: Unit, stated: str, wanted: str) -> tuple[Unit, Unit]:
         """The two in terms that compare. Electricity and hydrogen do not: an efficiency lies between."""

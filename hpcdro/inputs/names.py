@@ -33,8 +33,9 @@ def keyword(text: str) -> str:
 class Index:
     """Finds a label's position. The exact spelling wins, because JSON allows both 'a' and 'A'."""
 
-    def __init__(self, axis: str, labels: Sequence[str]) -> None:
-        self.axis, self.labels = axis, tuple(labels)
+    def __init__(self, axis: str, labels: Sequence[str], groups: Sequence[str] = ()) -> None:
+        """`groups` has each label's group, if any has one."""
+        self.axis, self.labels, self.groups = axis, tuple(labels), tuple(groups)
         self._exact = {tidy(label): n for n, label in enumerate(labels)}
         self._misses: dict[str, str] = {}
         self._folded: dict[str, int | None] = {}
@@ -48,11 +49,20 @@ class Index:
         return self._exact[name] if name in self._exact else self._folded.get(folded(name))
 
     def matches(self, name: str) -> Array:
-        """A mask of the labels with this name: a site and a port may share one."""
-        exact = np.array([tidy(label) == name for label in self.labels], bool)
-        return (
-            exact if exact.any() else np.array([folded(label) == folded(name) for label in self.labels], bool)
-        )
+        """A mask of the labels with this name, which a site and a port may share, or else in this group."""
+        for names in (self.labels, self.groups):
+            for spelling in (tidy, folded):
+                if (
+                    name
+                    and (mask := np.array([spelling(each) == spelling(name) for each in names], bool)).any()
+                ):
+                    return mask
+        return np.zeros(len(self), bool)
+
+    @classmethod
+    def joined(cls, axis: str, *parts: Index) -> Index:
+        groups = [group for part in parts for group in part.groups or [""] * len(part)]
+        return cls(axis, [label for part in parts for label in part.labels], groups)
 
     def unknown(self, name: str) -> str:
         if not name:

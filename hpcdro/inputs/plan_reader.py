@@ -23,6 +23,7 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.planning import established
+from hpcdro.model.result import Result
 
 _PERIOD = ("period", "year")
 _COLUMNS = (*_PERIOD, "site", "pipeline", "open", "capacity_added", "capacity_installed")
@@ -39,9 +40,7 @@ def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan:
     A table may leave out rows: the site or pipeline then stays as it was, and adds nothing; one with
     existing capacity is open. A folder stands for the plan.csv in it.
     """
-    file = file_in(path, "plan.csv")
-    content = table_or_json(file, "plan")
-    plan = _from_json(content, file, instance) if isinstance(content, str) else _from_table(content, instance)
+    file, plan = file_in(path, "plan.csv"), unchecked_plan(path, instance)
     try:
         plan.check(instance)
     except InputError as error:
@@ -49,6 +48,22 @@ def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan:
         for line in str(error).split("\n"):
             problems.add(str(file), line)
         problems.raise_any()
+    return plan.labelled(instance)
+
+
+def unchecked_plan(given: Plan | Result | str | os.PathLike[str], instance: Instance) -> Plan:
+    """It has the instance's shape, and may break its rules."""
+    if not isinstance(given, Plan | Result):
+        file = file_in(given, "plan.csv")
+        content = table_or_json(file, "plan")
+        given = (
+            _from_json(content, file, instance)
+            if isinstance(content, str)
+            else _from_table(content, instance)
+        )
+    if (plan := given if isinstance(given, Plan) else given.plan) is None:
+        raise InputError(f"the result holds no plan; its status is {getattr(given, 'status', '')}")
+    plan.require_shape(instance)
     return plan.aligned_to(instance)
 
 

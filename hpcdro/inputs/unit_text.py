@@ -77,6 +77,7 @@ _SIGNS = {
 _MARKS = {
     **dict.fromkeys(("e", "el", "elec", "electric", "electrical", "electricity", "input"), "electric"),
     **dict.fromkeys(("h2", "hydrogen", "th", "out", "output"), "hydrogen"), "lhv": "lhv", "hhv": "hhv",
+    **dict.fromkeys(("co2", "co2e", "co2eq"), "co2"),
 }
 _FILLERS = {
     "of", "in", "x", "real", "nominal", "metric", "share", "fraction", "ratio", "factor", "pu",
@@ -85,7 +86,7 @@ _FILLERS = {
 _OTHER_MONEY = re.compile(r"[A-Z]{3}|S?Fr\.?|kr\.?|zł|Kč|Ft|lei|Rs?\.?|Rp|RM|лв\.?|元|円")
 # fmt: on
 _TOKEN = re.compile(r"[0-9][0-9.,]*(?:(?:\^|e)[0-9])?|[^\W\d]\w*|\S")
-_SUFFIX = re.compile(r"(.+?)(h2|el|e|th|lhv|hhv|(?:19|20)[0-9]{2})")
+_SUFFIX = re.compile(r"(.+?)(h2|co2(?:eq?)?|el|e|th|lhv|hhv|(?:19|20)[0-9]{2})")
 _REWRITTEN = (
     (re.compile(r"\bMt(?=pa\b)|\bmt(?=pa\b)"), "million t"),  # but MT and mt may be a metric ton
     (re.compile(r"\bMt(?=\b|H2)"), "million t"),
@@ -105,7 +106,7 @@ _REWRITTEN = (
 class Unit:
     terms: tuple[Term, ...] = ()
     currency: str = ""
-    marks: frozenset[str] = frozenset()  # electric, hydrogen, lhv, hhv
+    marks: frozenset[str] = frozenset()  # electric, hydrogen, co2, lhv, hhv
 
     def per(self, other: Unit) -> Unit:
         below = tuple(term._replace(power=-term.power) for term in other.terms)
@@ -173,7 +174,7 @@ def _tokens(text: str) -> list[str]:
 
 
 def _takes_mark(word: str, mark: str) -> bool:
-    kinds = ("power", "energy", "mass") if mark == "h2" else ("power", "energy")
+    kinds = ("power", "energy", "mass") if mark == "h2" or "co2" in mark else ("power", "energy")
     return word in _WORDS and _WORDS[word][0].dimension in kinds
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcdro.formulations.feasibility import admissible, first_decision, read_decision
+from hpcdro.formulations.feasibility import admissible, read_decision
 from hpcdro.formulations.hinges import Hinges
 from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.problem import Decision, Problem
@@ -49,7 +49,7 @@ class Deterministic:
     def _start(self) -> None:
         """Bounds that need no search, so that even a run stopped at once has both and a plan."""
         context, problem = self._context, self._context.problem
-        self._offer(first_decision(context.instance, problem, context.solver))
+        self._offer(context.first_decision())
         everything = problem.everything([p.mean * (1 + p.most_growth) for p in problem.periods])
         if admissible(problem, everything):
             self._offer(everything)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
+from hpcdro.formulations.feasibility import mended
 from hpcdro.formulations.presolve import presolved
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.catalogue import build, method_for
@@ -18,7 +19,7 @@ from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.growth import saturation_warning
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
-from hpcdro.model.plan import idle_sites_warning
+from hpcdro.model.plan import Plan, idle_sites_warning
 from hpcdro.model.result import Iteration, Result, Status
 from hpcdro.proof.evidence import Certificate
 from hpcdro.solvers import stopping
@@ -39,8 +40,12 @@ def run(
     executor: Executor,
     observer: Observer | None = None,
     checkpoint: Checkpoint | None = None,
+    start: Plan | None = None,
 ) -> Result:
-    """Solve. A limit, a signal or a solver's failure returns the best plan and bounds so far."""
+    """Solve, from the `start` if there is no checkpoint.
+
+    A limit, a signal or a solver's failure returns the best plan and bounds so far.
+    """
     with stopping.time_limit(options.time_limit):
         state = _Run(
             instance if options.dependence else instance.without_dependence(),
@@ -49,6 +54,7 @@ def run(
             executor,
             observer,
             checkpoint and checkpoint.method,
+            None if checkpoint and checkpoint.plan else start,
         )
         if checkpoint is not None:
             state.restore(checkpoint)
@@ -68,6 +74,7 @@ class _Run:
         executor: Executor,
         observer: Observer | None,
         earlier_method: object,
+        start: Plan | None,
     ) -> None:
         self._began, self._observer = time.perf_counter(), observer
         self._name = method_for(instance, options, earlier_method)
@@ -78,6 +85,9 @@ class _Run:
         self._context = Context(
             problem, solver, executor, self.bounds, instance=instance, options=options, warn=self._warn
         )
+        if start is not None:
+            with stopping.grace():
+                self._context.start = mended(problem, solver, start)
         self._method = build(self._name, self._context)
         if self._name != "deterministic" and (text := saturation_warning(instance)):
             self._warn(text)

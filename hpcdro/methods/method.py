@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
-from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.feasibility import first_decision
+from hpcdro.formulations.problem import Decision, Problem
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import Arguments, Done, Executor
 from hpcdro.model.arrays import Array
@@ -96,6 +97,11 @@ class Context(Workspace):
     instance: Instance
     options: Options
     warn: Callable[[str], None]
+    start: Decision | None = None  # admissible
+
+    def first_decision(self) -> Decision:
+        """Raises an InputError that names the rules in conflict if there is none."""
+        return self.start or first_decision(self.instance, self.problem, self.solver)
 
 
 class Method(Protocol):

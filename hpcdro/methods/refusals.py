@@ -12,6 +12,7 @@ from hpcdro.methods.executor import InProcess
 from hpcdro.methods.warm_up import warm_up
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
+from hpcdro.model.planning import must_be_open
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 
@@ -37,7 +38,8 @@ def require_solvable(instance: Instance, solver: Solver) -> bool:
 
 def _list_fits(instance: Instance, solver: Solver) -> bool:
     """The method `weights` keeps even a gap of 100% open until it has cleared every plan."""
-    if instance.pipelines is None or instance.pipelines.must_open is None:  # or they use up some budget
+    lines = instance.pipelines_as_sites
+    if lines is None or not (must_be_open(lines).any() or instance.rules):  # or they bear on the rules
         instance, options = instance.without_pipelines(), Options(gap=1.0, time_limit=_SECONDS)
     else:
         options = Options(time_limit=_SECONDS)

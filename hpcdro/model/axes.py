@@ -6,6 +6,7 @@ from math import inf
 
 LABELS = {"period": "periods", "site": "sites", "port": "ports", "customer": "customers"}
 _BY_SITE, _BY_CUSTOMER, _BY_PORT = ("period", "site"), ("period", "customer"), ("period", "port")
+_BY_GROUP = ("period", "group")  # of sites
 
 # All optional. Each has its axes and the value at which it has no effect.
 PLANNING: dict[str, tuple[tuple[str, ...], float]] = {
@@ -37,15 +38,36 @@ WITHIN_PERIODS: dict[str, tuple[tuple[str, ...], float]] = {
     "period_years": (("period",), 1),
     "year_discount": (("period",), 1),
 }
-DEFAULTED = PLANNING | WITHIN_PERIODS
-# The keys that came with each later version of the instance file and of exported tables.
-KEYS_SINCE = {2: (*PLANNING, "deviation_budget"), 3: (*WITHIN_PERIODS, "hub_transport_cost", "pipelines")}
-FLAGS = ("must_open", "may_open", "strict_limits", "one_way")
-# What None in Python, or null in JSON, stands for inside these arrays.
-NO_LIMIT: dict[str, float] = {key: inf for key, (_, neutral) in PLANNING.items() if neutral == inf} | {
-    "capacity_min": 0.0,
-    "capacity_target": 0.0,
+POLICY: dict[str, tuple[tuple[str, ...], float]] = {
+    "subsidy": (_BY_SITE, 0),
+    "capital_grant": (_BY_SITE, 0),
+    "co2_avoided": (_BY_CUSTOMER, 0),
+    "co2_price": (("period",), 0),
 }
+GROUP_LIMITS: dict[str, tuple[tuple[str, ...], float]] = {
+    "group_capacity_max": (_BY_GROUP, inf),
+    "group_capacity_target": (_BY_GROUP, 0),
+    "group_open_max": (_BY_GROUP, inf),
+    "group_open_min": (_BY_GROUP, 0),
+}
+KEPT: dict[str, tuple[tuple[str, ...], float]] = {
+    "kept": (("period",), 0),
+    "kept_open": (_BY_SITE, 0),
+    "kept_added": (_BY_SITE, 0),
+}
+DEFAULTED = PLANNING | WITHIN_PERIODS | POLICY | GROUP_LIMITS | KEPT
+# The keys that came with each later version of the instance file and of exported tables.
+KEYS_SINCE = {
+    2: (*PLANNING, "deviation_budget"),
+    3: (
+        *(*WITHIN_PERIODS, *POLICY, *GROUP_LIMITS, *KEPT, "hub_transport_cost", "pipelines"),
+        *("site_groups", "port_groups", "customer_groups", "rules"),
+    ),
+}
+FLAGS = ("must_open", "may_open", "strict_limits", "one_way", "kept", "kept_open")
+# What None in Python, or null in JSON, stands for inside these arrays.
+NO_LIMIT: dict[str, float] = {key: inf for key, (_, neutral) in DEFAULTED.items() if neutral == inf}
+NO_LIMIT |= dict.fromkeys(("capacity_min", "capacity_target", "group_capacity_target", "group_open_min"), 0.0)
 
 AXES: dict[str, tuple[str, ...]] = {
     "setup_cost": _BY_SITE,
@@ -78,6 +100,9 @@ PIPELINE_RULES = (
     "upkeep_cost",
     "setup_salvage",
     "capacity_salvage",
+    "capital_grant",
+    "kept_open",
+    "kept_added",
 )
 OF_PIPELINES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys((*PIPELINE_NEEDS, "carries", *PIPELINE_RULES), ("period", "pipeline")),

@@ -1,7 +1,7 @@
 """The planning problem, in the user's units.
 
-Shapes are in periods T, sites S, ports I, hubs H, pipelines L, customers J, scenarios K and
-capacity ranges R.
+Shapes are in periods T, sites S, ports I, hubs H, pipelines L, customers J, scenarios K,
+capacity ranges R and groups of sites G.
 """
 
 from __future__ import annotations
@@ -14,12 +14,24 @@ from functools import cached_property
 import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
-from hpcdro.model.axes import AXES, DEFAULTED, HUB_AXES, LABELS, NO_LIMIT, OPTIONAL, PIPELINE_RULES, axes_of
+from hpcdro.model.axes import (
+    AXES,
+    DEFAULTED,
+    GROUP_LIMITS,
+    HUB_AXES,
+    LABELS,
+    NO_LIMIT,
+    OPTIONAL,
+    PIPELINE_RULES,
+    axes_of,
+)
 from hpcdro.model.basis import Basis
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.formats import decimals, number
+from hpcdro.model.groups import GROUPED, distinct, each_group, members
 from hpcdro.model.labelled import Axis, aligned, numbers_of
 from hpcdro.model.pipelines import Pipelines
+from hpcdro.model.rule import Rule, rules_over
 from hpcdro.model.validation import Draft, validate
 
 _PLACES = ("site", "port", "customer", "hub")
@@ -142,10 +154,30 @@ class Instance:
     hubs: tuple[str, ...] = ()  # where pipelines meet or end; a hub makes and uses nothing
     hub_transport_cost: Array | None = None  # T x H x J
     pipelines: Pipelines | None = None
+    subsidy: Array | None = None  # T x S, for each unit made
+    capital_grant: Array | None = None  # T x S, a share of set-up and capacity, and so of their end value
+    co2_avoided: Array | None = None  # T x J, in tonnes for each unit delivered
+    co2_price: Array | None = None  # T, credited for each of those tonnes
+    # Each place's group, or "". A dictionary by place may leave some out.
+    site_groups: tuple[str, ...] = ()
+    port_groups: tuple[str, ...] = ()
+    customer_groups: tuple[str, ...] = ()
+    group_capacity_max: Array | None = None  # T x G, installed at the group's sites together
+    group_capacity_target: Array | None = None  # T x G, the least that is
+    group_open_max: Array | None = None  # T x G, sites that are open
+    group_open_min: Array | None = None  # T x G
+    rules: tuple[Rule, ...] = ()
+    kept: Array | None = None  # T, 1 in the first periods, whose decisions are taken
+    kept_open: Array | None = None  # T x S, those decisions; 0 in the other periods
+    kept_added: Array | None = None  # T x S
 
     def __post_init__(self) -> None:
         for key in (*LABELS.values(), "hubs"):
             object.__setattr__(self, key, tuple(str(label) for label in getattr(self, key)))
+        for axis, key in GROUPED.items():
+            object.__setattr__(
+                self, key, each_group(getattr(self, key), Axis(axis, getattr(self, f"{axis}s")))
+            )
         for key in (*AXES, "hub_transport_cost"):
             _freeze(self, key, key)
         self._align()
@@ -153,6 +185,7 @@ class Instance:
         points = {axis: getattr(self.coordinates, f"{axis}s", None) for axis in _PLACES}
         placed = {axis: each for axis, each in points.items() if each is not None}
         validate(Draft(self.labels, arrays, self.dependence.kind, placed))
+        object.__setattr__(self, "rules", rules_over(self.rules, self.labels))
         if self.basis is not None and len(self.basis.discount) != len(self.periods):
             finding = Finding("basis", "needs one discount and one length for each period")
             raise InputError(str(finding), [finding])
@@ -163,6 +196,7 @@ class Instance:
     def labels(self) -> dict[str, tuple[str, ...]]:
         """The names along each axis."""
         labels = {axis: getattr(self, key) for axis, key in LABELS.items()} | {"hub": self.hubs}
+        labels |= {"group": distinct(self.site_groups)} if self.site_groups else {}
         return labels | ({"pipeline": self.pipelines.names} if self.pipelines else {})
 
     @property
@@ -171,7 +205,7 @@ class Instance:
         return self.sites + self.ports + self.hubs
 
     def _shape(self, key: str) -> tuple[int, ...]:
-        return tuple(len(getattr(self, LABELS[axis])) for axis in AXES[key])
+        return tuple(len(self.labels.get(axis, ())) for axis in AXES[key])
 
     def _align(self) -> None:
         """Put labelled arrays in this instance's order, and give single numbers their full shape."""
@@ -236,7 +270,12 @@ class Instance:
     def fingerprint(self) -> str:
         """A digest of the numbers. Names, units and coordinates do not count."""
         digest = hashlib.sha256(self.dependence.kind.encode())
-        for key, array in self.arrays():
+        named = list(self.arrays())
+        if any(getattr(self, key) is not None for key in GROUP_LIMITS):
+            named.append(("site_groups", members(self.site_groups)))
+        for rule in self.rules:
+            named += [*rule.terms().items(), ("rule", np.array(rule.span))]
+        for key, array in named:
             digest.update(f"{key}{array.shape}".encode() + (array + 0.0).astype("<f8").tobytes())
         return digest.hexdigest()
 
@@ -245,7 +284,10 @@ class Instance:
 
     def without_pipelines(self) -> Instance:
         points = self.coordinates and replace(self.coordinates, hubs=None)
-        return replace(self, hubs=(), hub_transport_cost=None, pipelines=None, coordinates=points)
+        rules = tuple(replace(each, pipeline_open=None, pipeline_capacity_added=None) for each in self.rules)
+        return replace(
+            self, hubs=(), hub_transport_cost=None, pipelines=None, coordinates=points, rules=rules
+        )
 
     @property
     def parts(self) -> list[Instance]:
@@ -269,6 +311,7 @@ class Instance:
             ports=(),
             customers=("nobody",),
             output_factor=pipelines.carries,
+            kept=self.kept,
             basis=self.basis,
             units=replace(self.units, capacity=pipelines.capacity_unit, capacity_scale=1.0),
             **{key: getattr(pipelines, key) for key in shared} | dict.fromkeys(idle, 0.0),  # type: ignore[arg-type]

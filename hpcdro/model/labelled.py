@@ -73,7 +73,7 @@ def _unstacked(numbers: Array, indexes: list[tuple[Any, Any]], key: str) -> Labe
         at, found = len(axes), Counter(index)
         for cell in itertools.product(*levels):
             if found[cell] != 1:
-                _refuse(key, f"needs one value for {', '.join(map(_text, cell))}, and has {found[cell]}")
+                refuse(key, f"needs one value for {', '.join(map(_text, cell))}, and has {found[cell]}")
         rows = {cell: n for n, cell in enumerate(index)}
         order = np.reshape([rows[cell] for cell in itertools.product(*levels)], list(map(len, levels)))
         numbers = frozen(np.take(numbers, order, axis=at))
@@ -114,7 +114,7 @@ def _places(given: list[Axis], wanted: Sequence[Axis], key: str) -> tuple[int, .
     scores = {places: sum(row[n] for row, n in zip(fits, places, strict=True)) for places in choices}
     best = [places for places, score in scores.items() if score == max(scores.values())]
     if len(given) < len(wanted) and len(best) > 1 and scores[best[0]]:
-        _refuse(key, f"its labels fit more than one of {', '.join(a.name for a in wanted)}; name its axes")
+        refuse(key, f"its labels fit more than one of {', '.join(a.name for a in wanted)}; name its axes")
     return best[0]
 
 
@@ -139,15 +139,22 @@ def _order(axis: Axis, wanted: Axis, key: str) -> list[int] | None:
         return None
     known, at = _positions(wanted), dict[int, int]()
     for n, label in enumerate(axis.labels):
-        if (place := _find(label, known)) is None:
-            some = ", ".join(map(_text, wanted.labels[:8])) + ", ..." * (len(wanted.labels) > 8)
-            _refuse(key, f"unknown {wanted.name or 'label'} {_text(label)!r}; expected one of {some}")
+        place = position(label, wanted, key, known)
         if at.setdefault(place, n) != n:
-            _refuse(key, f"{wanted.name or 'label'} {_text(label)!r} appears twice; keep one")
+            refuse(key, f"{wanted.name or 'label'} {_text(label)!r} appears twice; keep one")
     for place, label in enumerate(wanted.labels):
         if place not in at:
-            _refuse(key, f"has no value for {wanted.name or 'label'} {_text(label)!r}")
+            refuse(key, f"has no value for {wanted.name or 'label'} {_text(label)!r}")
     return [at[place] for place in range(len(at))]
+
+
+def position(label: Any, wanted: Axis, key: str, known: dict[str, int] | None = None) -> int:
+    """Where a label stands on the wanted axis."""
+    if (place := _find(label, known or _positions(wanted))) is None:
+        labels = wanted.labels or ()
+        some = ", ".join(map(_text, labels[:8])) + ", ..." * (len(labels) > 8)
+        refuse(key, f"unknown {wanted.name or 'label'} {_text(label)!r}; expected one of {some}")
+    return place
 
 
 def _text(label: Any) -> str:
@@ -166,6 +173,6 @@ def _find(label: Any, known: dict[str, int]) -> int | None:
     return next((known[text] for text in spellings if text in known), None)
 
 
-def _refuse(key: str, message: str) -> NoReturn:
+def refuse(key: str, message: str) -> NoReturn:
     finding = Finding(key, message)
     raise InputError(str(finding), [finding])

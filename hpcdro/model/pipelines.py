@@ -35,6 +35,10 @@ class Pipelines:
     # For display only.
     length: Array | None = None  # L, in km
     capacity_unit: str = ""  # such as GW
+    # T x L, and as for a site.
+    capital_grant: Array | None = None
+    kept_open: Array | None = None
+    kept_added: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", tuple(str(name) for name in self.names))

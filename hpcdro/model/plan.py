@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,14 +13,18 @@ from hpcdro.model import planning
 from hpcdro.model.arrays import Array, frozen
 from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import InputError
+from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance, axes_in
 from hpcdro.model.labelled import Labelled, aligned, numbers_of
+from hpcdro.model.linear_rules import linear_rules
+from hpcdro.model.rule import TERMS
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _SHOWN_PER_RULE = 20
-_LEEWAY = 1e-6  # relative; a plan that meets a rule exactly must still do so after rounding in a file
-_AXIS = {"open": "site", "capacity_added": "site"}
-_AXIS |= {f"pipeline_{key}": "pipeline" for key in _AXIS}
-PLAN_KEYS = tuple(_AXIS)
+LEEWAY = 1e-6  # relative; a plan that meets a rule exactly must still do so after rounding in a file
+PLAN_KEYS = tuple(TERMS)
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -51,18 +55,46 @@ class Plan:
     capacity_added: Array  # T x S (the paper's y)
     pipeline_open: Array | None = None  # T x L, 0 or 1
     pipeline_capacity_added: Array | None = None  # T x L
+    # The names along `period`, `site` and any `pipeline`, for `to_frame`.
+    labels: Mapping[str, tuple[str, ...]] | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if (self.pipeline_open is None) != (self.pipeline_capacity_added is None):
             raise InputError("give both pipeline_open and pipeline_capacity_added, or neither")
-        for key in _AXIS if self.pipeline_open is not None else ("open", "capacity_added"):
+        for key in TERMS if self.pipeline_open is not None else ("open", "capacity_added"):
             values = numbers_of(getattr(self, key), key)
             whole = key.endswith("open") and np.isin(values, (0, 1)).all() and not _awaits_instance(values)
             object.__setattr__(self, key, frozen(values, int) if whole else values)
 
     def arrays(self) -> dict[str, Array]:
         """Those that it has, by name."""
-        return {key: values for key in _AXIS if (values := getattr(self, key)) is not None}
+        return {key: values for key in TERMS if (values := getattr(self, key)) is not None}
+
+    def labelled(self, instance: Instance) -> Plan:
+        """In the instance's order, and with its names."""
+        labels = {
+            axis: names for axis, names in instance.labels.items() if axis in ("period", *TERMS.values())
+        }
+        return replace(self.aligned_to(instance), labels=labels)
+
+    def to_frame(self, places: str = "sites") -> DataFrame:
+        """`open` and `capacity_added`, by period and site; or by period and pipeline, for "pipelines"."""
+        noun = places.removesuffix("s")
+        arrays = {
+            key.removeprefix("pipeline_"): each for key, each in self.arrays().items() if TERMS[key] == noun
+        }
+        if not arrays:
+            raise InputError(
+                f"the plan has no {places}; it has sites{' and pipelines' * (len(self.arrays()) > 2)}"
+            )
+        if self.labels is None:
+            raise InputError("this plan has no names yet; use plan.labelled(instance).to_frame()")
+        rows = [
+            {"period": period, noun: name} | {key: each[t, i].item() for key, each in arrays.items()}
+            for t, period in enumerate(self.labels["period"])
+            for i, name in enumerate(self.labels[noun])
+        ]
+        return frame(rows, ("period", noun))
 
     def equals(self, other: Plan, rounding: float = 0.0) -> bool:
         """`rounding` is relative."""
@@ -84,7 +116,7 @@ class Plan:
             return Plan(self.open, self.capacity_added, existing, 0.0 * existing).aligned_to(instance)
         if not any(map(_awaits_instance, arrays.values())):
             return self
-        return Plan(*(aligned(a, key, axes_in(instance, "period", _AXIS[key])) for key, a in arrays.items()))
+        return Plan(*(aligned(a, key, axes_in(instance, "period", TERMS[key])) for key, a in arrays.items()))
 
     @_aligned
     def pipelines_as_sites(self, instance: Instance) -> Plan:
@@ -185,6 +217,22 @@ class Plan:
         sites = planning.for_new_sites(instance, "setup_salvage") * self.opened
         return sites + instance.filled("capacity_salvage") * self.capacity_added
 
+    @_aligned
+    def grants(self, instance: Instance) -> Array:
+        """The public's part of what is paid for set-up and capacity (T x S)."""
+        return instance.filled("capital_grant") * (self.setup_costs(instance) + self.capacity_costs(instance))
+
+    def end_value(self, instance: Instance) -> float:
+        """The planner's part of what sites and pipelines are worth at the end."""
+        parts = self.parts(instance)
+        return float(sum((planning.own_share(of) * part.salvage_values(of)).sum() for part, of in parts))
+
+    @_aligned
+    def side_by_side(self, instance: Instance) -> tuple[Array, Array]:
+        """What is open and what is added (T x (S + L) each): the sites, and then the pipelines."""
+        arrays = list(self.arrays().values())
+        return np.hstack(arrays[::2]), np.hstack(arrays[1::2])
+
     def spending(self, instance: Instance) -> Array:
         """What counts against the budget of each period (T)."""
         paid = [part.setup_costs(of) + part.capacity_costs(of) for part, of in self.parts(instance)]
@@ -196,25 +244,30 @@ class Plan:
         return float(sum(part.setup_costs(of).sum() + part.capacity_costs(of).sum() for part, of in parts))
 
     def first_stage_cost(self, instance: Instance) -> float:
-        """The part of the objective that demand does not touch: investment and upkeep, less salvage."""
-        later = (part.upkeep_costs(of) - part.salvage_values(of) for part, of in self.parts(instance))
-        return self.investment(instance) + float(sum(each.sum() for each in later))
+        """What demand does not touch: investment and upkeep, less grants and the end value."""
+        others = (part.upkeep_costs(of) - part.grants(of) for part, of in self.parts(instance))
+        return (
+            self.investment(instance) + float(sum(each.sum() for each in others)) - self.end_value(instance)
+        )
 
     @_aligned
-    def check(self, instance: Instance) -> None:
-        """Raise an InputError that names every broken rule, with its site or pipeline and its period."""
-        faults: list[str] = []
-        parts = list(zip(("site", "pipeline"), self.parts(instance), strict=False))
-        for noun, (part, of) in parts:
+    def require_shape(self, instance: Instance) -> None:
+        for noun, (part, of) in zip(("site", "pipeline"), self.parts(instance), strict=False):
             shape, prefix = of.setup_cost.shape, "pipeline_" * (noun == "pipeline")
             if part.open.shape != shape or part.capacity_added.shape != shape:
                 size = f"{shape[0]} periods x {shape[1]} {noun}s"
                 raise InputError(f"{prefix}open and {prefix}capacity_added must each be {size}")
-            faults += _basic_faults(part, of, noun)
+
+    @_aligned
+    def check(self, instance: Instance) -> None:
+        """Raise an InputError that names every broken rule, with its site or pipeline and its period."""
+        self.require_shape(instance)
+        parts = list(zip(("site", "pipeline"), self.parts(instance), strict=False))
+        faults = [fault for noun, (part, of) in parts for fault in _basic_faults(part, of, noun)]
         if all(np.isfinite(p.capacity_added).all() and np.isin(p.open, (0, 1)).all() for _, (p, _) in parts):
             for noun, (part, of) in parts:
                 faults += _size_faults(part, of, noun)
-            faults += _total_faults(self, instance)
+            faults += [*_total_faults(self, instance), *_linear_faults(self, instance)]
         if faults:
             raise InputError("\n".join(faults))
 
@@ -226,6 +279,9 @@ def _places(instance: Instance, broken: Array, noun: str) -> Iterator[tuple[tupl
 
 def _basic_faults(plan: Plan, instance: Instance, noun: str) -> Iterator[str]:
     added, closed = plan.capacity_added, plan.open == 0
+    as_kept = (plan.open == instance.filled("kept_open")) & np.isclose(
+        added, instance.filled("kept_added"), rtol=LEEWAY, atol=0
+    )
     for broken, message in (
         (~np.isin(plan.open, (0, 1)), "open must be 0 or 1"),
         (plan.opened < 0, "an open site cannot close"),
@@ -235,6 +291,7 @@ def _basic_faults(plan: Plan, instance: Instance, noun: str) -> Iterator[str]:
         (closed & (instance.filled("existing_capacity") > 0), "a site with existing_capacity must be open"),
         (closed & (instance.filled("must_open") > 0), "the site is not open, and must_open requires it"),
         (~closed & (instance.filled("may_open") == 0), "the site is open, and may_open bars it"),
+        (~planning.free(instance) & ~as_kept, "that is not the decision which is kept"),
     ):
         for _, place in _places(instance, broken, noun):
             yield f"{place}: {message.replace('site', noun)}"
@@ -245,10 +302,10 @@ def _size_faults(plan: Plan, instance: Instance, noun: str) -> Iterator[str]:
         return instance.units.show("capacity", value)
 
     added, least = plan.capacity_added, planning.for_new_sites(instance, "capacity_min")
-    for at, place in _places(instance, (plan.opened > 0) & (added < least * (1 - _LEEWAY)), noun):
+    for at, place in _places(instance, (plan.opened > 0) & (added < least * (1 - LEEWAY)), noun):
         yield f"{place}: opens with {size(added[at])}, below the capacity_min of {size(least[at])}"
     installed, most = plan.against_cap(instance), instance.filled("capacity_max")
-    for at, place in _places(instance, installed > most * (1 + _LEEWAY), noun):
+    for at, place in _places(instance, installed > most * (1 + LEEWAY), noun):
         yield f"{place}: {size(installed[at])} is installed, above the capacity_max of {size(most[at])}"
 
 
@@ -260,7 +317,7 @@ def _total_faults(plan: Plan, instance: Instance) -> Iterator[str]:
         ("capacity_target", installed, -1, "is installed, below"),
     ):
         limits = instance.filled(key)
-        for t in np.flatnonzero(sign * (totals - limits) > _LEEWAY * limits)[:_SHOWN_PER_RULE]:
+        for t in np.flatnonzero(sign * (totals - limits) > LEEWAY * limits)[:_SHOWN_PER_RULE]:
             when = instance.periods[t]
             if key == "capacity_target":
                 total, limit = (instance.units.show("capacity", each[t]) for each in (totals, limits))
@@ -268,6 +325,17 @@ def _total_faults(plan: Plan, instance: Instance) -> Iterator[str]:
             else:
                 total, limit = (budget_money(instance, key, t, each[t]) for each in (totals, limits))
             yield f"period {when}: {total} {words} the {key} of {limit}"
+
+
+def _linear_faults(plan: Plan, instance: Instance) -> Iterator[str]:
+    decisions, faults = plan.side_by_side(instance), {}
+    for rule in linear_rules(instance):
+        used, size = rule.used(*decisions), rule.size(*decisions)
+        if rule.sign * (used - rule.limit) > LEEWAY * size:
+            side = "above" if rule.sign > 0 else "below"
+            total, limit = rule.shown(instance, used), rule.shown(instance, rule.limit)
+            faults[rule.title(instance)] = f"the plan comes to {total}, {side} the limit of {limit}"
+    return (f"{title}: {words}" for title, words in faults.items())
 
 
 def idle_sites_warning(instance: Instance, plan: Plan) -> str | None:

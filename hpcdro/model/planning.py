@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -117,6 +117,13 @@ def toward_target(instance: Instance, t: int) -> Iterator[Tally]:
         yield _tally(instance, np.array(moment - _NO_SHARE))
 
 
+def throughout(instance: Instance, t: int, *, least: bool) -> Iterator[Tally]:
+    """The moments of a period at which the least, or the most, may stand at any set of sites."""
+    starts = np.unique(instance.filled("existing_start")[t]) * instance.filled("strict_limits")[t]
+    for moment in (float(least), *starts[starts > 0]):
+        yield _tally(instance, np.array(moment + (-_NO_SHARE if least else _NO_SHARE)))
+
+
 def target_year(instance: Instance, t: int) -> str:
     """The year of a period's target, where that can be told, or else the period."""
     period, start = instance.periods[t], instance.filled("target_start")[t]
@@ -142,14 +149,41 @@ def for_new_sites(instance: Instance, key: str) -> Array:
 
 def must_be_open(instance: Instance) -> Array:
     """T x S. A site never closes, so this holds from the first period that asks for it."""
-    return np.logical_or.accumulate(instance.filled("must_open") > 0) | established(instance)
+    asked = (instance.filled("must_open") > 0) | (instance.filled("kept_open") > 0)
+    return np.logical_or.accumulate(asked) | established(instance)
 
 
 def may_be_open(instance: Instance) -> Array:
     """T x S. A site never closes, so a ban holds for the periods before it too."""
-    return np.logical_and.accumulate(instance.filled("may_open")[::-1] > 0)[::-1]
+    allowed = (instance.filled("may_open") > 0) & (free(instance) | (instance.filled("kept_open") > 0))
+    return np.logical_and.accumulate(allowed[::-1])[::-1]
+
+
+def free(instance: Instance) -> Array:
+    """T x 1 booleans: the periods whose decisions are still to be taken."""
+    return instance.filled("kept")[:, None] == 0
+
+
+def of_kept(factors: Callable[[Instance], Array], instance: Instance) -> Array:
+    """What the kept additions come to in each period (T x S), at their `shares` or `outputs`."""
+    return carried(factors(instance), instance.filled("kept_added"))
+
+
+def own_share(instance: Instance) -> Array:
+    """What no grant covers of an investment, and so is the planner's of its end value too (T x S)."""
+    return 1 - instance.filled("capital_grant")
+
+
+def co2_credit(instance: Instance) -> Array:
+    """For each unit delivered (T x J)."""
+    return instance.filled("co2_avoided") * instance.filled("co2_price")[:, None]
+
+
+def earnings(instance: Instance) -> Array:
+    """All that a unit earns when it is delivered (T x J)."""
+    return instance.revenue + co2_credit(instance)
 
 
 def unserved_cost(instance: Instance) -> Array:
-    """What a unit that goes unserved costs, with its lost revenue (T x J); infinite where it must not."""
-    return instance.filled("shortage_cost") + instance.revenue
+    """What a unit that goes unserved costs, with its lost earnings (T x J); infinite where it must not."""
+    return instance.filled("shortage_cost") + earnings(instance)

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from hpcdro.model.arrays import Array
+from hpcdro.model.errors import InputError
 from hpcdro.model.plan import Plan
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Status = Literal["optimal", "time_limit", "out_of_memory", "interrupted", "failed"]
 
@@ -39,6 +43,17 @@ class Iteration:
     tasks: tuple[TaskTime, ...] = ()
 
 
+@dataclass(frozen=True, kw_only=True)
+class Impact:
+    """Over the whole horizon, as expected under the plan's worst distribution."""
+
+    hydrogen_made: float  # at the sites, in the instance's unit
+    co2_avoided: float  # tonnes, by all that is delivered
+    public_money: float  # subsidies and grants, discounted
+    public_money_as_paid: float | None  # None if the discounting is not known
+    public_money_per_tonne: float | None  # of CO2; as paid, where that is known
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """The best plan and proven bounds on the optimum. Each is None if the run found none."""
@@ -56,6 +71,13 @@ class Result:
     peak_memory_bytes: int = 0
     message: str = ""  # why a run failed, ran out of memory or out of patience
     warnings: tuple[str, ...] = ()
+    impact: Impact | None = None  # only for an instance with a field of policy
+
+    def to_frame(self, places: str = "sites") -> DataFrame:
+        """That of its plan."""
+        if self.plan is None:
+            raise InputError(f"the result holds no plan; its status is {self.status}")
+        return self.plan.to_frame(places)
 
     @property
     def stalled(self) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, FLAGS, NO_LIMIT, OPTIONAL, PIPELINE_NEEDS, axes_of, plain
+from hpcdro.model.axes import AXES, FLAGS, GROUP_LIMITS, NO_LIMIT, OPTIONAL, PIPELINE_NEEDS, axes_of, plain
 from hpcdro.model.errors import Finding, InputError
 
 _NEEDS = {"none": set(), "location": {"effect"}, "capacity": {"effect", "thresholds"}}
@@ -22,12 +22,14 @@ _ABOVE_ZERO = {
     "period_years": "it is the period's length",
     "year_discount": "1 stands for no discount",
 }
-_SHARES = ("deviation_budget", "existing_end", "target_end", "year_discount")
+_SHARES = ("deviation_budget", "existing_end", "target_end", "year_discount", "capital_grant")
 # The first may nowhere be above the second.
 _AT_MOST = (
     ("demand_low", "demand_high", "swap or correct them"),
     ("capacity_salvage", "capacity_cost", "a unit cannot be worth more at the end than it cost"),
     ("setup_salvage", "setup_cost", "a site cannot be worth more at the end than it cost"),
+    ("group_capacity_target", "group_capacity_max", "correct one of the two"),
+    ("group_open_min", "group_open_max", "correct one of the two"),
     ("pipelines.capacity_salvage", "pipelines.capacity_cost", "a unit cannot gain worth"),
     ("pipelines.setup_salvage", "pipelines.setup_cost", "a pipeline cannot gain worth"),
     ("pipelines.existing_capacity", "pipelines.capacity_max", "that limit counts existing capacity too"),
@@ -70,6 +72,7 @@ def validate(draft: Draft) -> None:
         unfit = {finding.key for finding in misshapen}
         shaped = replace(draft, arrays={key: a for key, a in draft.arrays.items() if key not in unfit})
         findings += [*_values(shaped), *_pairs(shaped), *_spans(shaped), *_openings(shaped), *_ends(shaped)]
+        findings += _kept(shaped)
     findings = findings or list(_last_resort(draft)) or list(_prohibitive_imports(draft))
     if findings:
         raise InputError("\n".join(map(str, findings)), findings)
@@ -95,6 +98,11 @@ def _presence(draft: Draft) -> Iterator[Finding]:
             yield Finding(key, "is missing")
     if draft.has("deviation_budget", "scenarios"):
         yield Finding("deviation_budget", "cuts down the box, which scenarios replace; keep one of the two")
+    for key in GROUP_LIMITS:
+        if draft.has(key) and "group" not in draft.labels:
+            yield Finding(key, "needs sites that are in a group; give some of them one")
+    if draft.has("co2_price") and not draft.has("co2_avoided"):
+        yield Finding("co2_price", "needs co2_avoided, which says how many tonnes it is paid for")
     kind = draft.kind
     if kind not in _NEEDS:
         yield Finding("dependence.kind", f"{kind!r} is not one of {', '.join(_NEEDS)}")
@@ -127,6 +135,8 @@ def _shapes(draft: Draft) -> Iterator[Finding]:
     sizes["scenario"] = max(len(scenarios), 1) if scenarios is not None and scenarios.ndim == 3 else 1
     for key, array in draft.arrays.items():
         axes = axes_of(key, draft.kind)
+        if not sizes.keys() >= set(axes):  # which `_presence` tells
+            continue
         if array.shape != tuple(sizes[axis] for axis in axes):
             wanted = " x ".join(f"{sizes[axis]} {axis}s" for axis in axes) or "a single number"
             found = " x ".join(map(str, array.shape)) or "a single number"
@@ -148,7 +158,9 @@ def _values(draft: Draft) -> Iterator[Finding]:
             yield from where(key, array == 0, f"must be above zero; {_ABOVE_ZERO[key]}")
         if plain(key) in FLAGS:
             yield from where(key, finite & (array > 0) & (array != 1), "must be 0 or 1")
-        if key in _SHARES:
+        if key.startswith("group_open"):
+            yield from where(key, finite & (array != array.round()), "must be a whole number of sites")
+        if plain(key) in _SHARES:
             yield from where(key, finite & (array > 1), "is above 1; give a share, such as 0.25")
         if key in ("dependence.thresholds", "dependence.effect") and array.ndim == 3 and array.size:
             falls = np.diff(np.where(finite, array, np.nan), axis=2, prepend=array[..., :1]) < 0
@@ -190,6 +202,19 @@ def _openings(draft: Draft) -> Iterator[Finding]:
                 clash = (draft.arrays[key] > 0) & barred
                 message = f"needs the {noun} open from then on, and may_open bars that; change one of the two"
                 yield from draft.where(key, clash & (clash.cumsum(axis=0) == 1), message)
+
+
+def _kept(draft: Draft) -> Iterator[Finding]:
+    kept = draft.arrays.get("kept", np.zeros(len(draft.labels["period"]))) > 0
+    if draft.has("kept"):
+        yield from draft.where(
+            "kept", kept > np.logical_and.accumulate(kept), "follows a period that is not kept"
+        )
+    for key in ("kept_open", "kept_added", "pipelines.kept_open", "pipelines.kept_added"):
+        if draft.has(key):
+            yield from draft.where(
+                key, (draft.arrays[key] > 0) & ~kept[:, None], "is in a period that is not kept"
+            )
 
 
 def _ends(draft: Draft) -> Iterator[Finding]:

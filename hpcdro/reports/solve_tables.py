@@ -9,9 +9,10 @@ import numpy as np
 
 from hpcdro.analysis.assessment import Assessment
 from hpcdro.analysis.display import Display
-from hpcdro.analysis.limits import RULES, SITE_RULES, Limit, limits_of
+from hpcdro.analysis.limits import RULES, SITE_RULES, Limit, limits_of, name_of
 from hpcdro.analysis.planner_units import units_of
 from hpcdro.model.arrays import Array
+from hpcdro.model.axes import GROUP_LIMITS
 from hpcdro.model.growth import support_range
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
@@ -125,6 +126,10 @@ def limits_table(instance: Instance, plan: Plan, parts: Assessment) -> Table | N
     units, limits, rows = units_of(instance), limits_of(instance, plan, parts), []
     for (rule, period), group in groupby(limits, key=lambda limit: (limit.rule, limit.period)):
         shown = [limit for limit in group if limit.binds or limit.place is None]
+        if period is None:
+            show = formatter([shown[0].limit, shown[0].used], 1.0, 4)
+            rows.append([name_of(rule), "", "", _binds(shown[0]), show(shown[0].limit), show(shown[0].used)])
+            continue
         if rule in SITE_RULES and shown:
             rows.append(
                 [RULES[rule][1], period, listed([str(each.place) for each in shown], 2), "yes", "", ""]
@@ -133,9 +138,10 @@ def limits_table(instance: Instance, plan: Plan, parts: Assessment) -> Table | N
         unit, scales = units[rule]
         for limit in shown:
             show = formatter([limit.limit, limit.used], scales[instance.periods.index(period)], 4)
+            show = (lambda sites: f"{sites:g}") if RULES[rule][0] == "count" else show
             words = titled(RULES[rule][1], unit), period, limit.place or "", _binds(limit)
             rows.append([*words, show(limit.limit), show(limit.used)])
-    for rule in ("import_limit", "capacity_max"):
+    for rule in ("import_limit", "capacity_max", *GROUP_LIMITS):
         if {limit.binds for limit in limits if limit.rule == rule} == {False}:
             rows.append([RULES[rule][1], "all", "", "no", "", ""])
     header = ["rule", "period", "where", "binds", "limit", "used"]

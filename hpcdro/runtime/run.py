@@ -18,6 +18,7 @@ from hpcdro.model.discounting import discounting_warning
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
+from hpcdro.model.plan import Plan
 from hpcdro.model.result import Iteration, Result, Status
 from hpcdro.runtime import causes, machine, signals, warming
 from hpcdro.runtime.headway import Headway, stall_message
@@ -33,9 +34,17 @@ from hpcdro.storage.run_folder import claimed
 class Run:
     """The `on_` attributes are hooks for whoever shows the run."""
 
-    def __init__(self, instance: Instance, options: Options, pool: Pool, *, solving: bool = True) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        options: Options,
+        pool: Pool,
+        *,
+        solving: bool = True,
+        start: Plan | None = None,
+    ) -> None:
         """Without `solving`, it only clears up after a process that was lost, and asks for no licence."""
-        self.instance, self.pool = instance, pool
+        self.instance, self.pool, self._start = instance, pool, start
         threads = machine.threads(options.threads)
         self.options = replace(options, method=method_for(instance, options), threads=threads)
         self._asked = options
@@ -128,7 +137,7 @@ class Run:
         with stopping.time_limit(options.time_limit):
             if self._may_fall_back:
                 try:
-                    result = loop.run(self.instance, options, self.solver, self.pool, self, checkpoint)
+                    result = self._loop(options, checkpoint)
                     if result.status != "failed" or "Gurobi" not in result.message:
                         return result
                     self._fall_back(result.message)
@@ -136,7 +145,10 @@ class Run:
                     self._fall_back(str(error))
                 checkpoint = self._snapshot() if self._snapshot else checkpoint
                 options = replace(options, solver=self.solver.name)
-            return loop.run(self.instance, options, self.solver, self.pool, self, checkpoint)
+            return self._loop(options, checkpoint)
+
+    def _loop(self, options: Options, checkpoint: Checkpoint | None) -> Result:
+        return loop.run(self.instance, options, self.solver, self.pool, self, checkpoint, self._start)
 
     def _fall_back(self, fault: str) -> None:
         if causes.lies_outside(fault):
@@ -243,6 +255,7 @@ class Run:
         self._snapshot = None  # it holds the method's models, and they a licence
         return replace(
             result,
+            plan=result.plan and result.plan.labelled(self.instance),
             ranks=self.pool.ranks,
             peak_memory_bytes=peak,
             message=message,

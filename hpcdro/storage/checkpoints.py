@@ -50,7 +50,7 @@ def read_checkpoint(path: Path) -> tuple[Checkpoint, History]:
         def part(name: str) -> dict[str, Array]:
             return {key.split(".", 1)[1]: file[key] for key in file if key.startswith(f"{name}.")}
 
-        plan = Plan(**part("plan")) if "plan.open" in file else None
+        plan = Plan(labels=None, **part("plan")) if "plan.open" in file else None
         checkpoint = Checkpoint(plan=plan, state=part("state"), **{name: header[name] for name in _HEADER})
         if plan is None and math.isfinite(checkpoint.upper_bound):
             raise ValueError("its plan is missing")

@@ -11,21 +11,22 @@ from hpcdro.files.csv_out import write_csv
 from hpcdro.files.documents import RESULT_FORMATS, file_in, read_document, reading
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan
-from hpcdro.model.result import Result
+from hpcdro.model.result import Impact, Result
 
 FORMATS = RESULT_FORMATS
 RESULT, PLAN = "result.json", "plan.csv"
-_FIGURES = [field.name for field in fields(Result) if field.name != "plan"]
+_FIGURES = [field.name for field in fields(Result) if field.name not in ("plan", "impact")]
+IMPACT_KEYS = tuple(field.name for field in fields(Impact))
 
 
 def result_document(result: Result, instance: Instance, master: tuple[int, int] = (0, 0)) -> dict[str, Any]:
     """`master` holds the rows and columns of the last master problem."""
     pipelines = {"pipeline_labels": instance.pipelines.names} if instance.pipelines else {}
     return {
-        "format": FORMATS[bool(pipelines)],
+        "format": FORMATS[bool(pipelines or result.impact)],
         "instance": instance.name,
         "fingerprint": instance.fingerprint,
-        **{name: getattr(result, name) for name in _FIGURES},
+        **figures_of(result),
         "master_rows": master[0],
         "master_columns": master[1],
         "period_labels": instance.periods,
@@ -34,6 +35,11 @@ def result_document(result: Result, instance: Instance, master: tuple[int, int] 
         **dict.fromkeys(PLAN_KEYS if pipelines else ()),
         **plan_members(result.plan),
     }
+
+
+def figures_of(result: Result) -> dict[str, Any]:
+    """All but its plan."""
+    return {name: getattr(result, name) for name in _FIGURES} | (vars(result.impact) if result.impact else {})
 
 
 def plan_members(plan: Plan | None) -> dict[str, Any]:
@@ -52,9 +58,13 @@ def read_result(path: StrPath) -> Result:
 
 def result_from(document: dict[str, Any]) -> Result:
     arrays = {key: document[key] for key in PLAN_KEYS if key in document}
-    plan = None if document["open"] is None else Plan(**arrays)
+    named = (axis for axis in ("period", "site", "pipeline") if f"{axis}_labels" in document)
+    labels = {axis: tuple(document[f"{axis}_labels"]) for axis in named}
+    plan = None if document["open"] is None else Plan(**arrays, labels=labels or None)
     figures = {name: document[name] for name in _FIGURES if name in document}
     figures["warnings"] = tuple(document.get("warnings", ()))
+    if IMPACT_KEYS[0] in document:
+        figures["impact"] = Impact(**{key: document[key] for key in IMPACT_KEYS})
     return Result(plan=plan, **figures)
 
 

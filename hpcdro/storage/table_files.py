@@ -1,4 +1,4 @@
-"""The result tables as CSV files. Three share their names with input tables, which are never replaced."""
+"""The result tables as CSV files. Some share their names with input tables, which are never replaced."""
 
 from __future__ import annotations
 
@@ -30,11 +30,20 @@ COLUMNS = {
     ),
     "costs": ("period", "item", "discounted", "as_paid"),
     "limits": ("rule", "period", "place", "limit", "used", "binds", "chance"),
-    "pipelines": (  # only for an instance that has some
+    "pipelines": (
         *("period", "pipeline", "from", "to", "length_km", "open", "laid", "existing", "added", "capacity"),
         *("can_carry", "flow_forward", "flow_backward", "utilisation"),
     ),
+    "groups": (
+        *("period", "role", "group", "open", "capacity_added", "capacity_installed", "amount", "demand"),
+        *("investment", "revenue", "public_money", "co2_avoided"),
+    ),
+    "impact": (
+        *("period", "hydrogen_made", "co2_avoided"),
+        *("subsidy", "capital_grant", "public_money", "public_money_as_paid"),
+    ),
 }
+OPTIONAL = ("pipelines", "groups", "impact")  # only for an instance that has those, or a field of policy
 FILES = tuple(f"{name}.csv" for name in COLUMNS)
 
 
@@ -44,7 +53,7 @@ def write_tables(folder: Path, tables: Mapping[str, Sequence[Row]]) -> Path:
     for name, columns in COLUMNS.items():
         file = target / f"{name}.csv"
         try:
-            if name != "pipelines" or tables[name]:
+            if name not in OPTIONAL or tables[name]:
                 write_csv(file, columns, ([row[key] for key in columns] for row in tables[name]))
             else:
                 with explained(file):

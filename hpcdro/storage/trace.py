@@ -10,7 +10,7 @@ import io
 import json
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,9 +21,14 @@ from hpcdro.inputs.instance_json import instance_from_parts, instance_to_text
 from hpcdro.inputs.json_in import parse_json
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import plain
+from hpcdro.model.errors import InputError
+from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.storage.history import LATER_TASK_COLUMNS, History
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FORMAT = "hpcdro-trace/2"
 _FIRST_FORMAT = "hpcdro-trace/1"  # knew no threads and no rounds
@@ -41,6 +46,13 @@ class Trace:
     status: str  # "running" until the run has ended
     iterations: dict[str, Array]
     tasks: dict[str, Array]
+
+    def to_frame(self, table: str = "iterations") -> DataFrame:
+        """The "iterations" by number, without the arrays by period; or the "tasks" by iteration."""
+        if table not in ("iterations", "tasks"):
+            raise InputError(f"a trace has iterations and tasks, and no {table}")
+        columns = {key: values for key, values in getattr(self, table).items() if values.ndim == 1}
+        return frame(columns, ["number" if table == "iterations" else "iteration"])
 
 
 class TraceWriter:

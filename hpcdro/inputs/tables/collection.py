@@ -1,4 +1,4 @@
-"""Which sheet of a workbook, or which file of a folder, is which table."""
+"""Which sheet of a workbook, file of a folder, or DataFrame is which table."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pathlib import Path
 from hpcdro.inputs.messages import Problems, nearest, note, warn
 from hpcdro.inputs.names import keyword
 from hpcdro.inputs.sheets.cells import Sheet
+from hpcdro.inputs.sheets.frames import Frames
 from hpcdro.inputs.sheets.opening import files_of, holds_numbers, is_workbook, sheets_of
 from hpcdro.inputs.tables.fields import TABLES
 from hpcdro.inputs.tables.unused import NOT_USED, short
@@ -19,6 +20,7 @@ _RESULTS = (
     "flows",
     "costs",
     "limits",
+    "impact",
     "report",
 )  # hpcdro's own, if results were saved beside the tables
 
@@ -28,7 +30,9 @@ def table_named(name: str) -> str | None:
     return next((table for table in TABLES if keyword(name) in (table, table.removesuffix("s"))), None)
 
 
-def missing(path: Path, table: str) -> str:
+def missing(path: Path | Frames, table: str) -> str:
+    if isinstance(path, Frames):
+        return f"has no key {table!r}"
     return f"has no {f'file {table}.csv' if path.is_dir() else f'sheet named {table}'}"
 
 
@@ -38,9 +42,9 @@ def _resembled(name: str, absent: Collection[str]) -> str | None:
     return next(within, None) or nearest(name, absent, 0.75)
 
 
-def find_tables(path: Path, problems: Problems) -> dict[str, Sheet]:
+def find_tables(path: Path | Frames, problems: Problems) -> dict[str, Sheet]:
     found: dict[str, Sheet] = {}
-    sheets = sheets_of(path)
+    sheets = path.sheets() if isinstance(path, Frames) else sheets_of(path)
     for sheet in sheets:
         if (table := table_named(sheet.name)) and found.setdefault(table, sheet) is not sheet:
             problems.add(sheet.where, f"is a second table of {table}, beside {found[table].where}; keep one")
@@ -49,7 +53,7 @@ def find_tables(path: Path, problems: Problems) -> dict[str, Sheet]:
         if table_named(sheet.name) is None:
             _tell_of_sheet(sheet, absent)
     read = {sheet.where for sheet in sheets}
-    for file in files_of(path) if path.is_dir() else ():
+    for file in files_of(path) if isinstance(path, Path) and path.is_dir() else ():
         if str(file) not in read and file.suffix != ".basis":
             _tell_of_file(file)
     for table in _NEEDED:

@@ -8,9 +8,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from hpcdro.inputs.limits import MOST_RANGES
+from hpcdro.inputs.measures import CO2_PRICE, CO2_RATIO
 from hpcdro.inputs.messages import nearest
 
-# The second brought the fields of PLANNING; the third, `discounting`, pipelines and the inside of a period.
+# The second brought the fields of PLANNING; the third, `discounting`, pipelines, policy, groups
+# and the inside of a period.
 FORMATS = ("hpcdro-tables/1", "hpcdro-tables/2", "hpcdro-tables/3")
 TABLES = (
     "settings",
@@ -25,6 +27,7 @@ TABLES = (
     "demand",
     "pipelines",
     "hubs",
+    "groups",
 )
 
 LATITUDE, LONGITUDE = ("latitude", "lat"), ("longitude", "lon", "long", "lng")
@@ -73,7 +76,7 @@ class Field:
 
 _TINY, _NONE = 1e-9, math.inf
 _SITE, _PORT, _CUSTOMER, _ROUTE = ("site",), ("port",), ("customer",), ("route",)
-_ORIGIN, _PIPELINE = ("site", "port", "hub"), ("pipeline",)
+_ORIGIN, _PIPELINE, _GROUP = ("site", "port", "hub"), ("pipeline",), ("group",)
 
 # fmt: off
 LISTED = (
@@ -214,6 +217,24 @@ PLANNING = (
     Field("year_discount", "", "What each year of a period counts for against the one before", 1, dated=True,
           blank=1, most=1),
 )
+POLICY = (
+    Field("subsidy", PRICE, "Public money for all that a site makes; it may exceed the cost",
+          otherwise="none", roles=_SITE, dated=True, blank=0),
+    Field("capital_grant", SHARE, "The public's part of a site's set-up and capacity costs", otherwise="none",
+          roles=_SITE, dated=True, blank=0, most=1, usual=0.3),
+    Field("co2_avoided", CO2_RATIO, "What a delivery saves, such as 10 in place of hydrogen from gas",
+          otherwise="none", roles=_CUSTOMER, dated=True, blank=0),
+    Field("co2_price", CO2_PRICE, "Credited for the CO2 that is avoided", otherwise="none", dated=True,
+          blank=0),
+    Field("group_capacity_max", CAPACITY, "The most that stands at a group's sites together",
+          otherwise="none", roles=_GROUP, dated=True, blank=_NONE, endless=True),
+    Field("group_capacity_target", CAPACITY, "The least that stands there, throughout that year's period",
+          otherwise="none", roles=_GROUP, dated=True, blank=0, interpolated=False),
+    Field("group_open_max", "", "The most of its sites that are open, existing ones included",
+          otherwise="none", roles=_GROUP, dated=True, blank=_NONE, endless=True, interpolated=False),
+    Field("group_open_min", "", "The fewest that are", otherwise="none", roles=_GROUP, dated=True, blank=0,
+          interpolated=False),
+)
 PIPELINES = (
     Field("propose_pipelines", TEXT, "Adds candidates between neighbouring terminals and large customers",
           "no", choices=("no", "yes")),
@@ -236,6 +257,8 @@ PIPELINES = (
           roles=_PIPELINE, dated=True, replaces="pipeline_flow_cost_per_km", blank=0),
     Field("pipeline_cost_factor", SHARE, "On set-up and capacity costs: less if repurposed, more at sea",
           1, roles=_PIPELINE, dated=True, blank=1, usual=1),
+    Field("pipeline_capital_grant", SHARE, "The public's part of those costs", otherwise="none",
+          roles=_PIPELINE, dated=True, blank=0, most=1, usual=0.3),
     Field("pipeline_capacity_limit", "pipeline_unit", "The most added in one period", otherwise="none",
           roles=_PIPELINE, dated=True, blank=_NONE, endless=True),
     Field("pipeline_capacity_max", "pipeline_unit", "The most that stands, existing capacity included",
@@ -287,17 +310,19 @@ SHOWN = tuple(
 ) + (Field("pipeline_label", TEXT, "What results call a pipeline's capacity", otherwise="`pipeline_unit`"),)
 _OTHER_NAMES = {
     "capex": "capacity_cost", "opex": "upkeep", "fom": "upkeep", "price": "revenue", "wacc": "discount_rate",
+    "carbon_price": "co2_price", "grant": "capital_grant",
     "power_price": "electricity_price", "full_load_hours": "hours_per_year", "demand_mean": "demand",
     "site_transport_cost": "transport_cost", "port_transport_cost": "transport_cost",
 }
 # fmt: on
 
-FIELDS = {field.name: field for field in LISTED + PLANNING + PIPELINES + SHOWN} | {
+FIELDS = {field.name: field for field in LISTED + PLANNING + POLICY + PIPELINES + SHOWN} | {
     field.name.replace("N", str(n)): field
     for field in NUMBERED
     for n in range(field.name == "threshold_N", MOST_RANGES)
 }
 IN_PIPELINES = {field.plain_name: field.name for field in PIPELINES if field.roles}  # the shorter headers
+IN_GROUPS = {field.name.removeprefix("group_"): field.name for field in POLICY if field.roles == _GROUP}
 AMOUNT = Field("amount", "", "Any number that is zero or more")
 DISTANCE = Field("distance", "km", "Between two places")
 _NUMBERED_NAME = re.compile(r"(?:threshold|level|effect)_([0-9]{2,3})(?![0-9])")

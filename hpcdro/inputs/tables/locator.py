@@ -29,7 +29,7 @@ _RENAMED = {  # from the instance's keys to the fields that can be their source
 class Locator:
     def __init__(self, source: str, values: Values, nodes: dict[str, Nodes], piped: PipelineRoutes) -> None:
         self._source, self._values, self._piped = source, values, piped
-        self._nodes = {role: each for role, each in nodes.items() if role != WHOLE}
+        self._nodes = {role: each for role, each in nodes.items() if role not in (WHOLE, "group")}
         self._faulty_cells = bool(values.settings.table.problems)
         self._told: set[tuple[str, str]] = set()
 
@@ -70,6 +70,8 @@ class Locator:
         if "pipeline" in labels:
             at["pipeline"] = self._piped.names.get(labels["pipeline"]) or 0
             key = key.replace("pipelines.", OF_PIPELINE)
+        if "group" in labels:
+            at["group"] = self._values.groups["group"].axes[0].get(labels["group"]) or 0
         if key in ("coordinates", "name") and at:
             ((role, n),) = at.items()
             return self._nodes[role].table.place(self._nodes[role].rows[n]), key

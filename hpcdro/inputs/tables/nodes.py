@@ -1,13 +1,15 @@
-"""The tables that list sites, ports, hubs, customers and periods."""
+"""The tables that list sites, ports, hubs, customers, groups and periods."""
 
 from __future__ import annotations
+
+from collections.abc import Collection
 
 from hpcdro.inputs.limits import MOST_NODES
 from hpcdro.inputs.messages import quoted, rows_named, warn
 from hpcdro.inputs.names import Index, folded
 from hpcdro.inputs.sheets.cells import Date, Sheet, Unusable
 from hpcdro.inputs.tables.columns import Stacks
-from hpcdro.inputs.tables.fields import FIELDS, LATITUDE, LONGITUDE
+from hpcdro.inputs.tables.fields import FIELDS, IN_GROUPS, LATITUDE, LONGITUDE
 from hpcdro.inputs.tables.headers import heading_of, key_of
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.settings import Settings
@@ -15,9 +17,10 @@ from hpcdro.inputs.tables.table import Table
 from hpcdro.inputs.tables.timeline import Timeline
 from hpcdro.inputs.years import start_in, year_in
 from hpcdro.model.errors import InputError
+from hpcdro.model.groups import GROUPED
 
 _YEAR = ("year", "period")
-_OTHER_COLUMNS = (*LATITUDE, *LONGITUDE, "x", "y", "geometry", "wkt")
+_OTHER_COLUMNS = (*LATITUDE, *LONGITUDE, "x", "y", "geometry", "wkt", "group")
 
 
 class Nodes:
@@ -30,7 +33,9 @@ class Nodes:
         names = ("name", role, f"{role}_name", "id", *(("year",) if role == "period" else ()))
 
         def known(text: str) -> bool:
-            dated = heading_of(text, FIELDS, lambda rest: 0 if rest.isdigit() else start_in(rest))
+            dated = heading_of(
+                text, FIELDS.keys() | IN_GROUPS.keys(), lambda rest: 0 if rest.isdigit() else start_in(rest)
+            )
             return key_of(text) in (*names, *_OTHER_COLUMNS) or dated is not None
 
         self.role = role
@@ -39,6 +44,7 @@ class Nodes:
         )
         self.numbers = Numbers(table, settings.measures, settings.mark)
         self.name_column = table.require(*names)
+        self.numbers.units.short_names = IN_GROUPS if role == "group" else {}
         self.numbers.units.find_columns()
         labels: dict[str, str] = {}
         by_name: dict[str, list[int]] = {}
@@ -50,9 +56,10 @@ class Nodes:
             raise InputError(
                 f"{table.where}: too large, with {len(labels):,} {role}s; the limit is {MOST_NODES:,}"
             )
-        if not labels and role not in ("port", "hub"):
+        if not labels and role not in ("port", "hub", "group"):
             raise InputError(f"{table.where}: lists no {role}; at least one is needed")
-        self.index, self.all_rows = Index(role, list(labels.values())), list(by_name.values())
+        self.all_rows = list(by_name.values())
+        self.index = Index(role, list(labels.values()), self._groups(labels) if role in GROUPED else ())
         self.rows = [rows[0] for rows in self.all_rows]
         repeated = role != "period" and any(len(rows) > 1 for rows in self.all_rows)
         self._year_column = table.find(*_YEAR) if repeated or by_year else None
@@ -77,6 +84,24 @@ class Nodes:
             if isinstance(cell, Date) and self.role == "period" and name[5:10] == "01-01"
             else name
         )
+
+    def _groups(self, names: Collection[str]) -> list[str]:
+        """Each node's, in the spelling that comes first. `names` are the nodes' own, folded."""
+        table, spellings, groups = self.table, dict[str, str](), []
+        if (column := table.find("group")) is None:
+            return []
+        for rows in self.all_rows:
+            texts = {row: table.text(row, column) for row in rows if table.filled(row, column)}
+            named = {row: spellings.setdefault(folded(text), text) for row, text in texts.items()}
+            groups.append(own := next(iter(named.values()), ""))
+            for row, group in named.items():
+                if group != own:
+                    table.fault(
+                        row, column, f"is {quoted(own)} in another row; a {self.role} is in one group"
+                    )
+                elif folded(group) in names and folded(group) != folded(self._name(row)):
+                    table.fault(row, column, f"{quoted(group)} is also a {self.role}; rename the group")
+        return groups
 
     def stacks(self, timeline: Timeline) -> Stacks:
         """Empty unless the table has a row for each year."""

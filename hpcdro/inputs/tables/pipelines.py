@@ -37,8 +37,7 @@ class PipelinePlanning(Planning):
         }
         if convert.demand_unit or self.stated("carries"):
             arrays["carries"] = convert.carried() * self._share_carried()
-        if self.stated("capacity_max"):
-            arrays["capacity_max"] = self._own("capacity_max")
+        arrays |= {name: self._own(name) for name in ("capacity_max", "capital_grant") if self.stated(name)}
         if self.stated("one_way"):
             arrays["one_way"] = self._own("one_way")[0]
         if self.stated("existing_capacity"):

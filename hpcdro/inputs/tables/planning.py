@@ -11,6 +11,7 @@ from hpcdro.inputs.messages import warn
 from hpcdro.inputs.tables.units import Conversion
 from hpcdro.inputs.tables.values import Values
 from hpcdro.model.arrays import Array
+from hpcdro.model.axes import GROUP_LIMITS
 
 Arrays = dict[str, Array | None]
 _OF_EXISTING = ("existing_efficiency", "existing_yield", "existing_from", "existing_until")
@@ -42,11 +43,17 @@ class Planning:
             "capacity_max": 1,
             "import_limit": convert.demand,
             "shortage_cost": self.horizon.running * convert.price,
+            "subsidy": self.horizon.running * convert.price,
+            "capital_grant": 1,
+            "co2_avoided": 1e-3 if convert.demand_unit else 1,  # tonnes for a kilogram
+            **dict.fromkeys(GROUP_LIMITS, 1),
         }
         arrays: Arrays = {
             name: by * self.values.get(name) for name, by in factors.items() if self.stated(name)
         }
         arrays |= self._openings()
+        if self.stated("co2_price"):
+            arrays["co2_price"] = (self.horizon.running * self.values.get("co2_price"))[:, 0]
         if self.stated("output_factor") or (convert.years != convert.years[0]).any():
             arrays["output_factor"] = convert.years / convert.years[0] * self.values.get("output_factor")
         if self.settings.has("deviation_budget"):

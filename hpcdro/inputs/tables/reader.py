@@ -13,9 +13,10 @@ import numpy as np
 from hpcdro.inputs.changes import Change
 from hpcdro.inputs.last_checks import assemble
 from hpcdro.inputs.limits import NO_LIMIT, check_size
-from hpcdro.inputs.messages import Problems
+from hpcdro.inputs.messages import Problems, quoted, suggestion
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.sheets.cells import Sheet
+from hpcdro.inputs.sheets.frames import Frames
 from hpcdro.inputs.tables.assumptions import basis_of, tell_of_export
 from hpcdro.inputs.tables.collection import find_tables, missing
 from hpcdro.inputs.tables.demand import demand_arrays, find_demand
@@ -38,6 +39,8 @@ from hpcdro.inputs.tables.unused import tell_of_extras, tell_of_idle_cells
 from hpcdro.inputs.tables.values import VARYING, WHOLE, Group, Values, roles_of
 from hpcdro.inputs.tables.within_periods import within_periods
 from hpcdro.model.arrays import Array
+from hpcdro.model.axes import GROUP_LIMITS
+from hpcdro.model.groups import GROUPED, distinct
 from hpcdro.model.instance import Coordinates, Instance
 
 _ROLES = (*ORIGINS, "customer")
@@ -47,20 +50,20 @@ _AS_FIRST = {"existing_efficiency": "efficiency", "existing_yield": "capacity_yi
 _IN_YEARS = ("demand_unit", *DISCOUNTS, "lifetime", "upkeep", "existing_from", "existing_until")
 
 
-def read_tables(path: Path, changes: Sequence[Change] = ()) -> Instance:
+def read_tables(source: Path | Frames, changes: Sequence[Change] = ()) -> Instance:
     """Raises one InputError with every problem that can be found."""
     for change in changes:
         if change.field not in FIELDS:
             raise change.unknown_field(list(FIELDS), likely_field(change.field, FIELDS))
     problems = Problems()
-    sheets = find_tables(path, problems)
+    sheets = find_tables(source, problems)
     settings, nodes, positions = None, {}, {}
     with problems.gathering():
         settings = Settings(sheets["settings"], problems, changes) if "settings" in sheets else None
     if settings is None:
         problems.raise_any()
     assert settings
-    listed = [role for role in (*_ROLES, "period") if f"{role}s" in sheets]
+    listed = [role for role in (*_ROLES, "period", "group") if f"{role}s" in sheets]
     for role in listed:
         with problems.gathering():
             found = Nodes(role, sheets[f"{role}s"], settings)
@@ -73,29 +76,24 @@ def read_tables(path: Path, changes: Sequence[Change] = ()) -> Instance:
     if not (periods and nodes.keys() >= {"site", "customer", *listed}):
         problems.raise_any()
     assert periods
-    check_size(str(path), len(periods), *(len(nodes.get(role, ())) for role in _ROLES if role != "hub"))
+    check_size(str(source), len(periods), *(len(nodes.get(role, ())) for role in _ROLES if role != "hub"))
     with np.errstate(all="ignore"):  # faulty cells are NaN, and an overflow is refused by validation
         horizon = Horizon(periods, settings, nodes.get("period"))
-        return _Reader(path, sheets, settings, horizon, nodes, positions).read()
+        return _Reader(source, sheets, settings, horizon, nodes, positions).read()
 
 
 class _Reader:
     def __init__(
         self,
-        path: Path,
+        source: Path | Frames,
         sheets: dict[str, Sheet],
         settings: Settings,
         horizon: Horizon,
         nodes: dict[str, Nodes],
         positions: dict[str, Position | None],
     ) -> None:
-        self.path, self.sheets, self.settings, self.horizon, self.nodes = (
-            path,
-            sheets,
-            settings,
-            horizon,
-            nodes,
-        )
+        self.source, self.sheets, self.settings = source, sheets, settings
+        self.horizon, self.nodes = horizon, nodes
         self.problems = settings.table.problems
         self.network = network = Network(*(nodes[r].index if r in nodes else Index(r, ()) for r in _ROLES))
         placed = [role for role in _ROLES if role in nodes]
@@ -112,7 +110,7 @@ class _Reader:
         self.convert = Conversion(settings, horizon)
         ranges = threshold_count(self.values) + 1
         check_size(
-            str(path),
+            str(source),
             len(horizon),
             *map(len, (network.sites, network.ports, network.customers)),
             ranges=ranges,
@@ -126,10 +124,26 @@ class _Reader:
             if role == WHOLE:
                 stack = dict(zip(horizon.moments, nodes.rows, strict=True))
                 values.add_table(role, nodes.numbers, nodes.rows[:1], {nodes.rows[0]: stack})
+            elif role == "group":
+                values.add_table(role, nodes.numbers, self._rows_of_groups(nodes), nodes.stacks(horizon))
             elif role != "hub":
                 values.add_table(role, nodes.numbers, nodes.rows, nodes.stacks(horizon))
         if listed := find_demand(values, self.nodes["customer"], self.sheets.get("demand")):
             self.tables[listed.numbers] = "route"
+
+    def _rows_of_groups(self, listed: Nodes) -> list[int]:
+        """The row of each group of sites, or -1."""
+        (groups,) = self.values.groups["group"].axes
+        rows = [-1] * len(groups)
+        for name, row in zip(listed.index.labels, listed.rows, strict=True):
+            if (n := groups.get(name)) is not None:
+                rows[n] = row
+            else:
+                advice = suggestion(name, groups.labels) if len(groups) else "add a column group to sites"
+                listed.table.fault(
+                    row, listed.name_column, f"no site is in the group {quoted(name)}; {advice}"
+                )
+        return rows
 
     def _with_from_and_to(self, name: str, short_names: Mapping[str, str]) -> Numbers:
         table = route_table(self.sheets[name], lambda _: False, self.problems, "from and to")
@@ -180,9 +194,12 @@ class _Reader:
             what = (
                 f"{ports.table.where}: lists no port"
                 if ports is not None
-                else f"{self.path}: {missing(self.path, 'ports')}"
+                else f"{self.source}: {missing(self.source, 'ports')}"
             )
             self.problems.add("", f"{what}; at least one is needed, or a shortage_cost for unserved demand")
+            self.problems.raise_any()
+        for name in filter(values.stated, GROUP_LIMITS) if not values.groups["group"].size else ():
+            self.settings.fault(name, "needs sites that are in a group; add a column group to sites")
             self.problems.raise_any()
 
     def _get(self, name: str) -> Array:
@@ -202,7 +219,7 @@ class _Reader:
         arrays |= within_periods(values, arrays, planning.span)
         pull = Pull(values, lambda: self.geography.distances[:sites], planning.at_start)
         arrays |= pull.arrays() | self._pipelines()
-        name, units = self.settings.text("name") or self.path.resolve().stem, self.convert.shown()
+        name, units = self.settings.text("name") or self._name(), self.convert.shown()
         carried = self.settings.text("pipeline_label") or self.settings.measures.units["pipeline_unit"]
         for numbers in self.tables:
             numbers.units.check_columns()
@@ -219,12 +236,16 @@ class _Reader:
             coordinates=None if self.problems else self._coordinates(),
             units=units,
             problems=self.problems,
-            describe=Locator(str(self.path), values, self.nodes, self.piped),
+            describe=Locator(str(self.source), values, self.nodes, self.piped),
             slips=True,
             pipeline_unit=carried,
+            **{key: self.values.groups[role].axes[0].groups for role, key in GROUPED.items()},
         )
         basis = basis_of(values, self.convert, self.geography.in_words)
         return replace(instance, basis=basis and replace(basis, **production.by_age()))
+
+    def _name(self) -> str:
+        return self.source.resolve().stem if isinstance(self.source, Path) else str(self.source)
 
     def _coordinates(self) -> Coordinates | None:
         given, first = self.geography.coordinates, self.network.parts["hub"].start
@@ -305,6 +326,8 @@ def _groups(network: Network) -> dict[str, Group]:
     groups["customer"] = Group(
         "customer", len(customers), [customers], lambda n: f"of {customers.labels[n]!r}"
     )
+    of_sites = Index("group", distinct(sites.groups))
+    groups["group"] = Group("group", len(of_sites), [of_sites], partial(_of, of_sites, slice(None)))
     pairs, origins = [network.all_origins, customers], [network.all_origins]
     routes = Group(
         "route", len(pairs[0]) * len(customers), pairs, lambda n: network.route(*divmod(n, len(customers)))

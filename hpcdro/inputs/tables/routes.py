@@ -32,7 +32,7 @@ class Network:
     @cached_property
     def all_origins(self) -> Index:
         kinds = "site, port or hub" if self.hubs else "site or port"
-        return Index(kinds, self.sites.labels + self.ports.labels + self.hubs.labels)
+        return Index.joined(kinds, self.sites, self.ports, self.hubs)
 
     @cached_property
     def places(self) -> Index:

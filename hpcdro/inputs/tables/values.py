@@ -9,9 +9,10 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcdro.inputs.changes import in_order
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.tables.columns import Columns, Fallback, Stacks, find_columns
-from hpcdro.inputs.tables.fields import FIELDS, TOO_MANY_RANGES, Field, beyond_ranges
+from hpcdro.inputs.tables.fields import CHOICE, FIELDS, TOO_MANY_RANGES, Field, beyond_ranges
 from hpcdro.inputs.tables.horizon import Horizon
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.settings import Settings
@@ -100,8 +101,10 @@ class Values:
         if nothing and changes and changes[0].scales and kind.blank is not None:
             raise changes[0].refusal(f"the tables give no {name} to scale; set it")
         values = self.unchanged(name, group, computed, times)
-        for change in changes:
-            periods = self.horizon.periods if kind.interpolated or kind.roles else Years(self.horizon)
+        for change in in_order(changes, group.axes):
+            periods = (
+                self.horizon.periods if kind.interpolated or kind.unit == CHOICE else Years(self.horizon)
+            )
             masks = change.chosen([*group.axes, *[periods] * kind.dated])
             when = masks.pop() if kind.dated else np.ones(len(self.horizon), bool)
             places = reduce(np.logical_and.outer, masks, np.ones(1, bool)).ravel()

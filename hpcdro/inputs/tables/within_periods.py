@@ -28,7 +28,8 @@ def within_periods(
     caps, targets = arrays.get("capacity_max"), arrays.get(_TARGET)
     capped = caps is not None and (changing & np.isfinite(caps)).any()
     aimed = targets is not None and (changing.any(axis=1) & (targets > 0)).any()
-    if capped or aimed:
+    grouped = changing.any() and arrays.keys() & {"group_capacity_max", "group_capacity_target"}
+    if capped or aimed or grouped:
         found["strict_limits"] = np.ones(len(horizon))
     if aimed:
         found["target_start"], found["target_end"] = _target_spans(values)

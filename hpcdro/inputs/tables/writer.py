@@ -15,6 +15,7 @@ from hpcdro.inputs.tables.routes import ORIGINS
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import DEFAULTED, KEYS_SINCE, LABELS, plain
 from hpcdro.model.errors import InputError
+from hpcdro.model.groups import GROUPED
 from hpcdro.model.instance import Instance, Units
 from hpcdro.model.pipelines import Pipelines
 
@@ -32,8 +33,9 @@ class _Column(NamedTuple):
 
 def version_of(instance: Instance) -> int:
     """The first version of the formats that can hold it."""
-    needed = (n for n, keys in KEYS_SINCE.items() if any(getattr(instance, key) is not None for key in keys))
-    return max(needed, default=1)
+    given = {key for key, value in vars(instance).items() if isinstance(value, np.ndarray) or value}
+    given |= {"deviation_budget"} if instance.deviation_budget is not None else set()
+    return max((n for n, keys in KEYS_SINCE.items() if given & {*keys}), default=1)
 
 
 def _cells(values: Array) -> list[object]:
@@ -136,6 +138,9 @@ def _scenarios(instance: Instance, scenarios: Array) -> Content:
 
 def tables_of(instance: Instance) -> dict[str, Content]:
     """The numbers stay as the solver sees them: per period and discounted, with nothing to convert."""
+    if instance.rules or instance.kept is not None:
+        what = "rules of your own" if instance.rules else "decisions that are kept"
+        raise InputError(f"{instance.name} has {what}, which tables cannot hold; export to .json")
     _check_labels(instance)
     settings: dict[str, object] = {
         "format": FORMATS[version_of(instance) - 1],
@@ -156,13 +161,17 @@ def tables_of(instance: Instance) -> dict[str, Content]:
         for role in roles[1:]:
             if (points := getattr(instance.coordinates, f"{role}s")) is not None:
                 nodes[role] += [_Column(name, points[:, axis].tolist()) for name, axis in axes]
+    for role, key in GROUPED.items():
+        nodes[role] += [_Column("group", getattr(instance, key))] if getattr(instance, key) else []
     for name, values in _node_fields(instance).items():
         if len(np.unique(values)) == 1:
             (settings[name],) = _cells(np.unique(values))
         elif values.ndim == 1:
             nodes["period"].append(_Column(name, _cells(values)))
         elif values.size:
-            nodes[FIELDS[name].roles[0]] += _by_period(name, values, instance.periods)
+            role = FIELDS[name].roles[0]
+            nodes.setdefault(role, [_Column("name", instance.labels[role])])
+            nodes[role] += _by_period(name, values, instance.periods)
     if instance.deviation_budget is not None:
         settings["deviation_budget"] = instance.deviation_budget
     rows: Content = [[name, value, FIELDS[name].meaning] for name, value in settings.items()]

@@ -22,7 +22,8 @@ class BoxRun:
     def __init__(self, context: Context, problem: Problem, on_box: Callable[[Context], Method]) -> None:
         self._whole = context
         self.bounds = Bounds(context.bounds.target, problem.resolution)
-        self._context = replace(context, problem=problem, bounds=self.bounds)
+        start = context.start if problem is context.problem else None
+        self._context = replace(context, problem=problem, bounds=self.bounds, start=start)
         self._method = on_box(self._context)
         self.care = 1.0  # scales the gap that it may leave
         self._given_up = False

@@ -9,7 +9,6 @@ import numpy as np
 
 from hpcdro.formulations.budget.mixing import Mix
 from hpcdro.formulations.budget.support import BudgetSet
-from hpcdro.formulations.feasibility import first_decision
 from hpcdro.formulations.problem import Decision
 from hpcdro.methods.budget.admission import most_needed, require_every_distribution
 from hpcdro.methods.budget.boxes import BoxRun, part
@@ -66,7 +65,7 @@ class BudgetSearch:
 
     def _start(self) -> None:
         context, problem, support = self._context, self._context.problem, self._support
-        decision = first_decision(context.instance, problem, context.solver)
+        decision = context.first_decision()
         if support.fits(support.needed(problem, decision.triggers).sum()):
             self._value(decision)
         context.bounds.prove(problem.crude_bound)

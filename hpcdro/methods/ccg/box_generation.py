@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcdro.formulations.feasibility import first_decision
 from hpcdro.methods.ccg.dual_master import Proposal, band_cost, price_bounds
 from hpcdro.methods.ccg.generation import Cut, Generation
 from hpcdro.methods.ccg.subproblems import WorstDemand, worst_demand
@@ -58,7 +57,7 @@ class BoxGeneration(Generation):
     def _start(self) -> None:
         """Bounds that need no search, so that even a run stopped at once has both and a plan."""
         context, problem = self.context, self.context.problem
-        decision = first_decision(context.instance, problem, context.solver)
+        decision = context.first_decision()
         # No demand costs more than it does at the fallback.
         value = problem.first_stage_cost(decision)
         for period, triggers in zip(problem.periods, decision.triggers, strict=True):

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hpcdro.formulations.feasibility import first_decision, nearest_decision
+from hpcdro.formulations.feasibility import nearest_decision
 from hpcdro.formulations.finite_support import scenario_costs
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods.ccg.dual_master import Proposal, band_cost
@@ -91,7 +91,7 @@ class ListGeneration(Generation):
 
     def _start(self) -> None:
         context, problem = self.context, self.context.problem
-        self._scan.offer(first_decision(context.instance, problem, context.solver))
+        self._scan.offer(context.first_decision())
         context.bounds.prove(problem.crude_bound)
         # The likeliest plan to leave no distribution is cheap to try first.
         if largest := nearest_decision(

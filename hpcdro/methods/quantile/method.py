@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from hpcdro.formulations.feasibility import admissible, first_decision
+from hpcdro.formulations.feasibility import admissible
 from hpcdro.formulations.problem import Decision
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods.method import Context
@@ -82,10 +82,12 @@ class Quantile:
         context, problem, prepared = self._context, self._context.problem, self._prepared
         if not prepared.certifying:
             context.bounds.prove(problem.crude_bound)
-        self._offer(first_decision(context.instance, problem, context.solver))
+        self._offer(context.first_decision())
         everything = problem.everything([period.high for period in problem.periods])
         if admissible(problem, everything):
             self._offer(everything)
+        if context.start:
+            self._value_exactly(context.start, 0.0)
         large = begins_with_prices(prepared.work_by_lp, problem.real_sites, prepared.parameters)
         if prepared.suits_prices and (large or prepared.certifying):
             self._search = PriceSearch(context, prepared)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hpcdro.formulations.feasibility import admissible, first_decision
+from hpcdro.formulations.feasibility import admissible
 from hpcdro.formulations.finite_support import no_distribution, shared_band
 from hpcdro.methods.method import TOO_FINE, Context
 from hpcdro.methods.weights.leaves import Leaves, Misfit
@@ -51,7 +51,7 @@ class WeightSearch:
         context, problem = self._context, self._context.problem
         context.bounds.prove(problem.crude_bound - self._margin(problem.crude_bound))
         valuer = Leaves(problem, context.solver, context.bounds)
-        first = first_decision(context.instance, problem, context.solver)
+        first = context.first_decision()
         with stopping.grace():  # even a run that is stopped at once should have a plan
             valuer.value(first)
         if admissible(problem, everything := problem.everything([p.high for p in problem.periods])):

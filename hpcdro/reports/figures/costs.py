@@ -10,6 +10,7 @@ from hpcdro.analysis.display import Display
 from hpcdro.model.instance import Instance
 from hpcdro.reports.figures import style
 from hpcdro.reports.tables import formatter
+from hpcdro.reports.wording import capitalised
 
 
 def waterfall(parts: Assessment, instance: Instance) -> Figure:
@@ -34,7 +35,7 @@ def waterfall(parts: Assessment, instance: Instance) -> Figure:
         )
     low, high = min(0, ends.min()), max(0, ends.max())
     axes.set_xlim(low, high + 0.11 * (high - low or 1))
-    axes.set_yticks(rows, [name.capitalize() for name in names])
+    axes.set_yticks(rows, [capitalised(name) for name in names])
     axes.invert_yaxis()
     axes.tick_params(axis="y", length=0)
     axes.set_xlabel(style.unit_label(f"Over all periods{discounted}", units.money))

@@ -7,8 +7,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from hpcdro.formulations.feasibility import nearest_decision, read_decision
-from hpcdro.formulations.investment import Investment
+from hpcdro.formulations.feasibility import decision_like, nearest_decision
 from hpcdro.formulations.problem import Decision
 from hpcdro.methods.quantile.lagrangian.ascent import Ascent
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
@@ -16,8 +15,6 @@ from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
 from hpcdro.proof.states import is_empty
 from hpcdro.solvers.backends import Solver
-from hpcdro.solvers.builder import Model
-from hpcdro.solvers.interface import Effort
 
 _SURE = 0.1  # a state that is taken or left less often is rounded
 _DEAR_SHORTAGE = 0.02  # of all that is sold
@@ -92,14 +89,5 @@ def _narrowed(
 def plan_near(prepared: Prepared, solver: Solver, schedule: Array, added: Array) -> Decision | None:
     """An admissible decision with this schedule, or else with one as like it as the rules allow."""
     problem, states, open_ = prepared.problem, prepared.states, (schedule > 0).astype(int)
-    if decision := nearest_decision(problem, solver, open_, added * open_, states.triggers(schedule)):
-        return decision
-    model = Model(solver)
-    investment = Investment(model, problem)
-    model.set_costs(np.arange(model.column_count, dtype=np.int32), 0.0)
-    model.set_costs(investment.binaries, 1 - 2 * states.binaries(schedule))
-    solution = model.attempt(Effort(absolute_gap=0.5 + 0.02 * schedule.size))
-    found = read_decision(problem, solver, investment, solution.values) if len(solution.values) else None
-    return found and (
-        nearest_decision(problem, solver, found.open, added * found.open, found.triggers) or found
-    )
+    decision = nearest_decision(problem, solver, open_, added * open_, states.triggers(schedule))
+    return decision or decision_like(problem, solver, states.binaries(schedule), added)

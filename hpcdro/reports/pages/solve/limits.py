@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from hpcdro.analysis.limits import RULES, SITE_RULES
+from hpcdro.analysis.limits import RULES, SITE_RULES, name_of
 from hpcdro.model.formats import count
 from hpcdro.reports import solve_tables
 from hpcdro.reports.pages.page import Facts, Section
@@ -16,8 +16,9 @@ from hpcdro.storage.table_files import Row
 
 def section(solved: Solved) -> Section | None:
     told = [row for row in solved.tables.limits if row["binds"] or row["rule"] != "pipelines.capacity_limit"]
-    by_rule = {rule: [row for row in told if row["rule"] == rule] for rule in RULES}
-    pairs = [(capitalised(RULES[rule][1]), _verdict(rows)) for rule, rows in by_rule.items() if rows]
+    names = [*RULES, *(rule.name for rule in solved.instance.rules)]
+    by_rule = {rule: [row for row in told if row["rule"] == rule] for rule in names}
+    pairs = [(capitalised(name_of(rule)), _verdict(rows)) for rule, rows in by_rule.items() if rows]
     # Every instance has a capacity_limit, so that alone is no news.
     if not any(row["binds"] or row["rule"] != "capacity_limit" for row in told):
         return None
@@ -33,6 +34,8 @@ def _verdict(rows: list[Row]) -> str:
     binding = [row for row in rows if row["binds"]]
     if not binding:
         return "Does not bind."
+    if binding[0]["period"] is None:
+        return "Binds."
     verb = "Binds" if all((row["chance"] or 1) > 1 - 1e-9 for row in binding) else "Binds in some outcomes"
     places: dict[str | None, list[str]] = {}
     for row in binding:
@@ -44,4 +47,5 @@ def _verdict(rows: list[Row]) -> str:
         return f"{verb} at {listed(each)}."
     rule = rows[0]["rule"]
     noun = "pipeline" if RULES[rule][0] == "pipeline" else "site" if rule in SITE_RULES else "port"
+    noun = "group" if rule.startswith("group") else noun
     return f"{verb} at {count(len(each), noun)}: {listed(each)}."

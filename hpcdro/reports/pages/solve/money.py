@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcdro.analysis.assessment import END_VALUE, Assessment
+from hpcdro.analysis.assessment import CO2_CREDIT, END_VALUE, PUBLIC_MONEY, Assessment
 from hpcdro.analysis.tables import lines_as_paid
 from hpcdro.analysis.unit_costs import cost_per_unit, per
 from hpcdro.model.errors import InputError
@@ -45,6 +45,7 @@ def _notes(solved: Solved) -> str:
     if parts.lines().get(END_VALUE, np.zeros(1)).any():
         what = "plants and pipelines" if solved.laid else "plants"
         notes.append(f"The end value is what the new {what} are still worth at the end; no cash is received.")
+        notes += ["The share of it that a grant paid for is left out."] * bool(parts.grants.any())
     if not parts.exact:
         found = f"{kind_of(parts.attained)} of {solved.money(abs(parts.attained))}"
         proven = f"{kind_of(solved.net_cost)} of {solved.guarantee(solved.net_cost)}"
@@ -99,10 +100,15 @@ def _comparison(solved: Solved, nothing: Assessment) -> Table:
     instance, display, both = solved.instance, solved.display, (solved.parts, nothing)
     plans: tuple[Plan, Plan] = (solved.plan, solved.nothing)
     gains = max(solved.net_cost, nothing.worst_case) <= 0
+    credits = [name for name in ("revenue", PUBLIC_MONEY, CO2_CREDIT) if name not in nothing.absent]
+    income = {name: [-parts.lines()[name].sum() for parts in both] for name in credits}
     money = {
         "investment": [parts.investment for parts in both],
-        "all other costs": [parts.attained + parts.revenue.sum() - parts.investment for parts in both],
-        "revenue": [parts.revenue.sum() for parts in both],
+        "all other costs": [
+            parts.attained + sum(each[n] for each in income.values()) - parts.investment
+            for n, parts in enumerate(both)
+        ],
+        **income,
         "profit" if gains else "net cost": [-parts.attained if gains else parts.attained for parts in both],
     }
     show = formatter(np.ravel(list(money.values())), instance.units.money_scale)
