@@ -21,6 +21,7 @@ _HOMES = {
     "Dependence": "model.instance",
     "Difference": "analysis.comparison",
     "Evaluation": "analysis.evaluation",
+    "Explanation": "batch.explanations.explanation",
     "Finding": "model.errors",
     "Impact": "model.result",
     "InputError": "model.errors",
@@ -47,6 +48,7 @@ _HOMES = {
     "bench": "batch.benches.running",
     "compare": "analysis.comparison",
     "evaluate": "analysis.evaluation",
+    "explain": "batch.explanations.running",
     "export": "inputs.instance_files",
     "load": "inputs.catalogue",
     "read_plan": "inputs.plan_reader",
@@ -74,6 +76,8 @@ if TYPE_CHECKING:
     from hpcdro.analysis.verification import verify as verify
     from hpcdro.batch.benches.running import Bench as Bench
     from hpcdro.batch.benches.running import bench as bench
+    from hpcdro.batch.explanations.explanation import Explanation as Explanation
+    from hpcdro.batch.explanations.running import explain as explain
     from hpcdro.batch.rows import BatchRow as BatchRow
     from hpcdro.batch.runner import BatchProgress as BatchProgress
     from hpcdro.batch.studies.running import study as study

@@ -1,4 +1,4 @@
-"""The results that studies and sweeps hold: which of two to keep, and how one is stored."""
+"""The results that batches hold: whether one is done, which of two to keep, and how one is stored."""
 
 from __future__ import annotations
 
@@ -7,9 +7,39 @@ from dataclasses import replace
 from typing import Any
 
 from hpcdro.model.arrays import Array
+from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
+from hpcdro.runtime.headway import stall_message
 from hpcdro.storage import results
+
+_MOMENT = 0.05  # seconds; a solve with less of its time limit left than this is not begun again
+_NO_PLAN = "no plan meets all the rules"  # as formulations/conflicts.py words it
+
+
+def is_impossible(result: Result | None) -> bool:
+    """No plan meets the rules. That is an answer too; the result's message names them."""
+    return result is not None and _NO_PLAN in result.message
+
+
+def shortfall(result: Result | None, gap: float) -> str:
+    """Why a solve has no answer to that gap yet; empty if it has."""
+    if result is None:
+        return "not run"
+    if is_impossible(result) or (result.gap is not None and result.gap <= gap):
+        return ""
+    status = "stalled" if result.stalled else result.status
+    return "solved to a wider gap" if status == "optimal" else status
+
+
+def may_gain(result: Result | None, options: Options) -> bool:
+    """Whether to go on with a solve, all of whose legs share the time limit."""
+    if result is None or not shortfall(result, options.gap):
+        return result is None
+    if options.patience is not None and result.message == stall_message(options.patience):
+        return False
+    limit = options.time_limit
+    return result.status != "time_limit" or limit is None or result.seconds + _MOMENT < limit
 
 
 def closer(before: Result | None, now: Result) -> Result:

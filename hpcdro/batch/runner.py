@@ -46,8 +46,13 @@ def run_batch(
     keep: Callable[[Job, Outcome], None],
     tell: Callable[[BatchProgress], None] | None = None,
     done_before: int = 0,
+    *,
+    pass_on: bool = True,
 ) -> int:
-    """Hand each outcome to `keep` as it comes, an interrupted one too. Return how many jobs are not done."""
+    """Hand each outcome to `keep` as it comes, an interrupted one too. Return how many jobs are not done.
+
+    Without `pass_on`, the solves' warnings are only in their results.
+    """
     jobs = sorted(jobs, key=lambda job: -job.weight)
     done, total = done_before, done_before + len(jobs)
     waiting = dict(enumerate(jobs))
@@ -60,7 +65,7 @@ def run_batch(
         if outcome is None:
             continue
         keep(job, outcome)
-        for text in outcome.result.warnings:
+        for text in outcome.result.warnings if pass_on else ():
             _pass_on(job, text, warned)
         if outcome.row is not None:
             done += outcome.row.done

@@ -1,8 +1,8 @@
-"""What `bench` and `sweep` show while they run: a line for each run that ends, and the heartbeat's status."""
+"""What batches show while they run: a line for each run that ends, and the heartbeat's status."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from hpcdro.cli import console
@@ -10,6 +10,16 @@ from hpcdro.cli import console
 if TYPE_CHECKING:
     from hpcdro.batch.rows import BatchRow
     from hpcdro.batch.runner import BatchProgress
+
+_NEEDS = {"time_limit": "a longer --time-limit", "stalled": "more --patience", "out_of_memory": "more memory"}
+
+
+def how_to_go_on(unfinished: Iterable[str], *flags: str) -> str:
+    """For solves in these states."""
+    states = set(unfinished)
+    needs = " and ".join([*flags, *(need for status, need in _NEEDS.items() if status in states)])
+    aim = "try again" if states == {"failed"} else "go on"
+    return f"To {aim}, run the same command{needs and f' with {needs}'}"
 
 
 class Display:

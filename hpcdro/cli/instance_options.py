@@ -23,7 +23,7 @@ Command = Callable[..., Any]
 
 
 @Parsed
-def _number(text: str) -> float:
+def share(text: str) -> float:
     try:
         return float(text)
     except ValueError:
@@ -32,7 +32,7 @@ def _number(text: str) -> float:
 
 @Parsed
 def _numbers(text: str) -> tuple[float, ...]:
-    return tuple(map(_number.parse, text.split(",")))
+    return tuple(map(share.parse, text.split(",")))
 
 
 def _changes(
@@ -57,16 +57,16 @@ _CHANGES = {
     "scale": ("FIELD=FACTOR", "Multiply a field, such as capacity_cost=0.7. Repeatable."),
 }
 _VARIANTS: tuple[tuple[str, Any, str, str], ...] = (
-    ("dependence_level", _number, "SHARE", "Growth of demand when all sites are built, such as 0.25 or 25%."),
+    ("dependence_level", share, "SHARE", "Growth of demand when all sites are built, such as 0.25 or 25%."),
     ("capacity_thresholds", _numbers, "A,B", "Let growth depend on capacity past these (heavenn: in MW)."),
-    ("growth_limit", _number, "SHARE", "The most that a customer's demand can grow."),
-    ("import_markup", _number, "RATIO", "Import over production cost in the last period (heavenn: 1.3)."),
-    ("tolerance", _number, "SHARE", "How far the mean may be off (epsilon), as a share of the base mean."),
+    ("growth_limit", share, "SHARE", "The most that a customer's demand can grow."),
+    ("import_markup", share, "RATIO", "Import over production cost in the last period (heavenn: 1.3)."),
+    ("tolerance", share, "SHARE", "How far the mean may be off (epsilon), as a share of the base mean."),
     ("support", _numbers, "LOW,HIGH", "Least and greatest demand, as shares of the base mean."),
     ("scenarios", int, "K", "Use a finite support of K scenarios drawn from the box."),
     ("scenario_seed", int, "SEED", "Seed of those scenarios.  [default: 0]"),
     ("fit_scenarios", bool, "", "Draw those scenarios so that every plan has a distribution."),
-    ("deviation_budget", _number, "SHARE", "Limit the total swing of demand to this share of the box's."),
+    ("deviation_budget", share, "SHARE", "Limit the total swing of demand to this share of the box's."),
     ("customers", int, "N", "Customers of a grid instance.  [default: twice the sites]"),
     ("ports", int, "N", "Ports of a grid instance.  [default: a tenth of the sites]"),
     ("keep", str, "PLAN", "Hold what this run or plan file decides, up to the period --through."),

@@ -28,6 +28,7 @@ FAILED, BAD_INPUT, STOPPED = 1, 2, 3
 COMMANDS = {
     "solve": "Plan a network, with proven bounds.",
     "verify": "Derive both bounds of a run again, from its certificate.",
+    "explain": "Say why a plan is as it is, and how firm its first step.",
     "evaluate": "Worst case and out-of-sample figures of a plan.",
     "compare": "Set plans side by side on shared samples.",
     "sweep": "Solve what-if cases of an instance, a case to each worker.",
@@ -40,7 +41,7 @@ COMMANDS = {
     "doctor": "Check MPI, the solvers and the memory limit.",
 }
 _SOLVING = ("solve", "evaluate", "compare")
-_SAVING = (*_SOLVING, "study", "bench", "sweep")  # these take a signal as a request to stop
+_SAVING = (*_SOLVING, "study", "bench", "sweep", "explain")  # these take a signal as a request to stop
 _SOLVER = ("hpcdro.methods.warm_up", "hpcdro.solvers.highs")  # what their workers need
 
 

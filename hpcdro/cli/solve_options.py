@@ -61,7 +61,9 @@ _FLAGS: dict[str, tuple[Any, str]] = {
 }
 
 
-def solve_options(*names: str, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+def solve_options(
+    *names: str, without: tuple[str, ...] = (), defaults: dict[str, Any] | None = None
+) -> Callable[[Command], Command]:
     """Add the flags of the named fields (all by default), passed on as the dictionary `options`."""
     chosen = [name for name in names or _FLAGS if name not in without]
 
@@ -74,7 +76,7 @@ def solve_options(*names: str, without: tuple[str, ...] = ()) -> Callable[[Comma
 
         for name in reversed(chosen):
             kind, text = _FLAGS[name]
-            flag, default = name.replace("_", "-"), getattr(Options, name)
+            flag, default = name.replace("_", "-"), (defaults or {}).get(name, getattr(Options, name))
             spelling = f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}"
             shown = kind is not bool and default is not None
             click.option(

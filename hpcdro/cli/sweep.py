@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hpcdro.cli import console
-from hpcdro.cli.batch_progress import Display
+from hpcdro.cli.batch_progress import Display, how_to_go_on
 from hpcdro.cli.instance_options import plain_warnings, variant_options
 from hpcdro.cli.main import BAD_INPUT, FAILED, STOPPED
 from hpcdro.cli.solve_options import json_flag, solve_options
@@ -18,8 +18,6 @@ from hpcdro.model.options import Options
 
 if TYPE_CHECKING:
     from hpcdro.batch.sweeps.sweep import Sweep
-
-_NEEDS = {"time_limit": "a longer --time-limit", "stalled": "more --patience", "out_of_memory": "more memory"}
 
 
 def _lists(context: click.Context, option: click.Parameter, flags: tuple[str, ...]) -> dict[str, list[str]]:
@@ -109,10 +107,8 @@ def command(
         _show(found)
     tell, results = console.note if as_json else console.say, place / folder.RESULTS
     tell(f"\nResults in {results}. For the figures: hpcdro report {console.quoted(place)}")
-    if states := {*found.unfinished.values()}:
-        needs = "".join(f" and {need}" for status, need in _NEEDS.items() if status in states)
-        aim = "try again" if states == {"failed"} else "go on"
-        tell(f"To {aim}, run the same command with --out {console.quoted(place)}{needs}")
+    if found.unfinished:
+        tell(how_to_go_on(found.unfinished.values(), f"--out {console.quoted(place)}"))
     return _status(found)
 
 

@@ -100,26 +100,24 @@ def load(
     applied += [str(change) for change in changes if change.field != "name"]
     applied += [f"{key} {' '.join(f'{n:.10g}' for n in np.ravel(value))}" for key, value, _ in steps]
     applied += ["fit_scenarios"] if fit_scenarios else []
-    if keep is not None or through is not None:
-        instance = _keeping(instance, keep, through)
+    if (keep is None) != (through is None):
+        periods = some_of(instance.periods)
+        raise InputError(f"keep and through go together: a plan, and its last period to hold ({periods})")
+    if keep is not None and through is not None:
+        instance = keeping(instance, unchecked_plan(keep, instance), period_named(instance, through))
         applied.append(f"kept through {kept_through(instance)}")
     return replace(instance, name=f"{instance.name} ({', '.join(applied)})") if applied else instance
 
 
-def _keeping(
-    instance: Instance, plan: Plan | Result | str | os.PathLike[str] | None, through: object
-) -> Instance:
-    periods = some_of(instance.periods, 8)
-    if plan is None or through is None:
-        raise InputError(
-            f"keep and through go together: a plan, and the last of its periods to hold ({periods})"
-        )
+def period_named(instance: Instance, through: str | int) -> int:
+    """A year stands for the period that holds it."""
     timeline = Timeline(instance.periods)
-    if instance.basis is not None and timeline.years:
-        timeline.end = timeline.years[-1] + instance.basis.years[-1]
+    if timeline.years:
+        timeline.end = timeline.years[-1] + (instance.basis.years[-1] if instance.basis else 1)
     if not (named := Years(timeline).matches(str(through).strip())).any():
+        periods = some_of(instance.periods)
         raise InputError(f"through: {instance.name} has no period {quoted(str(through))}; it has {periods}")
-    return keeping(instance, unchecked_plan(plan, instance), int(named.argmax()))
+    return int(named.argmax())
 
 
 def _with_cause(build: Callable[[Sequence[Change]], Instance], changes: Sequence[Change]) -> Instance:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from hpcdro.model.errors import InputError
 
 METHODS = ("quantile", "ccg+", "ccg", "benders", "monolithic", "deterministic", "weights", "budget")
 SOLVERS = ("auto", "highs", "gurobi")
 SUBPROBLEMS = ("corner", "kkt")
+# An explanation takes dozens of solves, so none may be long.
+EXPLAIN_DEFAULTS: dict[str, Any] = {"gap": 0.01, "patience": 60.0, "sites": 10, "price_change": 0.05}
 
 
 @dataclass(frozen=True, kw_only=True)

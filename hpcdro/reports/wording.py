@@ -8,6 +8,7 @@ import re
 from hpcdro.model.arrays import Array
 from hpcdro.model.formats import decimals, number
 from hpcdro.model.instance import Instance
+from hpcdro.reports.batch_words import rounded as rounded_bound
 from hpcdro.reports.tables import with_unit
 
 _FINEST, _COARSEST = 1e-4, 0.1  # of a figure, what its last digit may stand for
@@ -69,6 +70,12 @@ def guarantee(instance: Instance, net_cost: float, gap: float = 0.0) -> str:
     digits = _digits(value, gap)
     size = abs(math.ceil(value * 10.0**digits - 1e-9)) / 10.0**digits
     return with_unit(_trimmed(number(size, max(digits, 0))), instance.units.money)
+
+
+def outwards(instance: Instance, bound: float, *, up: bool) -> str:
+    """A bound on an amount of money, to two figures, and rounded away from what it bounds."""
+    value = rounded_bound(bound / instance.units.money_scale, up=up, significant=2)
+    return brief(value, 1.0, instance.units.money, 2) if value else "0"
 
 
 def kind_of(net_cost: float) -> str:

@@ -1,4 +1,4 @@
-"""The files of a report, by name, so that none outlives the plan that it shows."""
+"""The files of a report and of an explanation, by name, so that none outlives the plan that it shows."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 
 REPORT, FIGURES = "report.html", "figures"
 WORKBOOK, GEOJSON = DATA_FILES = ("report.xlsx", "report.geojson")
+EXPLANATION, EXPLAINING = "explain.json", "explain"  # the second is the folder of its solves
 _SIGNATURE = b"Made by hpcdro "
 _FIGURE = re.compile(rb'id="([a-z0-9-]+)-figure_1"')
 

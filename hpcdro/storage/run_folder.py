@@ -21,7 +21,7 @@ from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.recognition import as_first_read
 from hpcdro.storage.certificates import CERTIFICATE
 from hpcdro.storage.checkpoints import CHECKPOINT, SPARE
-from hpcdro.storage.report_files import FIGURES, report_in
+from hpcdro.storage.report_files import EXPLAINING, EXPLANATION, FIGURES, report_in
 from hpcdro.storage.results import PLAN, RESULT, read_result
 from hpcdro.storage.table_files import tables_in
 from hpcdro.storage.trace import TRACE, read_trace
@@ -76,7 +76,7 @@ def claimed(path: StrPath, *, resume: bool, overwrite: bool = False) -> Iterator
 
 @contextmanager
 def _replacing(folder: Path, run: list[str], resume: bool) -> Iterator[None]:
-    """Keep the files of `run`, and all tables and reports, aside. They return if the solve is refused.
+    """Keep the files of `run`, and all that was made from them, aside. They return if the solve is refused.
 
     Some bad input shows only once the search is under way.
     """
@@ -92,7 +92,8 @@ def _replacing(folder: Path, run: list[str], resume: bool) -> Iterator[None]:
     try:
         for name in run:
             put_aside(folder / name)
-        for file in (*tables_in(folder), *report_in(folder)):
+        explanation = filter(Path.exists, [folder / EXPLANATION])
+        for file in (*tables_in(folder), *report_in(folder), *explanation):
             try:
                 put_aside(file)
             except InUse as error:
@@ -112,6 +113,10 @@ def _replacing(folder: Path, run: list[str], resume: bool) -> Iterator[None]:
             if not file.exists():
                 move(aside / file.relative_to(folder), file)
         shutil.rmtree(aside, ignore_errors=True)
+        if run and not back and folder / EXPLANATION in moved:
+            shutil.rmtree(folder / EXPLAINING / "runs", ignore_errors=True)
+            with suppress(OSError):
+                (folder / EXPLAINING).rmdir()
         with suppress(OSError):
             if any(file.parent.name == FIGURES for file in moved):
                 (folder / FIGURES).rmdir()

@@ -47,6 +47,11 @@ class Trace:
     iterations: dict[str, Array]
     tasks: dict[str, Array]
 
+    @property
+    def bound_is_proven(self) -> bool:
+        """False for a run on a list of scenarios that was told not to prove its lower bound."""
+        return self.instance.scenarios is None or self.options.get("certify", True)
+
     def to_frame(self, table: str = "iterations") -> DataFrame:
         """The "iterations" by number, without the arrays by period; or the "tasks" by iteration."""
         if table not in ("iterations", "tasks"):

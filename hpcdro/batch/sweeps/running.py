@@ -11,7 +11,7 @@ from typing import Any
 from hpcdro.analysis.assessment import assess
 from hpcdro.analysis.doubts import doubts, is_doubtful
 from hpcdro.analysis.worst import worst_distribution
-from hpcdro.batch.held_results import closer, same_plan
+from hpcdro.batch.held_results import closer, may_gain, same_plan
 from hpcdro.batch.jobs import Job, Outcome
 from hpcdro.batch.runner import BatchProgress, run_batch
 from hpcdro.batch.shelf import Shelved, in_memory
@@ -28,13 +28,10 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.runtime import signals
-from hpcdro.runtime.headway import stall_message
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import choose
-
-_MOMENT = 0.05  # seconds; a case with less of its time limit left than this is not begun again
 
 
 def sweep(
@@ -92,20 +89,16 @@ class _Run:
 
     def solve(self, pool: Pool, tell: Callable[[BatchProgress], None] | None) -> None:
         problems = {case.run: case for case in reversed(self._sweep.cases)}
-        todo = [case for case in self._sweep.cases if problems[case.run] is case and self._may_gain(case)]
+        todo = [
+            case
+            for case in self._sweep.cases
+            if problems[case.run] is case and may_gain(case.result, self._options)
+        ]
         todo.sort(key=lambda case: case.result is not None)  # a second try must not hold up a first
         cases = {self._job(case): case for case in todo}
         run_batch(
             list(cases), pool, lambda job, got: self._keep(cases[job], got), tell, len(problems) - len(todo)
         )
-
-    def _may_gain(self, case: SweepCase) -> bool:
-        result, limit, patience = case.result, self._options.time_limit, self._options.patience
-        if result is not None and patience is not None and result.message == stall_message(patience):
-            return False
-        if result is not None and result.status == "time_limit" and limit is not None:
-            return not self._sweep.solved(case) and result.seconds + _MOMENT < limit
-        return not (self._sweep.solved(case) or case.impossible)
 
     def _job(self, case: SweepCase) -> Job:
         folder = None if self._folder is None else self._folder.absolute() / case.run

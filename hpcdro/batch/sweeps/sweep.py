@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from hpcdro.batch.held_results import is_impossible, shortfall
 from hpcdro.batch.sweeps.axes import Value
 from hpcdro.model.instance import Units
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 
 BASE = "base"
-_NO_PLAN = "no plan meets all the rules"  # as formulations/conflicts.py words it
 
 
 @dataclass(eq=False, kw_only=True)
@@ -39,7 +39,7 @@ class SweepCase:
     @property
     def impossible(self) -> bool:
         """No plan meets the case's rules. That is an answer too; the result's message names them."""
-        return self.result is not None and _NO_PLAN in self.result.message
+        return is_impossible(self.result)
 
     @property
     def base_plan_loss(self) -> tuple[float, float] | None:
@@ -90,9 +90,6 @@ class Sweep:
         return self.base.plan is not None and case.base_plan_cost is None and not case.base_plan_fault
 
     def _state(self, case: SweepCase) -> str:
-        if case.result is None:
-            return "not run"
-        if not (self.solved(case) or case.impossible):
-            status = "stalled" if case.result.stalled else case.result.status
-            return "solved to a wider gap" if status == "optimal" else status
+        if state := shortfall(case.result, self.options["gap"]):
+            return state
         return "base plan not valued" if self.awaits_base_plan(case) else ""

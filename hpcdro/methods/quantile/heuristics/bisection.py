@@ -18,6 +18,7 @@ class Bisection:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters = parameters
         self._too_few, self._too_many = -math.inf, math.inf  # extents that policies were made for
+        self._middle = math.nan  # the extent that was proposed last
         self._ends: dict[
             bool, tuple[Array, Array]
         ] = {}  # where they led, and the states' reduced costs there
@@ -36,9 +37,14 @@ class Bisection:
             self._ends
         ) < 2 or self._too_many - self._too_few < parameters.narrow_extent * self._too_many + len(reached):
             return None
+        # The rules may turn a proposal into another schedule, which then narrows nothing.
+        if (middle := (self._too_few + self._too_many) / 2) == self._middle:
+            self._middle = math.nan
+            return None
+        self._middle = middle
         (few, cost_at_few), (many, cost_at_many) = self._ends[False], self._ends[True]
         # States that both ends take come first, and then the cheapest in each period.
         rank = (cost_at_few + cost_at_many).argsort(axis=1).argsort(axis=1) / few.shape[1]
         keenness = np.maximum.accumulate(2 * np.minimum(few, many) + np.maximum(few, many) - 0.5 * rank)
-        least = np.sort(keenness, axis=None)[-max(round((self._too_few + self._too_many) / 2), 1)]
+        least = np.sort(keenness, axis=None)[-max(round(middle), 1)]
         return np.clip((keenness >= least).sum(axis=2), *root.node_bounds).astype(np.int8)

@@ -40,7 +40,7 @@ def page(folder: Path) -> Page:
         result.plan.check(instance)
     except InputError as error:
         raise InputError(f"{folder / RESULT} does not fit the instance in the trace: {error}") from None
-    solved = Solved(instance, result.plan, result, run.bound_is_proven(trace))
+    solved = Solved(instance, result.plan, result, trace.bound_is_proven)
     lead, notices = decision.lead(solved), run.notices(trace, result)
     # A run of an earlier release, or of a batch, has not raised these.
     found = doubts(instance, result.plan, solved.parts, trace.options["gap"])

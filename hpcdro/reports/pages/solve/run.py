@@ -14,10 +14,6 @@ from hpcdro.reports.tables import amount
 from hpcdro.storage.trace import Trace
 
 
-def bound_is_proven(trace: Trace) -> bool:
-    return trace.instance.scenarios is None or trace.options.get("certify", True)
-
-
 def notices(trace: Trace, result: Result | None) -> list[str]:
     found = [] if result is None else [_shortfall(trace, result)]
     if result is not None and trace.status == "running":
@@ -51,7 +47,7 @@ def _outcome(trace: Trace, result: Result) -> str:
 
 def section(trace: Trace, result: Result | None) -> Section:
     units, found, facts = trace.instance.units, Section("How it was solved", []), []
-    proven = bound_is_proven(trace)
+    proven = trace.bound_is_proven
     if len(trace.iterations["seconds"]):
         figure = progress.convergence(trace.iterations, trace.options["gap"], units)
         caption = "Bounds on the best possible net cost, their gap, and the memory of the largest process."

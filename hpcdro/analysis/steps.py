@@ -1,0 +1,41 @@
+"""A plan's first step: what would be signed now."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hpcdro.analysis.display import Display
+from hpcdro.model import planning
+from hpcdro.model.arrays import Array
+from hpcdro.model.instance import Instance
+from hpcdro.model.plan import Plan
+
+
+def acts(instance: Instance, plan: Plan) -> Array:
+    """T x S: where a site is opened or built on by a decision that is still to be taken."""
+    opens = (plan.opened > 0) & ~planning.established(instance)
+    return (opens | (plan.capacity_added > 0)) & planning.free(instance)
+
+
+def busy_periods(instance: Instance, plan: Plan) -> Array:
+    """Those in which something is still to be opened, built or laid."""
+    return np.flatnonzero(np.hstack([acts(of, part) for part, of in plan.parts(instance)]).any(axis=1))
+
+
+def step_of(instance: Instance, plan: Plan, through: int) -> dict[str, Any]:
+    """What is decided up to and including that period, with the largest additions first."""
+    within = planning.free(instance)[:, 0] & (np.arange(len(instance.periods)) <= through)
+    spending = plan.spending(instance) * within
+    paid = Display(instance).investment_as_paid(spending)
+    step: dict[str, Any] = {
+        "capacity_added": float(plan.capacity_added[within].sum()),
+        "investment": float(spending.sum()),
+        "investment_as_paid": None if paid is None else float(paid.sum()),
+    }
+    step |= {"sites": {}, "pipelines": {}}
+    for key, (part, of) in zip(("sites", "pipelines"), plan.parts(instance), strict=False):
+        added, chosen = part.capacity_added[within].sum(axis=0), acts(of, part)[within].sum(axis=0)
+        step[key] = {of.sites[i]: float(added[i]) for i in np.argsort(-added, kind="stable") if chosen[i]}
+    return step
