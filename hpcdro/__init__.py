@@ -35,6 +35,7 @@ _HOMES = {
     "Result": "model.result",
     "Rule": "model.rule",
     "Sampling": "analysis.draws",
+    "Search": "batch.sweeps.sweep",
     "SolverError": "model.errors",
     "Study": "batch.studies.study",
     "Sweep": "batch.sweeps.sweep",
@@ -84,6 +85,7 @@ if TYPE_CHECKING:
     from hpcdro.batch.studies.study import Study as Study
     from hpcdro.batch.studies.study import Trial as Trial
     from hpcdro.batch.sweeps.running import sweep as sweep
+    from hpcdro.batch.sweeps.sweep import Search as Search
     from hpcdro.batch.sweeps.sweep import Sweep as Sweep
     from hpcdro.batch.sweeps.sweep import SweepCase as SweepCase
     from hpcdro.inputs.catalogue import load as load

@@ -42,3 +42,8 @@ class Display:
     def investment_as_paid(self, spending: Array) -> Array | None:
         """The same for what is paid when each period starts (T)."""
         return None if self.discount is None else spending / self.discount
+
+
+def in_kilograms(instance: Instance) -> bool:
+    """Whether its quantities are known to be, as they are from tables with a demand_unit."""
+    return instance.basis is not None and bool(instance.basis.demand_unit)

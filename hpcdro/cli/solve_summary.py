@@ -8,12 +8,13 @@ from pathlib import Path
 
 from hpcdro.analysis.assessment import Assessment
 from hpcdro.analysis.display import Display
+from hpcdro.analysis.impact import group_rows, has_policy, impact_of
 from hpcdro.analysis.unit_costs import cost_per_unit
 from hpcdro.cli import console
 from hpcdro.model.instance import Instance, Units
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
-from hpcdro.reports import solve_tables
+from hpcdro.reports import impact_words, solve_tables
 from hpcdro.reports.idle_words import idle_lines
 from hpcdro.reports.tables import Table, amount, listed, period_name
 from hpcdro.runtime.run import Run
@@ -43,11 +44,13 @@ def show_plan(instance: Instance, result: Result, parts: Assessment | None) -> N
     if parts is None:
         return
     _print(solve_tables.supply_table(instance, parts, certain))
+    for table in impact_words.group_tables(instance, list(group_rows(instance, plan, parts))):
+        _print(table)
     _print(solve_tables.limits_table(instance, plan, parts))
     _print(solve_tables.cost_table(instance, parts, certain))
     if remarks := [*_on_money(instance, plan, parts), *_on_bounds(instance, result, parts)]:
         console.say("\n".join(["", *remarks]))
-    if idle := idle_lines(instance, plan, parts):
+    if idle := idle_lines(instance, plan, parts, result.gap or 0.0):
         console.say("\n" + "\n  ".join(idle))
 
 
@@ -72,6 +75,8 @@ def _on_money(instance: Instance, plan: Plan, parts: Assessment) -> Iterator[str
     if display.price and math.isfinite(levelised):
         figure = console.number(levelised, console.decimals([levelised], 3))
         yield f"The levelised cost of what is delivered, imports included, is {figure} {display.price}."
+    if has_policy(instance):
+        yield impact_words.sentences(instance, impact_of(instance, parts))
 
 
 def _on_bounds(instance: Instance, result: Result, parts: Assessment) -> Iterator[str]:

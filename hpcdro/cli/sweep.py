@@ -10,7 +10,7 @@ import click
 
 from hpcdro.cli import console
 from hpcdro.cli.batch_progress import Display, how_to_go_on
-from hpcdro.cli.instance_options import plain_warnings, variant_options
+from hpcdro.cli.instance_options import plain_warnings, share, variant_options
 from hpcdro.cli.main import BAD_INPUT, FAILED, STOPPED
 from hpcdro.cli.solve_options import json_flag, solve_options
 from hpcdro.cli.status_line import doing
@@ -41,6 +41,15 @@ def _lists(context: click.Context, option: click.Parameter, flags: tuple[str, ..
     return found
 
 
+def _target(context: click.Context, option: click.Parameter, flag: str | None) -> dict[str, str] | None:
+    from hpcdro.inputs.changes import split_flag
+
+    try:
+        return None if flag is None else dict([split_flag(flag)])
+    except ValueError:
+        raise click.BadParameter(f"{flag!r} must be FIGURE=AMOUNT, such as capacity_built@2030=2GW") from None
+
+
 @click.command("sweep")
 @click.argument("instance", default="heavenn")
 @click.option(
@@ -57,6 +66,18 @@ def _lists(context: click.Context, option: click.Parameter, flags: tuple[str, ..
     metavar="FIELD=A,B",
     help="Give a field each value; FIELD@PLACE@PERIOD narrows it. Repeatable.",
 )
+@click.option(
+    "--target",
+    callback=_target,
+    metavar="FIGURE=AMOUNT",
+    help="Search one field between its values for the least that reaches this, as capacity_built@2030=2GW.",
+)
+@click.option(
+    "--step",
+    type=share,
+    metavar="SIZE",
+    help="How narrow a search's bracket gets.  [default: 1% to 2% of its range]",
+)
 @click.option("--one-at-a-time", is_flag=True, help="Solve each change alone, not all combinations.")
 @click.option(
     "--out", type=Path, metavar="DIR", help="Where to save, and to go on.  [default: new, under runs/]"
@@ -68,6 +89,8 @@ def command(
     instance: str,
     set: dict[str, list[str]],
     scale: dict[str, list[str]],
+    target: dict[str, str] | None,
+    step: float | None,
     one_at_a_time: bool,
     out: Path | None,
     options: dict[str, Any],
@@ -79,19 +102,18 @@ def command(
     A field with a single value holds in every case, the base included. The limits hold for each case. Run
     again with the same --out, it goes on where it was: also with more values, a smaller gap or more time.
     """
-    from hpcdro.batch.sweeps import axes, cases, folder, running
+    from hpcdro.batch.sweeps import axes, folder, running
     from hpcdro.runtime.session import with_executor
     from hpcdro.storage.run_folder import new_folder
 
     with plain_warnings():
         with doing(f"reading {instance} for each case"):
-            prepared = cases.prepare(
-                instance, axes.axes_of(set, scale), one_at_a_time, variants, Options(**options)
+            prepared, searching = running.begun(
+                instance, axes.axes_of(set, scale), one_at_a_time, variants, Options(**options), target, step
             )
         place = out or new_folder(f"sweep-{prepared.sweep.name}")
-        console.note(
-            f"{prepared.sweep.name}: {console.count(len(prepared.sweep.cases), 'case')}, into {place}"
-        )
+        cases = console.count(len(prepared.sweep.cases), "case") + " to begin with" * bool(target)
+        console.note(f"{prepared.sweep.name}: {cases}, into {place}")
         width = min(60, max(len(case.label) for case in prepared.sweep.cases))
         display = Display(
             "solve",
@@ -100,7 +122,9 @@ def command(
             "valuing the base plan in each case",
         )
         with doing(display.status):
-            found = with_executor(lambda pool: running.run_sweep(prepared, place, pool, display.update))
+            found = with_executor(
+                lambda pool: running.run_sweep(prepared, searching, place, pool, display.update)
+            )
     if as_json:
         console.print_json(folder.document_of(found))
     else:
@@ -113,13 +137,20 @@ def command(
 
 
 def _show(found: Sweep) -> None:
-    from hpcdro.reports import sweep_tables, sweep_words
+    from hpcdro.reports import search_words, sweep_tables, sweep_words
 
-    table = sweep_tables.cases_table(found)
+    table, search = sweep_tables.cases_table(found), found.search
     console.table(table.title, table.header, table.rows, labels=table.labels)
     if note := sweep_tables.footnote(found, table):
         console.say(note)
-    for paragraph in sweep_words.summary(found):
+    tried = search_words.search_table(found, search) if search else None
+    for each in filter(None, (search_words.impact_table(found), tried)):
+        console.table(each.title, each.header, each.rows, labels=each.labels)
+    paragraphs = sweep_words.summary(found)
+    searched = [search_words.answer(found, search), search_words.caveats(search)] if search else []
+    for paragraph in (
+        [sweep_words.solved(found), " ".join(searched)] if search else sweep_words.summary(found)
+    ):
         console.say(f"\n{paragraph}")
 
 

@@ -17,8 +17,9 @@ from hpcdro.model.axes import DEFAULTED, GROUP_LIMITS, plain
 from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.formats import count
+from hpcdro.model.groups import members
 from hpcdro.model.instance import Instance
-from hpcdro.model.keeping import kept_through
+from hpcdro.model.keeping import kept_through, without_kept
 from hpcdro.model.linear_rules import linear_rules
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
@@ -143,7 +144,10 @@ def _of_group(instance: Instance, key: str, g: int) -> str:
         if (rule.name, rule.group) == (key, group) and rule.period is not None:
             periods.setdefault(rule.shown(instance, rule.limit), {})[instance.periods[rule.period]] = None
     limits = "; ".join(f"{limit} in {', '.join(when)}" for limit, when in periods.items())
-    return f"{group} has at {'most' if key.endswith('max') else 'least'} {limits}"
+    if not key.endswith("max"):
+        return f"{group} has at least {limits}"
+    existing = planning.established(instance)[-1] @ members(instance.site_groups)[g]
+    return f"{group} has at most {limits}{', existing plants included' * bool(existing)}"
 
 
 def _fields(instance: Instance) -> dict[str, Array]:
@@ -176,11 +180,10 @@ def _with_only(instance: Instance, rules: Sequence[_Rule]) -> Instance:
         if key in given:
             changes[key][..., places] = given[key][..., places]
     changes["rules"] = [own for n, own in enumerate(instance.rules) if (_OWN, (n,)) in rules]
-    unkept: dict[str, Any] = {} if (_KEPT, (0,)) in rules else dict.fromkeys(("kept_open", "kept_added"))
+    instance = instance if (_KEPT, (0,)) in rules else without_kept(instance)
     if instance.pipelines is not None:
         piped = {plain(key): changes.pop(key) for key in _BY_PIPELINE}
-        changes["pipelines"] = replace(instance.pipelines, **piped, **unkept)
-    changes |= unkept and unkept | {"kept": None}
+        changes["pipelines"] = replace(instance.pipelines, **piped)
     # Output bears on no rule, and a tiny one would make a lifted limit huge.
     changes |= {"output_factor": None, "capacity_yield": np.median(instance.capacity_yield)}
     return replace(instance.without_dependence(), **changes)

@@ -14,6 +14,7 @@ import numpy as np
 
 from hpcdro.inputs import variants
 from hpcdro.inputs.array_changes import with_changes
+from hpcdro.inputs.basis_files import companion_of
 from hpcdro.inputs.builtin.examples import DATA
 from hpcdro.inputs.builtin.grid import grid
 from hpcdro.inputs.changes import Change, Value, changes_of
@@ -22,6 +23,7 @@ from hpcdro.inputs.limits import MOST_TO_JOIN, check_size
 from hpcdro.inputs.messages import is_silenced, printable, quoted, silenced, some_of, warn
 from hpcdro.inputs.plan_reader import unchecked_plan
 from hpcdro.inputs.sheets.frames import Frames
+from hpcdro.inputs.sheets.opening import is_workbook
 from hpcdro.inputs.tables.reader import read_tables
 from hpcdro.inputs.tables.timeline import Timeline, Years
 from hpcdro.model.errors import InputError
@@ -109,14 +111,22 @@ def load(
     return replace(instance, name=f"{instance.name} ({', '.join(applied)})") if applied else instance
 
 
-def period_named(instance: Instance, through: str | int) -> int:
+def is_planners_tables(source: Source) -> bool:
+    """Whether a field's value is in the planner's units, and not in the solver's as in any export."""
+    if isinstance(source, Mapping | Instance):
+        return isinstance(source, Mapping)
+    path = Path(source)
+    return source == "heavenn" or ((path.is_dir() or is_workbook(path)) and not companion_of(path).is_file())
+
+
+def period_named(instance: Instance, period: str | int, place: str = "through") -> int:
     """A year stands for the period that holds it."""
     timeline = Timeline(instance.periods)
     if timeline.years:
         timeline.end = timeline.years[-1] + (instance.basis.years[-1] if instance.basis else 1)
-    if not (named := Years(timeline).matches(str(through).strip())).any():
+    if not (named := Years(timeline).matches(str(period).strip())).any():
         periods = some_of(instance.periods)
-        raise InputError(f"through: {instance.name} has no period {quoted(str(through))}; it has {periods}")
+        raise InputError(f"{place}: {instance.name} has no period {quoted(str(period))}; it has {periods}")
     return int(named.argmax())
 
 

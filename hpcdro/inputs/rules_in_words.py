@@ -9,9 +9,12 @@ import numpy as np
 from hpcdro.inputs.messages import some_of
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
+from hpcdro.model.axes import DEFAULTED
 from hpcdro.model.basis import BUDGETS
 from hpcdro.model.formats import count, decimals, number
+from hpcdro.model.groups import GROUPED, distinct
 from hpcdro.model.instance import Instance
+from hpcdro.model.keeping import kept_through, without_kept
 
 
 def _figure(value: float) -> str:
@@ -35,7 +38,7 @@ def _where(values: Array, given: Array, names: Sequence[str], unit: str) -> str:
 def rules_in_use(instance: Instance) -> list[str]:
     return [
         f"{title}: {words}"
-        for title, words in (*_amounts(instance), *_openings(instance), *_rest(instance))
+        for title, words in (*_amounts(instance), *_openings(instance), *_rest(instance), *_decided(instance))
         if words
     ]
 
@@ -77,7 +80,7 @@ def quantity_shown(instance: Instance) -> tuple[str, Array]:
 
 def _amounts(instance: Instance) -> Iterator[tuple[str, str]]:
     units, basis = instance.units, instance.basis
-    capacity = (instance.sites, units.capacity, units.capacity_scale)
+    capacity, groups = (instance.sites, units.capacity, units.capacity_scale), distinct(instance.site_groups)
     price: tuple[str, Array | float] = ("a unit", 1.0)
     if basis and basis.price_unit:
         price = f"{basis.currency}/{basis.price_unit}", np.c_[list(basis.running)] / basis.price_scale
@@ -87,14 +90,25 @@ def _amounts(instance: Instance) -> Iterator[tuple[str, str]]:
         ("capacity_max", "Most at a site", capacity),
         ("import_limit", "Import limit", (instance.ports, *quantity_shown(instance))),
         ("shortage_cost", "Cost of unserved demand", (instance.customers, *price)),
+        ("subsidy", "Subsidy", (instance.sites, *price)),
+        ("capital_grant", "Grant", (instance.sites, "%", 0.01)),
+        (
+            "co2_avoided",
+            "CO2 avoided",
+            (instance.customers, *(("kg/kg", 1e-3) if basis and basis.demand_unit else ("t a unit", 1.0))),
+        ),
+        ("group_capacity_max", "Most in a group", (groups, *capacity[1:])),
+        ("group_capacity_target", "Least in a group", (groups, *capacity[1:])),
+        ("group_open_max", "Most sites open in a group", (groups, "", 1.0)),
+        ("group_open_min", "Fewest sites open in a group", (groups, "", 1.0)),
     ):
         values = planning.existing_size(instance) if key == "existing_capacity" else instance.filled(key)
-        given = values > 0 if key in ("existing_capacity", "capacity_min") else np.isfinite(values)
+        given = values != DEFAULTED[key][1]
         yield title, _where(values / scale, given, names, unit)
 
 
 def _openings(instance: Instance) -> Iterator[tuple[str, str]]:
-    sites, periods = instance.sites, instance.periods
+    sites, periods, instance = instance.sites, instance.periods, without_kept(instance)
     must, may = instance.filled("must_open") > 0, planning.may_be_open(instance)
     yield (
         "Must open",
@@ -125,6 +139,18 @@ def _rest(instance: Instance) -> Iterator[tuple[str, str]]:
     factor = instance.filled("output_factor") / lengths
     yield "Output factor", _where(100 * factor, ~np.isclose(factor, 1), instance.sites, "%")
     yield from _totals(instance)
+
+
+def _decided(instance: Instance) -> Iterator[tuple[str, str]]:
+    basis = instance.basis
+    if instance.co2_price is not None:
+        price = instance.co2_price / (np.array(basis.running) if basis else 1.0)
+        yield "CO2 price", _span(price, f"{basis.currency}/t" if basis and basis.currency else "a tonne")
+    for role, key in GROUPED.items():
+        groups = getattr(instance, key)
+        yield f"Groups of {role}s", some_of([f"{each} ({groups.count(each)})" for each in distinct(groups)])
+    yield "Rules of your own", some_of([rule.name for rule in instance.rules])
+    yield "Kept through", kept_through(instance) or ""
 
 
 def _totals(instance: Instance) -> Iterator[tuple[str, str]]:

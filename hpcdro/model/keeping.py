@@ -33,6 +33,13 @@ def keeping(instance: Instance, plan: Plan, through: int) -> Instance:
     return found
 
 
+def without_kept(instance: Instance) -> Instance:
+    if instance.kept is None:
+        return instance
+    pipelines = instance.pipelines and replace(instance.pipelines, kept_open=None, kept_added=None)
+    return replace(instance, kept=None, kept_open=None, kept_added=None, pipelines=pipelines)
+
+
 def kept_through(instance: Instance) -> str | None:
     """The last period that is kept."""
     count = int(instance.filled("kept").sum())

@@ -16,7 +16,7 @@ from hpcdro.inputs.tables.workbook_out import workbook_bytes
 from hpcdro.inputs.tables.writer import Percent
 from hpcdro.model.instance import Coordinates, Instance
 from hpcdro.storage.report_files import GEOJSON, WORKBOOK
-from hpcdro.storage.table_files import COLUMNS
+from hpcdro.storage.table_files import COLUMNS, OPTIONAL
 
 _SHARES = {"utilisation", "share_imported", "share_unserved", "chance"}
 
@@ -33,15 +33,15 @@ def contents(instance: Instance, tables: Tables, notes: list[str]) -> dict[str, 
     }
 
 
-def _format(kind: str, instance: Instance) -> str:
-    return f"hpcdro-{kind}/{1 if instance.pipelines is None else 2}"
+def _format(kind: str, later: bool) -> str:
+    return f"hpcdro-{kind}/{1 + later}"
 
 
 def _workbook(instance: Instance, sheets: Sheets, notes: list[str]) -> bytes:
     about = [
         ["about", instance.name],
         *(["note", note] for note in notes),
-        ["format", _format("workbook", instance)],
+        ["format", _format("workbook", any(name in sheets for name in OPTIONAL))],
     ]
     content = {"about": [[_cell(value) for value in row] for row in about]}
     for name, rows in sheets.items():
@@ -66,7 +66,7 @@ def _geojson(instance: Instance, given: Coordinates, sheets: Sheets, notes: list
     columns += COLUMNS["pipelines"] if "pipelines" in sheets else ()
     document = {
         "type": "FeatureCollection",
-        "format": _format("geojson", instance),
+        "format": _format("geojson", "pipelines" in sheets),
         "name": instance.name,
         "notes": notes,
         "units": {column: units[column][0] for column in columns if column in units},

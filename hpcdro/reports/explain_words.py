@@ -169,7 +169,9 @@ class Told:
         names = [f"{row['site']} ({self._bound(row['worth_least'], up=False)})" for row in proven]
         text = "A site is worth what the best plan loses without it. "
         text += (
-            f"Proven, at least: {listed(names, 5)}." if proven else "No site is proven to be worth anything."
+            f"Proven to be worth at least: {listed(names, 5)}."
+            if proven
+            else "No site is proven to be worth anything."
         )
         if needed := [row["site"] for row in rows if row["worth_impossible"]]:
             text += f" The rules cannot be met without {listed(needed)}."

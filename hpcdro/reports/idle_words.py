@@ -11,15 +11,15 @@ from hpcdro.model.formats import count
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
 from hpcdro.reports.tables import amount, period_name
-from hpcdro.reports.wording import share
+from hpcdro.reports.wording import rounded, share
 
 
-def idle_lines(instance: Instance, plan: Plan, parts: Assessment) -> list[str]:
+def idle_lines(instance: Instance, plan: Plan, parts: Assessment, gap: float) -> list[str]:
     """A sentence on all of them, and then one on each. Empty if there are none."""
-    plants, units = idle_plants(instance, plan, parts), instance.units
+    plants = idle_plants(instance, plan, parts)
     if not plants:
         return []
-    cost = amount(sum(plant.cost for plant in plants), units.money_scale, units.money)
+    cost = rounded(instance, sum(plant.cost for plant in plants), gap)
     cost += " (discounted)" * Display(instance).discounted
     are, they = ("is", "It costs") if len(plants) == 1 else ("are", "Together they cost")
     text = f"{count(len(plants), 'plant')} {are} hardly used, at under {HARDLY_USED:.0%} of capacity."
@@ -30,15 +30,15 @@ def idle_lines(instance: Instance, plan: Plan, parts: Assessment) -> list[str]:
             f"{share(credited / parts.mean.sum())} of all demand comes from that. "
             "If you doubt it, bar such sites from opening."
         )
-    return [text, *(_line(instance, plant) for plant in plants)]
+    return [text, *(_line(instance, plant, gap) for plant in plants)]
 
 
-def _line(instance: Instance, plant: IdlePlant) -> str:
+def _line(instance: Instance, plant: IdlePlant, gap: float) -> str:
     units, display = instance.units, Display(instance)
     size = amount(plant.capacity, units.capacity_scale, units.capacity or "units", 3)
     use = f"{size}, used {share(plant.use)}" if plant.capacity else "no capacity"
     rates = plant.credited / display.quantity_scales
     t = len(rates) - 1 - int(np.argmax(rates[::-1]))
     demand = f"{amount(rates[t], 1.0, display.quantity)} of demand in {period_name(instance.periods[t])}"
-    cost = amount(plant.cost, units.money_scale, units.money)
+    cost = rounded(instance, plant.cost, gap)
     return f"{plant.site} ({use}) costs {cost} and is credited with {demand if rates[t] else 'no demand'}."

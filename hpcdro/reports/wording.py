@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 import re
 
+from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.model.arrays import Array
+from hpcdro.model.axes import AXES
 from hpcdro.model.formats import decimals, number
 from hpcdro.model.instance import Instance
 from hpcdro.reports.batch_words import rounded as rounded_bound
@@ -29,7 +31,19 @@ _FIELDS = {
 
 def in_words(message: str) -> str:
     """A message that was written for the terminal, without the names of fields."""
+    message = re.sub(r"([0-9][0-9,.]*) ([€$£¥])(?= million)", r"\2\1", message)
     return re.sub(r"\w+", lambda word: _FIELDS.get(word[0], word[0]), message)
+
+
+def spelled(text: str) -> str:
+    """`capacity_cost@Mill` is `capacity cost for Mill`. Other words, a user's among them, stay."""
+
+    def words(found: re.Match[str]) -> str:
+        if found[1] not in FIELDS and found[1] not in AXES:
+            return found[0]
+        return found[1].replace("_", " ").replace("co2", "CO2") + " for " * bool(found[2])
+
+    return re.sub(r"(\w+)(@?)", words, text)
 
 
 def share(part: float) -> str:

@@ -10,14 +10,13 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from hpcdro.analysis.display import Display
+from hpcdro.analysis.display import Display, in_kilograms
 from hpcdro.batch.rows import RUNS
 from hpcdro.batch.runner import check_solver
 from hpcdro.batch.shelf import Shelf
 from hpcdro.batch.sweeps.axes import Axis, Point, Value, fixed, points
 from hpcdro.batch.sweeps.sweep import BASE, Sweep, SweepCase
-from hpcdro.files.atomic import StrPath
-from hpcdro.inputs.catalogue import load
+from hpcdro.inputs.catalogue import Source, load
 from hpcdro.inputs.messages import printable, silenced
 from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
@@ -41,7 +40,7 @@ class Prepared:
 
 
 def prepare(
-    source: Instance | StrPath,
+    source: Source,
     axes: Sequence[Axis],
     one_at_a_time: bool,
     variants: Mapping[str, Any],
@@ -90,6 +89,7 @@ def prepare(
         scale={axis.field: list(axis.values) for axis in axes if axis.scales},
         one_at_a_time=one_at_a_time,
         options=asdict(options),
+        in_kilograms=in_kilograms(base),
         cases=cases if one_at_a_time else _without_second_base(cases),
     )
     return Prepared(sweep, instances)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hpcdro.batch import summaries
-from hpcdro.batch.held_results import figures_of, pipeline_figures, sites_built
+from hpcdro.batch.held_results import figures_of
 from hpcdro.batch.sweeps.cases import Prepared
-from hpcdro.batch.sweeps.sweep import Sweep, SweepCase
+from hpcdro.batch.sweeps.sweep import Search, Sweep, SweepCase
 from hpcdro.files.documents import read_document, reading, write_document
 from hpcdro.inputs.messages import printable
 from hpcdro.methods.catalogue import method_for
@@ -23,24 +23,9 @@ from hpcdro.model.planning import established
 from hpcdro.storage.results import result_from
 from hpcdro.storage.run_folder import as_recorded
 
-FORMATS = ("hpcdro-sweep/1", "hpcdro-sweep/2")  # without pipelines, and with
+FORMATS = ("hpcdro-sweep/1", "hpcdro-sweep/2")  # the second for pipelines, policy or a search
+_LATER = ("search", "in_kilograms")
 SWEEP, RESULTS = "sweep.json", "results.csv"
-_LOSSES = ("base_plan_loss_least", "base_plan_loss_most")
-_COLUMNS = (
-    *("status", "objective", "lower_bound", "gap", "investment", "sites_built", "capacity_built"),
-    *(
-        "pipelines_built",
-        "base_plan_cost",
-        *_LOSSES,
-        "base_plan_fault",
-        "iterations",
-        "seconds",
-        "method",
-        "solver",
-        "run",
-        "message",
-    ),
-)
 _FOUND = (
     "run",
     "fingerprint",
@@ -53,9 +38,11 @@ _FOUND = (
 
 
 def document_of(sweep: Sweep) -> dict[str, Any]:
+    later = sweep.has_pipelines or sweep.has_impact or sweep.search is not None
     return {
-        "format": FORMATS[sweep.has_pipelines],
-        **vars(sweep),
+        "format": FORMATS[later],
+        **{key: value for key, value in vars(sweep).items() if later or key not in _LATER},
+        **({"search": sweep.search and asdict(sweep.search)} if later else {}),
         "units": asdict(sweep.units),
         "options": json.loads(json.dumps(sweep.options, default=lambda number: number.item())),
         "cases": [_entry(case) for case in sweep.cases],
@@ -70,7 +57,11 @@ def _entry(case: SweepCase) -> dict[str, Any]:
 def read_sweep(path: Path) -> Sweep:
     document = read_document(path, *FORMATS)
     with reading(path):
-        values = {field.name: document[field.name] for field in fields(Sweep)}
+        values = {field.name: document[field.name] for field in fields(Sweep) if field.name not in _LATER}
+        values |= {
+            "in_kilograms": bool(document.get("in_kilograms")),
+            "search": _search(document.get("search")),
+        }
         values |= {"sites": tuple(document["sites"]), "units": Units(**document["units"])}
         values |= {
             "options": asdict(Options()) | document["options"],
@@ -79,6 +70,15 @@ def read_sweep(path: Path) -> Sweep:
         if not values["cases"]:
             raise ValueError("it has no cases")
         return Sweep(**values)
+
+
+def _search(entry: dict[str, Any] | None) -> Search | None:
+    if entry is None:
+        return None
+    falls = entry["falls"] and tuple(entry["falls"])
+    return replace(
+        Search(**entry), falls=falls, figures=tuple((value, figure) for value, figure in entry["figures"])
+    )
 
 
 def _case(entry: dict[str, Any]) -> SweepCase:
@@ -95,28 +95,8 @@ def _case(entry: dict[str, Any]) -> SweepCase:
 
 def save(folder: Path, sweep: Sweep) -> None:
     write_document(folder / SWEEP, document_of(sweep))
-    # A field that is both set and scaled needs two columns.
-    factors = {field: f"{field} factor" if field in sweep.set else field for field in sweep.scale}
-    columns = [column for column in _COLUMNS if sweep.has_pipelines or column != "pipelines_built"]
-    rows = [
-        {"case": case.label, **case.set}
-        | {column: case.scale.get(field, 1) for field, column in factors.items()}
-        | _row(case, columns)
-        for case in sweep.cases
-        if case.result is not None
-    ]
-    summaries.write_table(folder / RESULTS, rows, ["case", *sweep.set, *factors.values(), *columns])
-
-
-def _row(case: SweepCase, columns: list[str]) -> dict[str, Any]:
-    assert case.result is not None
-    row = (
-        vars(case.result) | vars(case) | dict(zip(_LOSSES, case.base_plan_loss or (None, None), strict=True))
-    )
-    if (plan := case.plan) is not None:
-        row |= {"sites_built": int(sites_built(plan).sum()), "capacity_built": plan.capacity_added.sum()}
-        row |= {"pipelines_built": 0} | pipeline_figures(plan)
-    return {column: row.get(column) for column in columns}
+    header, rows = sweep.table()
+    summaries.write_table(folder / RESULTS, rows, header)
 
 
 def take_up(folder: Path, prepared: Prepared) -> None:

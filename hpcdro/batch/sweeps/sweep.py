@@ -3,15 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hpcdro.batch.held_results import is_impossible, shortfall
+from hpcdro.batch.held_results import is_impossible, pipeline_figures, shortfall, sites_built
 from hpcdro.batch.sweeps.axes import Value
+from hpcdro.model.frames import frame
 from hpcdro.model.instance import Units
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
+from hpcdro.storage.results import IMPACT_KEYS
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 BASE = "base"
+_LOSSES = ("base_plan_loss_least", "base_plan_loss_most")
+_COLUMNS = (
+    *("status", "objective", "lower_bound", "gap", "investment", "sites_built", "capacity_built"),
+    *("pipelines_built", "base_plan_cost", *_LOSSES, "base_plan_fault"),
+    *("iterations", "seconds", "method", "solver", "run", "message"),
+)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -54,6 +65,23 @@ class SweepCase:
         self.base_plan_cost, self.base_plan_exact, self.base_plan_fault = None, True, ""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """For the least value of a field at which a figure of the plan found reaches the target."""
+
+    field: str
+    scales: bool  # the values are factors
+    unit: str = ""  # of the values, where that is known
+    figure: str
+    period: str | None
+    target: float  # in the instance's units
+    below: float | None = None  # the greatest value tried under `reached`, or at all if that is None
+    reached: float | None = None  # the least value tried that reaches the target
+    figures: tuple[tuple[float, float | None], ...] = ()  # each value tried, with its figure
+    falls: tuple[float, float] | None = None  # the first two neighbours between which the figure does
+    finished: bool = False
+
+
 @dataclass(eq=False, kw_only=True)
 class Sweep:
     """The `cases`, of which the first is the base."""
@@ -67,6 +95,35 @@ class Sweep:
     one_at_a_time: bool
     options: dict[str, Any]  # the fields of `Options`, as of the latest call
     cases: list[SweepCase] = field(default_factory=list)
+    search: Search | None = None
+    in_kilograms: bool = False  # whether amounts of hydrogen are known to be
+
+    def to_frame(self) -> DataFrame:
+        """The columns of `results.csv`, by case."""
+        header, rows = self.table()
+        return frame(rows, ["case"], header)
+
+    def table(self) -> tuple[list[str], list[dict[str, Any]]]:
+        """Its header, and a row for each case that has been run."""
+        # A field that is both set and scaled needs two columns.
+        factors = {name: f"{name} factor" if name in self.set else name for name in self.scale}
+        columns = [column for column in _COLUMNS if self.has_pipelines or column != "pipelines_built"]
+        # The figure co2_avoided has the name of a field.
+        impact = {key: f"{key} in all" if key in {*self.set, *self.scale} else key for key in IMPACT_KEYS}
+        impact = impact if self.has_impact else {}
+        rows = [
+            {"case": case.label, **case.set}
+            | {column: case.scale.get(name, 1) for name, column in factors.items()}
+            | _row(case, columns)
+            | {column: getattr(case.result.impact, key, None) for key, column in impact.items()}
+            for case in self.cases
+            if case.result is not None
+        ]
+        return ["case", *self.set, *factors.values(), *columns, *impact.values()], rows
+
+    @property
+    def has_impact(self) -> bool:
+        return any(case.result and case.result.impact for case in self.cases)
 
     @property
     def base(self) -> SweepCase:
@@ -80,7 +137,8 @@ class Sweep:
     def unfinished(self) -> dict[str, str]:
         """By label, the status of each case that is not solved to the gap, or awaits the base plan."""
         states = {case.label: self._state(case) for case in self.cases}
-        return {label: state for label, state in states.items() if state}
+        left = {label: state for label, state in states.items() if state}
+        return left or ({"search": "not finished"} if self.search and not self.search.finished else {})
 
     def solved(self, case: SweepCase) -> bool:
         result = case.result
@@ -93,3 +151,14 @@ class Sweep:
         if state := shortfall(case.result, self.options["gap"]):
             return state
         return "base plan not valued" if self.awaits_base_plan(case) else ""
+
+
+def _row(case: SweepCase, columns: list[str]) -> dict[str, Any]:
+    assert case.result is not None
+    row = (
+        vars(case.result) | vars(case) | dict(zip(_LOSSES, case.base_plan_loss or (None, None), strict=True))
+    )
+    if (plan := case.plan) is not None:
+        row |= {"sites_built": int(sites_built(plan).sum()), "capacity_built": plan.capacity_added.sum()}
+        row |= {"pipelines_built": 0} | pipeline_figures(plan)
+    return {column: row.get(column) for column in columns}

@@ -43,7 +43,8 @@ class Page:
     tiles: list[tuple[str, str]] = field(default_factory=list)  # a figure, and what it is
     sections: list[Section] = field(default_factory=list)
     files: dict[str, bytes | None] = field(default_factory=dict)  # beside the page; None removes an old one
-    first_step: str = ""  # of a plan; it stands above the lead
+    headline: str = ""  # a plan's first step, or a search's answer; it stands above the lead
+    firmness: str = ""  # of either
 
     def charts(self) -> list[Chart]:
         return [item for section in self.sections for item in section.items if isinstance(item, Chart)]

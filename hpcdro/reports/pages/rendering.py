@@ -18,6 +18,7 @@ from hpcdro.files.atomic import make_folder, remove, write_bytes, write_text
 from hpcdro.inputs.messages import printable
 from hpcdro.reports.figures import saving
 from hpcdro.reports.pages.page import Page
+from hpcdro.reports.wording import spelled
 from hpcdro.storage.report_files import FIGURES, REPORT, report_in
 
 _NEEDLESS_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
@@ -38,6 +39,7 @@ def write(page: Page, folder: Path) -> Path:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda item: type(item).__name__
+    environment.filters["spelled"] = spelled
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     script = _script() if any(chart.explorer for chart in charts) else None
     template = environment.get_template("report.html")

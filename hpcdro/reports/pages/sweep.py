@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from hpcdro.batch.sweeps.axes import axes_of, fixed
@@ -10,11 +11,12 @@ from hpcdro.batch.sweeps.folder import SWEEP, read_sweep
 from hpcdro.batch.sweeps.sites import SiteRecord, site_records
 from hpcdro.batch.sweeps.sweep import Sweep
 from hpcdro.model.formats import count
-from hpcdro.reports import sweep_tables, sweep_words
+from hpcdro.reports import search_words, sweep_tables, sweep_words
 from hpcdro.reports.batch_words import money, money_bound, remarks, state
 from hpcdro.reports.figures import what_if
 from hpcdro.reports.pages.page import Chart, Facts, Page, Section
 from hpcdro.reports.tables import listed
+from hpcdro.reports.wording import in_words
 
 
 def page(folder: Path) -> Page:
@@ -28,7 +30,14 @@ def page(folder: Path) -> Page:
     table = sweep_tables.cases_table(sweep)
     cases = Section("Every case", [table, *filter(None, [sweep_tables.footnote(sweep, table)])])
     sections = [_movers(sweep), _sites(sweep), *_pipelines(sweep), _base_plan(sweep), cases, _settings(sweep)]
-    return Page("What if", sweep.name, lead, _notices(sweep), _tiles(sweep), sections)
+    if impact := search_words.impact_table(sweep):
+        sections.insert(0, Section("What it does for the public", [impact]))
+    if search := sweep.search:
+        sections.insert(0, Section("The search", [search_words.search_table(sweep, search)]))
+    page = Page("What if", sweep.name, lead, [*map(in_words, _notices(sweep))], _tiles(sweep), sections)
+    if search is None:
+        return page
+    return replace(page, headline=search_words.answer(sweep, search), firmness=search_words.caveats(search))
 
 
 def _notices(sweep: Sweep) -> list[str]:

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from hpcdro.analysis.doubts import doubts
+from hpcdro.analysis.impact import has_policy, impact_of
+from hpcdro.batch.explanations.explanation import Explanation, explanation_in
+from hpcdro.files.documents import Damaged
 from hpcdro.model.errors import InputError
 from hpcdro.model.formats import count
 from hpcdro.model.instance import Instance
-from hpcdro.reports import data_files
+from hpcdro.model.plan import Plan
+from hpcdro.reports import data_files, impact_words
+from hpcdro.reports.explain_words import Told
 from hpcdro.reports.idle_words import idle_lines
-from hpcdro.reports.pages.page import Page
+from hpcdro.reports.pages.page import Page, Section
 from hpcdro.reports.pages.solve import assumptions, building, decision, flows, limits, money, risk, run
 from hpcdro.reports.pages.solve.solved import Solved
 from hpcdro.reports.wording import in_words
-from hpcdro.storage.report_files import DATA_FILES
+from hpcdro.storage.report_files import DATA_FILES, EXPLANATION
 from hpcdro.storage.results import RESULT, read_result
 from hpcdro.storage.trace import read_trace
 
 KIND = "Network plan"
+_UNTRIED = "How firm that step is has not been tried; hpcdro explain does that."
 
 
 def page(folder: Path) -> Page:
@@ -45,20 +52,49 @@ def page(folder: Path) -> Page:
     # A run of an earlier release, or of a batch, has not raised these.
     found = doubts(instance, result.plan, solved.parts, trace.options["gap"])
     notices += [f"Warning: {text}." for text in found if text not in result.warnings]
-    notices += filter(None, [" ".join(idle_lines(instance, result.plan, solved.parts))])
+    notices += filter(None, [" ".join(idle_lines(instance, result.plan, solved.parts, solved.gap))])
+    explanation, fault = _explanation(folder, trace.instance, result.plan)
+    told = Told(instance, explanation) if explanation else None
+    notices += filter(None, [fault, told.notice() if told else ""])
+    explained = [Section(title, [*items]) for title, items in (told.parts() if told else ())]
     sections = [
+        *explained[:1],
         *filter(None, [building.section(solved)]),
+        *explained[1:],
         money.section(solved),
+        *_sums(solved),
         flows.section(solved),
         *filter(None, [limits.section(solved)]),
         risk.section(solved),
         assumptions.section(instance),
         run.section(trace, result),
     ]
-    first, notices = decision.first_step(solved), list(map(in_words, notices))
-    notes = list(filter(None, [first, lead, *notices, f"Figures are {solved.under}."]))
+    step = solved.step(explanation.through if explanation else None)
+    first, notices = decision.first_step(solved, step), list(map(in_words, notices))
+    firmness = told.headline() if told else _UNTRIED * (0 < len(step) < len(solved.busy))
+    notes = list(filter(None, [first, firmness, lead, *notices, f"Figures are {solved.under}."]))
     files = data_files.contents(instance, solved.tables, notes)
-    return Page(KIND, _title(instance), lead, notices, decision.tiles(solved), sections, files, first)
+    tiles = decision.tiles(solved, step)
+    return Page(KIND, _title(instance), lead, notices, tiles, sections, files, first, firmness)
+
+
+def _explanation(folder: Path, instance: Instance, plan: Plan) -> tuple[Explanation | None, str]:
+    """One that cannot be used costs the page only its own sections, and a notice."""
+    try:
+        found = explanation_in(folder, instance, plan)
+    except Damaged:
+        return None, "The explanation in this folder is damaged, and is left out. Run hpcdro explain again."
+    stale = found is None and (folder / EXPLANATION).exists()
+    return found, "The explanation in this folder is of another plan. Run hpcdro explain again." * stale
+
+
+def _sums(solved: Solved) -> Iterator[Section]:
+    instance = solved.instance
+    if has_policy(instance):
+        text = impact_words.sentences(instance, impact_of(instance, solved.parts))
+        yield Section("What it does for the public", [f"{text} These figures are {solved.under}."])
+    if solved.tables.groups:
+        yield Section("By group", [*impact_words.group_tables(instance, solved.tables.groups)])
 
 
 def _title(instance: Instance) -> str:

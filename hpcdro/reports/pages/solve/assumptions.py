@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcdro.analysis.display import Display
+from hpcdro.analysis.display import Display, in_kilograms
 from hpcdro.analysis.worst import deviation_share
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
@@ -14,6 +14,7 @@ from hpcdro.model.basis import DISCOUNTING
 from hpcdro.model.formats import count
 from hpcdro.model.growth import Growth
 from hpcdro.model.instance import Instance
+from hpcdro.model.keeping import kept_through, without_kept
 from hpcdro.reports.pages.page import Facts, Section
 from hpcdro.reports.tables import Table, listed, period_name, titled
 from hpcdro.reports.wording import brief, capitalised, span
@@ -33,6 +34,7 @@ def section(instance: Instance) -> Section:
         "Service": _service(instance),
         "Sites": " ".join(_openings(instance, "Existing plants")),
         "Pipelines": " ".join(_pipelines(instance)),
+        "Decided": f"Everything through {period_name(kept)}." if (kept := kept_through(instance)) else "",
         "Lifetime": _lifetime(instance),
         "Value left at the end": "Credited." if valued else "None.",
     }
@@ -131,6 +133,7 @@ def _pipelines(instance: Instance) -> Iterator[str]:
 
 
 def _openings(instance: Instance, of_existing: str) -> Iterator[str]:
+    instance = without_kept(instance)
     existing, allowed = planning.established(instance)[-1], planning.may_be_open(instance)
     for words, which in (
         (of_existing, existing),
@@ -175,6 +178,16 @@ def _by_period(instance: Instance) -> Table:
         "most added at a site": (instance.capacity_limit, size),
         "smallest plant": (instance.capacity_min, size),
         "most at a site": (instance.capacity_max, size),
+        "subsidy": (instance.subsidy, price),
+        "grant": (instance.capital_grant, ("%", np.full(len(worth), 0.01))),
+        "CO2 avoided": (
+            instance.co2_avoided,
+            ("kg/kg", np.full(len(worth), 1e-3)) if in_kilograms(instance) else ("t", np.ones(len(worth))),
+        ),
+        "CO2 price": (
+            instance.co2_price,
+            (f"{instance.basis.currency}/t" if instance.basis else "", running),
+        ),
         "output factor": (instance.output_factor, ("", np.ones(len(worth)))),
     }
     rows = [

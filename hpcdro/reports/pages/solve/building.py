@@ -11,6 +11,7 @@ import numpy as np
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.formats import count
+from hpcdro.model.keeping import without_kept
 from hpcdro.reports import solve_tables
 from hpcdro.reports.figures import capacity
 from hpcdro.reports.pages.page import Chart, Facts, Section
@@ -107,7 +108,7 @@ def reasons(solved: Solved) -> Iterator[str]:
 def _without_capacity(solved: Solved) -> Iterator[str]:
     instance = solved.instance
     empty = (solved.plan.open > 0) & ~np.logical_or.accumulate(solved.installed > 0)
-    by_choice = (empty & ~planning.must_be_open(instance)).any(axis=0)
+    by_choice = (empty & ~planning.must_be_open(without_kept(instance))).any(axis=0)
     if len(idle := np.flatnonzero(solved.idle)):
         verbs = "opens but never gets" if len(idle) == 1 else "open but never get"
         yield f"{solved.sites(idle)} {verbs} capacity."

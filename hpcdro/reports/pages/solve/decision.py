@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from hpcdro.analysis.impact import public_money_as_paid
+from hpcdro.model.arrays import Array
 from hpcdro.model.formats import count
+from hpcdro.model.keeping import kept_through
+from hpcdro.reports.impact_words import tonnes
 from hpcdro.reports.pages.solve.solved import Solved, supply_shares
-from hpcdro.reports.tables import listed
+from hpcdro.reports.tables import listed, period_name
 from hpcdro.reports.wording import capitalised, guarantee, kind_of, share
 
 
@@ -17,25 +21,35 @@ def lead(solved: Solved) -> str:
     return " ".join(filter(None, (first, _outcome(solved), _room_to_improve(solved))))
 
 
-def first_step(solved: Solved) -> str:
-    """What would be signed now. Empty if the plan has no other step."""
-    if len(solved.busy) < 2:
-        return ""
-    t, actions = solved.busy[0], []
-    added = solved.plan.capacity_added[t]
+def first_step(solved: Solved, step: Array) -> str:
+    """What would be signed now, in these periods. Empty if that is the whole plan."""
+    kept = kept_through(solved.instance)
+    before = f"The decisions through {period_name(kept)} are kept as they were. " if kept else ""
+    if len(step) in (0, len(solved.busy)):
+        return before.strip()
+    added, actions = solved.plan.capacity_added[step].sum(axis=0), []
     if len(built := np.argsort(-added, kind="stable")[: np.count_nonzero(added)]):
         where = (
             solved.sites(built) if len(built) < 5 else f"{len(built)} sites, led by {solved.sites(built[:3])}"
         )
         actions.append(f"build {solved.capacity(added.sum(), 'units')} at {where}")
-    if len(bare := np.flatnonzero(solved.newly_opened[t] & (added == 0))):
+    if len(bare := np.flatnonzero(solved.newly_opened[step].any(axis=0) & (added == 0))):
         which = solved.sites(bare) if len(bare) < 4 else f"{len(bare)} {'more' if len(built) else 'sites'}"
         actions.append(f"open {which} without capacity")
     if laid := solved.laid:
-        actions += laid.actions(laid.opened[t], laid.enlarged[t])
+        new = laid.opened[step].sum(axis=0) > 0
+        actions += laid.actions(new, laid.enlarged[step].any(axis=0) & ~new)
     whose = "" if solved.settled else " of the best plan so far"
-    cost = solved.paid(solved.as_paid(solved.spending)[t])
-    return f"The first step{whose}, in {solved.period(t)}, takes {cost}: {_joined(actions)}."
+    cost = solved.paid(solved.as_paid(solved.spending)[step].sum())
+    return f"{before}The {_which(solved)}{whose}, {_when(solved, step)}, takes {cost}: {_joined(actions)}."
+
+
+def _which(solved: Solved) -> str:
+    return "next step" if kept_through(solved.instance) else "first step"
+
+
+def _when(solved: Solved, step: Array) -> str:
+    return f"{'in' if len(step) == 1 else 'through'} {solved.period(step[-1])}"
 
 
 def _joined(actions: list[str]) -> str:
@@ -113,7 +127,7 @@ def _room_to_improve(solved: Solved) -> str:
     return f"Another plan could do up to {most} better {test}."
 
 
-def tiles(solved: Solved) -> list[tuple[str, str]]:
+def tiles(solved: Solved, step: Array) -> list[tuple[str, str]]:
     parts, discounted = solved.parts, ", discounted" if solved.display.discounted else ""
     kind, paid = kind_of(solved.net_cost), solved.spending_as_paid
     worth = f"{kind} at mean demand" if solved.certain else f"worst-case expected {kind}"
@@ -131,10 +145,12 @@ def tiles(solved: Solved) -> list[tuple[str, str]]:
             + (f", at {count(int((standing > 0).sum()), 'site')}" if standing.any() else ""),
         ),
     ]
-    if len(solved.busy) > 1:
-        first, t = solved.as_paid(solved.spending), solved.busy[0]
-        how = f", {solved.paid_words}" * solved.display.discounted
-        found.insert(0, (solved.money(first[t]), f"first step, in {solved.period(t)}{how}"))
+    if 0 < len(step) < len(solved.busy):
+        cost, how = (
+            solved.as_paid(solved.spending)[step].sum(),
+            f", {solved.paid_words}" * solved.display.discounted,
+        )
+        found.insert(0, (solved.money(cost), f"{_which(solved)}, {_when(solved, step)}{how}"))
     if (laid := solved.laid) and (lines := laid.installed[-1] > 0).any():
         km, number = laid.km(lines), count(int(lines.sum()), "pipeline")
         found.append(
@@ -144,6 +160,12 @@ def tiles(solved: Solved) -> list[tuple[str, str]]:
         found.append((solved.price(cost), f"cost per {solved.price_unit} delivered, levelised"))
     if margin := solved.beside_nothing():
         found.append((margin[0], f"{margin[1]} than building nothing{discounted}"))
+    if public := (parts.subsidy + parts.grants).sum():
+        paid = public_money_as_paid(solved.instance, parts) if solved.display.discounted else None
+        how = discounted if paid is None else ", as paid"
+        found.append((solved.money(public if paid is None else paid.sum()), f"of public money{how}"))
+    if avoided := parts.co2_avoided.sum():
+        found.append((tonnes(avoided), "of CO2 avoided"))
     shares = supply_shares(parts)
     if solved.instance.ports:
         found.append((share(shares["imported"]), "of demand imported"))

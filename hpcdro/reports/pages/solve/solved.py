@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcdro.analysis.assessment import Assessment, assess
 from hpcdro.analysis.display import Display
+from hpcdro.analysis.steps import busy_periods
 from hpcdro.analysis.tables import tables_of
 from hpcdro.analysis.unit_costs import cost_per_unit
 from hpcdro.model import planning
@@ -63,10 +64,15 @@ class Solved:
 
     @cached_property
     def busy(self) -> Array:
-        """The periods in which something is opened, built or laid."""
+        """The periods in which something is opened, built or laid, kept ones included."""
         acts = [self.newly_opened, self.plan.capacity_added]
         acts += [self.laid.opened, self.laid.added] if self.laid else []
         return np.flatnonzero(np.hstack(acts).any(axis=1))
+
+    def step(self, through: str | None) -> Array:
+        """The periods of the first step: the first busy one that is not kept, or all such up to `through`."""
+        ahead = busy_periods(self.instance, self.plan)
+        return ahead[:1] if through is None else ahead[ahead <= self.instance.periods.index(through)]
 
     @property
     def does_nothing(self) -> bool:
