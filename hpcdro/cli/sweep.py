@@ -146,7 +146,6 @@ def _show(found: Sweep) -> None:
     tried = search_words.search_table(found, search) if search else None
     for each in filter(None, (search_words.impact_table(found), tried)):
         console.table(each.title, each.header, each.rows, labels=each.labels)
-    paragraphs = sweep_words.summary(found)
     searched = [search_words.answer(found, search), search_words.caveats(search)] if search else []
     for paragraph in (
         [sweep_words.solved(found), " ".join(searched)] if search else sweep_words.summary(found)
