@@ -19,6 +19,7 @@ DAY = [
     "verify Łódź",
     "evaluate tables --plan Łódź/plan.csv --samples 20",
     "compare tables Łódź Łódź/plan.csv --samples 20",
+    "explain Łódź --sites 1 --gap 0.05",
     "report Łódź",
     "bench grid:2x1:2 tables --methods deterministic",
     "study dependence grid:2x1:2 --out study --json",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -40,31 +41,31 @@ def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan:
     A table may leave out rows: the site or pipeline then stays as it was, and adds nothing; one with
     existing capacity is open. A folder stands for the plan.csv in it.
     """
-    file, plan = file_in(path, "plan.csv"), unchecked_plan(path, instance)
-    try:
-        plan.check(instance)
-    except InputError as error:
-        problems = Problems()
-        for line in str(error).split("\n"):
-            problems.add(str(file), line)
-        problems.raise_any()
-    return plan.labelled(instance)
+    return _read(path, instance, Plan.check).labelled(instance)
 
 
 def unchecked_plan(given: Plan | Result | str | os.PathLike[str], instance: Instance) -> Plan:
     """It has the instance's shape, and may break its rules."""
     if not isinstance(given, Plan | Result):
-        file = file_in(given, "plan.csv")
-        content = table_or_json(file, "plan")
-        given = (
-            _from_json(content, file, instance)
-            if isinstance(content, str)
-            else _from_table(content, instance)
-        )
+        given = _read(given, instance, Plan.require_shape)
     if (plan := given if isinstance(given, Plan) else given.plan) is None:
         raise InputError(f"the result holds no plan; its status is {getattr(given, 'status', '')}")
     plan.require_shape(instance)
     return plan.aligned_to(instance)
+
+
+def _read(path: str | os.PathLike[str], instance: Instance, check: Callable[[Plan, Instance], None]) -> Plan:
+    file = file_in(path, "plan.csv")
+    content = table_or_json(file, "plan")
+    plan = _from_json(content, file, instance) if isinstance(content, str) else _from_table(content, instance)
+    try:
+        check(plan, instance)
+    except InputError as error:
+        problems = Problems()
+        for line in str(error).split("\n"):
+            problems.add(str(file), line)
+        problems.raise_any()
+    return plan
 
 
 def _from_json(text: str, file: Path, instance: Instance) -> Plan:

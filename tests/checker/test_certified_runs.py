@@ -11,7 +11,7 @@ from irregular import irregular, network, rescaled, with_list
 from solving import assert_brackets, steer
 
 import hpcdro
-from hpcdro.model.axes import DEFAULTED, OF_PIPELINES
+from hpcdro.model.axes import DEFAULTED, GROUP_LIMITS, KEPT, OF_PIPELINES, POLICY
 from hpcdro.solvers import stopping
 
 INSTANCES = [
@@ -31,10 +31,11 @@ def assert_as_claimed(folder, result):
 
 def test_the_instances_hold_every_field():
     keys = {key for each in INSTANCES for key, _ in each.arrays()}
+    elsewhere = {*POLICY, *GROUP_LIMITS, *KEPT}  # in test_decisions_against_enumeration.py
     assert keys >= {
-        *DEFAULTED,
+        *(DEFAULTED.keys() - elsewhere),
         "dependence.limit",
-        *(f"pipelines.{key}" for key in OF_PIPELINES.keys() - {"length"}),
+        *(f"pipelines.{key}" for key in OF_PIPELINES.keys() - {"length", *elsewhere}),
     }
 
 

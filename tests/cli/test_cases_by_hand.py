@@ -127,7 +127,7 @@ def test_a_plant_that_only_attracts_demand_is_named_on_the_screen_and_atop_the_r
     settings = {"dependence": "location", "support_high": 2, "revenue": 9, "production_cost": 8}
     tables = one_site(settings | {"capacity_min": 1, "discount_rate": 0.001}, periods=["2030-2034"])
     out = run("solve in --out out", tables)[1]
-    said = "A (1.00 MW, used 0%) costs €2.000 million and is credited with 250.0 t/year of demand"
+    said = "A (1.00 MW, used 0%) costs €2 million and is credited with 250.0 t/year of demand"
     assert said in out and "20% of all demand" in out
     top = hpcdro.report("out").read_text(encoding="utf-8").partition("<h2")[0]
     assert said in top and "overstated by 0.2%" in top

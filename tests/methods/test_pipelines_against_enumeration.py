@@ -15,7 +15,7 @@ from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.valuing import evaluate
-from hpcdro.model.axes import OF_PIPELINES, PLANNING
+from hpcdro.model.axes import KEPT, OF_PIPELINES, PLANNING, POLICY
 from hpcdro.model.errors import InputError
 from hpcdro.model.options import METHODS
 from hpcdro.solvers.backends import Solver
@@ -43,7 +43,7 @@ def assert_agrees(instance, optimum, **options):
 def test_the_networks_hold_every_field_and_pipelines_matter():
     solvable = [each for each in map(solved, SEEDS) if each[1] < np.inf]
     assert all(any(getattr(each, key) is not None for each, _ in solvable) for key in PLANNING)
-    for key in OF_PIPELINES.keys() - {"length"}:
+    for key in OF_PIPELINES.keys() - {"length", *POLICY, *KEPT}:  # those two have a file of their own
         assert any(getattr(each.pipelines, key) is not None for each, _ in solvable)
     gains = [optimum < enumeration.optimum(each.without_pipelines()) - 1 for each, optimum in solvable]
     assert sum(gains) > len(gains) / 2

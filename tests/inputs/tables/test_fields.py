@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hpcdro.inputs.tables.fields import LISTED, NUMBERED, PIPELINES, PLANNING, SHARE, SHOWN
+from hpcdro.inputs.tables.fields import LISTED, NUMBERED, PIPELINES, PLANNING, POLICY, SHARE, SHOWN
 
 
 def manual_row(field):
@@ -17,4 +17,4 @@ def manual_row(field):
 def test_the_manual_lists_every_field():
     manual = (Path(__file__).parents[3] / "docs" / "fields.md").read_text("utf-8")
     rows = [line for line in manual.splitlines() if line[:3] == "| `"]
-    assert rows == [manual_row(field) for field in LISTED + NUMBERED + PLANNING + PIPELINES + SHOWN]
+    assert rows == [manual_row(field) for field in LISTED + NUMBERED + PLANNING + POLICY + PIPELINES + SHOWN]

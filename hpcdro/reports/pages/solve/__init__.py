@@ -47,13 +47,14 @@ def page(folder: Path) -> Page:
         result.plan.check(instance)
     except InputError as error:
         raise InputError(f"{folder / RESULT} does not fit the instance in the trace: {error}") from None
-    solved = Solved(instance, result.plan, result, trace.bound_is_proven)
+    explanation, fault = _explanation(folder, trace.instance, result.plan)
+    through = explanation.through if explanation else ""
+    solved = Solved(instance, result.plan, result, trace.bound_is_proven, through)
     lead, notices = decision.lead(solved), run.notices(trace, result)
     # A run of an earlier release, or of a batch, has not raised these.
     found = doubts(instance, result.plan, solved.parts, trace.options["gap"])
     notices += [f"Warning: {text}." for text in found if text not in result.warnings]
     notices += filter(None, [" ".join(idle_lines(instance, result.plan, solved.parts, solved.gap))])
-    explanation, fault = _explanation(folder, trace.instance, result.plan)
     told = Told(instance, explanation) if explanation else None
     notices += filter(None, [fault, told.notice() if told else ""])
     explained = [Section(title, [*items]) for title, items in (told.parts() if told else ())]
@@ -69,13 +70,13 @@ def page(folder: Path) -> Page:
         assumptions.section(instance),
         run.section(trace, result),
     ]
-    step = solved.step(explanation.through if explanation else None)
-    first, notices = decision.first_step(solved, step), list(map(in_words, notices))
-    firmness = told.headline() if told else _UNTRIED * (0 < len(step) < len(solved.busy))
+    first, notices = decision.first_step(solved), list(map(in_words, notices))
+    firmness = told.headline() if told else _UNTRIED * solved.has_other_steps
     notes = list(filter(None, [first, firmness, lead, *notices, f"Figures are {solved.under}."]))
     files = data_files.contents(instance, solved.tables, notes)
-    tiles = decision.tiles(solved, step)
-    return Page(KIND, _title(instance), lead, notices, tiles, sections, files, first, firmness)
+    return Page(
+        KIND, _title(instance), lead, notices, decision.tiles(solved), sections, files, first, firmness
+    )
 
 
 def _explanation(folder: Path, instance: Instance, plan: Plan) -> tuple[Explanation | None, str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from hpcdro.analysis.impact import public_money_as_paid
-from hpcdro.model.arrays import Array
 from hpcdro.model.formats import count
 from hpcdro.model.keeping import kept_through
 from hpcdro.reports.impact_words import tonnes
@@ -21,11 +20,11 @@ def lead(solved: Solved) -> str:
     return " ".join(filter(None, (first, _outcome(solved), _room_to_improve(solved))))
 
 
-def first_step(solved: Solved, step: Array) -> str:
-    """What would be signed now, in these periods. Empty if that is the whole plan."""
-    kept = kept_through(solved.instance)
+def first_step(solved: Solved) -> str:
+    """What would be signed now. Empty if that is the whole plan."""
+    kept, step = kept_through(solved.instance), solved.step
     before = f"The decisions through {period_name(kept)} are kept as they were. " if kept else ""
-    if len(step) in (0, len(solved.busy)):
+    if not solved.has_other_steps:
         return before.strip()
     added, actions = solved.plan.capacity_added[step].sum(axis=0), []
     if len(built := np.argsort(-added, kind="stable")[: np.count_nonzero(added)]):
@@ -41,14 +40,15 @@ def first_step(solved: Solved, step: Array) -> str:
         actions += laid.actions(new, laid.enlarged[step].any(axis=0) & ~new)
     whose = "" if solved.settled else " of the best plan so far"
     cost = solved.paid(solved.as_paid(solved.spending)[step].sum())
-    return f"{before}The {_which(solved)}{whose}, {_when(solved, step)}, takes {cost}: {_joined(actions)}."
+    return f"{before}The {_which(solved)}{whose}, {_when(solved)}, takes {cost}: {_joined(actions)}."
 
 
 def _which(solved: Solved) -> str:
     return "next step" if kept_through(solved.instance) else "first step"
 
 
-def _when(solved: Solved, step: Array) -> str:
+def _when(solved: Solved) -> str:
+    step = solved.step
     return f"{'in' if len(step) == 1 else 'through'} {solved.period(step[-1])}"
 
 
@@ -127,7 +127,7 @@ def _room_to_improve(solved: Solved) -> str:
     return f"Another plan could do up to {most} better {test}."
 
 
-def tiles(solved: Solved, step: Array) -> list[tuple[str, str]]:
+def tiles(solved: Solved) -> list[tuple[str, str]]:
     parts, discounted = solved.parts, ", discounted" if solved.display.discounted else ""
     kind, paid = kind_of(solved.net_cost), solved.spending_as_paid
     worth = f"{kind} at mean demand" if solved.certain else f"worst-case expected {kind}"
@@ -145,12 +145,10 @@ def tiles(solved: Solved, step: Array) -> list[tuple[str, str]]:
             + (f", at {count(int((standing > 0).sum()), 'site')}" if standing.any() else ""),
         ),
     ]
-    if 0 < len(step) < len(solved.busy):
-        cost, how = (
-            solved.as_paid(solved.spending)[step].sum(),
-            f", {solved.paid_words}" * solved.display.discounted,
-        )
-        found.insert(0, (solved.money(cost), f"{_which(solved)}, {_when(solved, step)}{how}"))
+    if solved.has_other_steps:
+        cost = solved.as_paid(solved.spending)[solved.step].sum()
+        how = f", {solved.paid_words}" * solved.display.discounted
+        found.insert(0, (solved.money(cost), f"{_which(solved)}, {_when(solved)}{how}"))
     if (laid := solved.laid) and (lines := laid.installed[-1] > 0).any():
         km, number = laid.km(lines), count(int(lines.sum()), "pipeline")
         found.append(

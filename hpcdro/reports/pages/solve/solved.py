@@ -30,7 +30,10 @@ _TOKEN = 0.005  # of the largest plant
 
 
 class Solved:
-    def __init__(self, instance: Instance, plan: Plan, result: Result, bound_is_proven: bool = True) -> None:
+    def __init__(
+        self, instance: Instance, plan: Plan, result: Result, bound_is_proven: bool = True, through: str = ""
+    ) -> None:
+        self._through = through
         self.instance, self.plan, self.result, self.display = instance, plan, result, Display(instance)
         self.certain = result.method == "deterministic"
         self.under = "at mean demand" if self.certain else "as expected under the worst distribution"
@@ -69,10 +72,15 @@ class Solved:
         acts += [self.laid.opened, self.laid.added] if self.laid else []
         return np.flatnonzero(np.hstack(acts).any(axis=1))
 
-    def step(self, through: str | None) -> Array:
+    @cached_property
+    def step(self) -> Array:
         """The periods of the first step: the first busy one that is not kept, or all such up to `through`."""
         ahead = busy_periods(self.instance, self.plan)
-        return ahead[:1] if through is None else ahead[ahead <= self.instance.periods.index(through)]
+        return ahead[ahead <= self.instance.periods.index(self._through)] if self._through else ahead[:1]
+
+    @property
+    def has_other_steps(self) -> bool:
+        return 0 < len(self.step) < len(self.busy)
 
     @property
     def does_nothing(self) -> bool:
