@@ -2,7 +2,7 @@
 
 Run it on a machine that is doing nothing else. Without names, it runs the suites that take about
 15 minutes together: targets, ranks, milp, orlib, paper, grid, pipelines, certificates, parts and against.
-The others are fine_gaps, rules, lists and budget_sets.
+The others are fine_gaps, rules, lists, budget_sets and explanations.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from typing import Any
 import click
 from budgets import budget_sets
 from certificates import certificates
+from explanations import explanations
 from lists import lists
 from measuring import HERE, Lab, Rows
 from paper import grid, paper
@@ -33,7 +34,7 @@ import hpcdro
 
 USUAL = (targets, ranks, milp, orlib, paper, grid, pipelines, certificates, parts, against)
 SUITES: dict[str, Callable[[Lab], Rows]] = {
-    suite.__name__: suite for suite in (*USUAL, fine_gaps, rules, lists, budget_sets)
+    suite.__name__: suite for suite in (*USUAL, fine_gaps, rules, lists, budget_sets, explanations)
 }
 PAGE = HERE.parent / "docs" / "performance.md"
 

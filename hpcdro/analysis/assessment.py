@@ -14,6 +14,7 @@ from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.runtime.threads import side_by_side
 from hpcdro.solvers.backends import Solver
 
 END_VALUE, UNSERVED = "end value", "unserved demand"
@@ -90,17 +91,24 @@ class Assessment:
 
 
 def assess(
-    instance: Instance, plan: Plan, solver: Solver, *, certain: bool = False, check: bool = True
+    instance: Instance,
+    plan: Plan,
+    solver: Solver,
+    *,
+    certain: bool = False,
+    check: bool = True,
+    threads: int = 1,
 ) -> Assessment:
     """With `certain`, demand equals its mean. Without `check`, the plan may break the instance's rules."""
     if check:
         plan.check(instance)
     problem = Problem.of(instance)
-    worst = worst_distribution(instance, plan, solver, certain=certain, problem=problem)
-    periods = [
-        supply(instance, problem, t, dispatch, worst.distribution[t])
+    worst = worst_distribution(instance, plan, solver, certain=certain, problem=problem, threads=threads)
+    tasks = [
+        (instance, problem, t, dispatch, worst.distribution[t])
         for t, dispatch in enumerate(dispatches_of(problem, plan))
     ]
+    periods = side_by_side(supply, tasks, threads)
     site_flows = np.array([each.from_sites for each in periods])
     existing = np.array([each.from_existing for each in periods])
     bills = (site_flows - existing) * instance.production_cost[..., None]

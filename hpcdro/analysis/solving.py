@@ -28,6 +28,7 @@ from hpcdro.storage.table_files import write_tables
 
 # Seconds that the tables may take after a stop. Whoever pressed Ctrl-C is waiting for the end.
 _AFTER_TIME_LIMIT = 10.0, 30.0  # as long as the solve had, but within these
+_AFTER_TIME_LIMIT_IF_SAID = 180.0
 _AFTER_OTHER_STOP = 2.0
 _REMEDY = "`hpcdro evaluate --out` writes the tables of any plan"
 
@@ -85,20 +86,24 @@ def solved_instance(run: Run) -> Instance:
     return run.instance if run.options.dependence else run.instance.without_dependence()
 
 
-def assess_result(run: Run, result: Result) -> Assessment | None:
-    """None if there is no plan, or no time. Call it once the result is saved: nothing here may cost that."""
+def assess_result(run: Run, result: Result, *, said: bool = False) -> Assessment | None:
+    """None if there is no plan, or no time. Call it once the result is saved: nothing here may cost that.
+
+    It may go on for longer past a time limit if the screen has `said` how to skip it.
+    """
     if result.plan is None:
         return None
-    certain = result.method == "deterministic"
+    certain, threads = result.method == "deterministic", run.options.threads or 1
     try:
         with ExitStack() as limits:
             if result.status == "time_limit":
                 least, most = _AFTER_TIME_LIMIT
-                limits.enter_context(stopping.time_limit(min(max(result.seconds, least), most)))
+                seconds = _AFTER_TIME_LIMIT_IF_SAID if said else min(max(result.seconds, least), most)
+                limits.enter_context(stopping.time_limit(seconds))
             elif result.status != "optimal":
                 limits.enter_context(stopping.time_limit(0))
                 limits.enter_context(stopping.grace(_AFTER_OTHER_STOP))
-            return assess(solved_instance(run), result.plan, run.solver, certain=certain)
+            return assess(solved_instance(run), result.plan, run.solver, certain=certain, threads=threads)
     except (stopping.Stopped, SolverError, InputError, MemoryError) as error:
         cause = "" if isinstance(error, stopping.Stopped) else f" ({str(error) or 'out of memory'})"
         run.warning(f"the cost breakdown and the tables were skipped{cause}; {_REMEDY}")

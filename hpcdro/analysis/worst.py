@@ -16,6 +16,7 @@ from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.runtime.threads import side_by_side
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 
@@ -64,7 +65,13 @@ def dispatches_of(problem: Problem, plan: Plan) -> list[Dispatch]:
 
 
 def worst_distribution(
-    instance: Instance, plan: Plan, solver: Solver, *, certain: bool = False, problem: Problem | None = None
+    instance: Instance,
+    plan: Plan,
+    solver: Solver,
+    *,
+    certain: bool = False,
+    problem: Problem | None = None,
+    threads: int = 1,
 ) -> Worst:
     """With `certain`, demand equals its mean. The plan's rules are not checked here."""
     problem = problem or Problem.of(instance)
@@ -77,8 +84,8 @@ def worst_distribution(
         under = _on_budget(instance, plan, problem, solver)
         found = _best_side(must, may, under, _SIDES_ON_BUDGET)
     else:
-        in_period = _at_mean if certain else _on_box
-        found = _joined([in_period(problem, each, must[t], may[t]) for t, each in enumerate(dispatches)])
+        periods = [(problem, each, must[t], may[t]) for t, each in enumerate(dispatches)]
+        found = _joined(side_by_side(_at_mean if certain else _on_box, periods, threads))
     return Worst(
         value=float(plan.first_stage_cost(instance) + found.value * problem.money),
         exact=bool(found.best_sides and found.value - found.attained <= 2 * problem.resolution),

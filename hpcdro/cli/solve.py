@@ -85,8 +85,8 @@ def _finish(run: Run, result: Result, as_json: bool, *, breakdown: bool) -> int:
     if as_json and not waits:
         print(document_text(run.recorder.document(result)), end="", flush=True)
     run.on_warning = console.warn
-    with doing("working out the plan's flows and prices"):
-        parts = assess_result(run, result) if breakdown else None
+    with doing("the plan is saved; still writing its tables of flows and prices, which Ctrl-C skips"):
+        parts = assess_result(run, result, said=True) if breakdown else None
         result = completed(run, result, parts)
         tables = save_tables(run, result, parts, run.recorder.folder) if parts and not run.fault else None
     if as_json and waits:

@@ -17,6 +17,7 @@ from hpcdro.formulations.period import Period
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.formulations.supermodular import Greatest, greatest
 from hpcdro.model.arrays import Array
+from hpcdro.solvers import stopping
 from hpcdro.solvers.flow import Network
 
 _SHARERS = 16  # of the tolerance; most levels are settled exactly, and few need a share
@@ -123,6 +124,7 @@ def _between(first: Array, orders: Array, last: Array) -> Array:
 def _raised(network: Network, customers: Array, period: Period) -> Network:
     """Networks here are shared, and so never changed."""
     if len(customers):
+        stopping.check()
         network = network.copy()
         network.serve(customers, period.width)
     return network

@@ -6,7 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import copy_context
 from typing import TypeVar
 
@@ -45,6 +45,12 @@ class Threads:
 
     def close(self) -> None:
         self._helpers.shutdown()
+
+
+def side_by_side(function: Callable[..., T], arguments: Arguments, count: int) -> list[T]:
+    """`function(*each)` for each tuple, on threads that last only as long."""
+    with one_blas_thread(), closing(Threads(count)) as threads:
+        return [done.value for done in threads.map(function, arguments)]
 
 
 def _next_of(waiting: deque[T]) -> T | None:

@@ -87,6 +87,13 @@ def test_a_run_that_is_interrupted_still_gets_its_tables(tmp_path):
     assert result.lower_bound <= total <= result.objective + 1e-3
 
 
+def test_threads_do_not_change_the_tables(tmp_path):
+    for threads in (1, 2):
+        hpcdro.solve("region:8x30:1", out=tmp_path / str(threads), gap=0.01, threads=threads)
+    alone, shared = (contents(tmp_path / name) for name in "12")
+    assert all(alone[name] == shared[name] for name in FILES)
+
+
 def test_labels_stay_text_and_evaluate_writes_the_same_tables(tmp_path):
     hpcdro.export(replace(hpcdro.load(GRID), sites=("=1+1", "Łódź", "a,b")), tmp_path / "odd.json")
     by_command(tmp_path / "odd.json", tmp_path / "run")

@@ -124,6 +124,32 @@ def test_a_solver_that_does_not_listen_cannot_hold_the_run(tmp_path, ranks, stat
     assert_saved(tmp_path / "out", status)
 
 
+SLOW_TABLES = """
+import time
+from hpcdro.analysis import worst
+from hpcdro.cli.main import main
+
+def for_ever(*_):
+    while True:
+        worst.stopping.check()
+        time.sleep(0.01)
+
+worst.worst_chances = for_ever
+main()
+"""
+
+
+def test_tables_that_outlast_a_time_limit_are_announced_and_can_be_skipped(tmp_path):
+    command = [*script(SLOW_TABLES, tmp_path), *SOLVE, "--time-limit", "3"]
+    with started(command, tmp_path, {"HPCDRO_HEARTBEAT": "0.2"}) as process:
+        assert any("still writing its tables" in line and "Ctrl-C" in line for line in process.stderr)
+        assert_saved(tmp_path / "out", "time_limit")
+        process.send_signal(signal.SIGINT)
+        done = finish(process)
+    assert done.returncode == 3 and "tables were skipped" in done.stderr
+    assert not (tmp_path / "out/flows.csv").exists()
+
+
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
 def test_a_failing_disk_stops_the_run_and_spoils_nothing(tmp_path):
     with started([*HPCDRO, *SOLVE], tmp_path) as process:
