@@ -5,6 +5,7 @@ from pathlib import Path
 
 QUICK = (
     "analysis/test_evaluation.py",
+    "analysis/test_policy.py",
     "analysis/test_tables.py",
     "batch/test_pipelines.py",
     "cli/test_main.py",
@@ -15,6 +16,7 @@ QUICK = (
     "methods/budget/test_method.py::test_it_finds_the_optimum",
     "methods/quantile/test_lower_bounds.py",
     "methods/test_against_enumeration.py",
+    "methods/test_decisions_against_enumeration.py",
     "methods/test_extreme_numbers.py",
     "methods/test_frozen_checkpoints.py",
     "methods/test_known_optima.py::test_grid",

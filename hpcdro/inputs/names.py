@@ -25,6 +25,11 @@ def folded(name: str) -> str:
     return tidy(name).casefold()
 
 
+def letters(name: str) -> str:
+    """What is left without accents, punctuation and spaces."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", folded(name))))
+
+
 def keyword(text: str) -> str:
     """A header or key as hpcdro spells it: 'Setup  cost ' becomes 'setup_cost'."""
     return _SEPARATORS.sub("_", folded(text))

@@ -77,6 +77,13 @@ def test_fault_in_tables(tmp_path, tables, message):
     assert message in refusal(tmp_path, tables)
 
 
+@pytest.mark.parametrize("slip", ["Coast.", "Cöast", "co-ast"])
+def test_groups_that_are_spelled_nearly_alike_get_a_warning(tmp_path, slip):
+    with pytest.warns(hpcdro.InputWarning, match=f"row 3, column 'group': '{slip}' is read as another group"):
+        instance = read(tmp_path, changed(sites=with_column("sites", "group", "Coast", slip)))
+    assert instance.site_groups == ("Coast", slip)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_any_mix_reads_back(seed, tmp_path):
     instance = with_rules(with_policy(network(seed), seed), seed)

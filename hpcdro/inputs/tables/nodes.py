@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from hpcdro.inputs.limits import MOST_NODES
 from hpcdro.inputs.messages import quoted, rows_named, warn
-from hpcdro.inputs.names import Index, folded
+from hpcdro.inputs.names import Index, folded, letters
 from hpcdro.inputs.sheets.cells import Date, Sheet, Unusable
 from hpcdro.inputs.tables.columns import Stacks
 from hpcdro.inputs.tables.fields import FIELDS, IN_GROUPS, LATITUDE, LONGITUDE
@@ -87,7 +87,7 @@ class Nodes:
 
     def _groups(self, names: Collection[str]) -> list[str]:
         """Each node's, in the spelling that comes first. `names` are the nodes' own, folded."""
-        table, spellings, groups = self.table, dict[str, str](), []
+        table, spellings, alike, groups = self.table, dict[str, str](), dict[str, str](), []
         if (column := table.find("group")) is None:
             return []
         for rows in self.all_rows:
@@ -101,6 +101,9 @@ class Nodes:
                     )
                 elif folded(group) in names and folded(group) != folded(self._name(row)):
                     table.fault(row, column, f"{quoted(group)} is also a {self.role}; rename the group")
+                elif (other := alike.setdefault(letters(group) or group, group)) != group:
+                    text = f"{quoted(group)} is read as another group than {quoted(other)}"
+                    table.warn_once(("group", group), row, column, text)
         return groups
 
     def stacks(self, timeline: Timeline) -> Stacks:
