@@ -37,7 +37,7 @@ def check_solver(options: Options) -> None:
 def check_rules(instance: Instance) -> None:
     """Refuse an instance whose rules no plan can meet, and name those in conflict."""
     solver = choose("highs")
-    first_decision(instance, presolved(instance, solver), solver)
+    first_decision(instance, presolved(instance), solver)
 
 
 def run_batch(

@@ -40,5 +40,5 @@ def derived(instance: Instance, path: Path) -> Derived:
         )
         passed = taken(file["plan"], "passed", (len(added), model.sites))
         upper = upper_bound(model, open_, added, passed, file["upper"])
-        lower = lower_bound(model, file["lower"]) if "lower" in file else -np.inf
+        lower = lower_bound(model, file["lower"], upper) if "lower" in file else -np.inf
         return Derived(open_[:, model.planned], added[:, model.planned], upper, lower)

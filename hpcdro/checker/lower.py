@@ -11,8 +11,10 @@ from hpcdro.checker.sites import Sites, cheapest_through, lowered
 from hpcdro.model.arrays import Array
 
 
-def lower_bound(model: Model, hints: Group) -> float:
-    sites, periods = Sites(model, taken(hints, "links", (len(hints["links"]), 3)).astype(int)), len(model.low)
+def lower_bound(model: Model, hints: Group, upper: float) -> float:
+    """`upper` is proven for some plan."""
+    links = taken(hints, "links", (len(hints["links"]), 3)).astype(int)
+    sites, periods = Sites(model, links, upper), len(model.low)
     if "state_cost" not in hints:
         return _tree_bound(sites, hints["trees/0"], slice(0, periods))
     # Each period pays for its states and capacity, and the columns' paths earn the same.

@@ -32,12 +32,16 @@ def cheapest_through(cost: Array, opening: Array, rising: Array) -> Array:
 
 
 class Sites:
-    def __init__(self, model: Model, links: Array) -> None:
+    def __init__(self, model: Model, links: Array, upper: float) -> None:
         if (model.thresholds <= 0).any():
             raise Refused("no state stands for a closed site that passes a threshold of zero")
         self.model, rules = model, rows_of(model)
         self._rules = [rules[tuple(key)] for key in links.tolist()]
-        self.most_added = self._most_added([row for (kind, *_), row in rules.items() if kind > 3])
+        most_added = self._most_added([row for (kind, *_), row in rules.items() if kind > 3])
+        # No cost is negative, so a plan that spends more than this on one addition is worse than `upper`.
+        funds = upper - model.fixed_cost + (np.maximum(model.revenue, 0.0) * model.high).sum()
+        funds += 1e-6 * (abs(funds) + abs(upper))
+        self.most_added = np.minimum(most_added, over(np.array(funds), model.capacity_cost, np.inf))
         reach = np.minimum(model.existing + carried(model.share, self.most_added), model.cap)[..., None]
         edges = np.full((*model.cap.shape, model.states), np.inf)
         edges[..., 0], edges[:, : model.sites, 1:-1] = 0.0, model.thresholds

@@ -34,7 +34,7 @@ _DROPPED = 1e-9  # HiGHS takes coefficients up to this for zero
 _SLIVER = 1e-8  # scaled capacity, below the solvers' tolerances
 
 
-def presolved(instance: Instance, solver: Solver) -> Problem:
+def presolved(instance: Instance, *, certifying: bool = False) -> Problem:
     """Raises an InputError that names a number which is too far from the others."""
     require_kept_fits(instance)
     problem = Problem.of(instance)
@@ -46,7 +46,7 @@ def presolved(instance: Instance, solver: Solver) -> Problem:
         periods=tuple(map(_moderated, problem.periods)),
         existing_output=_cut(problem.existing_output, plenty),
     )
-    problem = _without_prohibitive_building(instance, problem, solver, plenty)
+    problem = _without_prohibitive_building(instance, problem, plenty, certifying)
     _refuse_wide_capacities(instance, problem, plenty)
     return problem
 
@@ -78,9 +78,12 @@ def _stake(problem: Problem) -> float:
 
 
 def _without_prohibitive_building(
-    instance: Instance, problem: Problem, solver: Solver, plenty: float
+    instance: Instance, problem: Problem, plenty: float, certifying: bool
 ) -> Problem:
-    """No optimal plan spends more than a first plan does, plus the stake."""
+    """No optimal plan spends more than a first plan does, plus the stake.
+
+    Prices prove a bound to the checker only if they lean on no tighter limits than those that it derives.
+    """
     stake, setup_cost, capacity_cost = _stake(problem), problem.setup_cost, problem.capacity_cost
     dearest = max(setup_cost.max(), capacity_cost.max())
     if (
@@ -88,12 +91,13 @@ def _without_prohibitive_building(
         and max(problem.most_added.max(), problem.least_added.max()) <= _HUGE * plenty
     ):
         return problem
-    first = _first_plan(instance, problem, solver, stake, plenty)
-    ceiling = 2 * (problem.first_stage_cost(first) - problem.fixed_cost + stake)
+    first = _first_plan(instance, problem, stake, plenty)
+    turnover = sum(float(np.maximum(p.imported, p.revenue) @ _most_demands(p)) for p in problem.periods)
+    ceiling = 2 * (problem.first_stage_cost(first) - problem.fixed_cost + max(stake, turnover * certifying))
     dear, affordable = capacity_cost > ceiling, ratio(np.array(ceiling), capacity_cost, np.inf)
     outsize = dear | (problem.most_added > _HUGE * plenty)
     most_added = np.minimum(problem.most_added, np.where(outsize, affordable, np.inf))
-    if problem.growth.thresholds is None and not (problem.links.on_added < 0).any():
+    if problem.growth.thresholds is None and not (certifying or (problem.links.on_added < 0).any()):
         # Capacity then serves only to make hydrogen.
         losing = outsize & (capacity_cost > _earnings(problem))
         most_added = np.minimum(most_added, np.where(losing, problem.least_added, np.inf))
@@ -104,9 +108,7 @@ def _without_prohibitive_building(
     return replace(problem, setup_cost=np.minimum(setup_cost, ceiling), capacity_cost=capacity_cost)
 
 
-def _first_plan(
-    instance: Instance, problem: Problem, solver: Solver, stake: float, plenty: float
-) -> Decision:
+def _first_plan(instance: Instance, problem: Problem, stake: float, plenty: float) -> Decision:
     """One that shuns prohibitive choices. If the rules force one on it, that is refused."""
     rough = replace(
         _adding(instance, problem, np.minimum(problem.most_added, _WIDEST * plenty)),
@@ -114,7 +116,7 @@ def _first_plan(
         capacity_cost=np.minimum(problem.capacity_cost, _HUGE * stake),
         fixed_cost=0.0,
     )
-    first = first_decision(instance, rough, solver)
+    first = first_decision(instance, rough, Solver())  # always HiGHS, so that the result is always the same
     for key, amounts in (("setup_cost", openings(first.open)), ("capacity_cost", first.added)):
         if (spent := getattr(problem, key) * amounts).max() > _WIDEST * stake:
             reason = "the rules force this choice, which costs over a million times all that is at stake"

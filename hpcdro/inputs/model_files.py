@@ -52,7 +52,7 @@ def plan_of(at: Plan | Result | StrPath, instance: Instance) -> Plan:
 
 def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
     """With a `plan`, the optimum is a lower bound on the robust one."""
-    problem = presolved(instance, Solver())
+    problem = presolved(instance)
     model = NamedModel()
     names = _Names(instance, problem, model)
     if plan is None:

@@ -80,7 +80,7 @@ class _Run:
         self._name = method_for(instance, options, earlier_method)
         self._iterations, self._message = 0, ""
         self._warnings: list[str] = []
-        problem = presolved(instance, solver)
+        problem = presolved(instance, certifying=bool(options.certificate))
         self.bounds = Bounds(options.gap, problem.resolution)
         self._context = Context(
             problem, solver, executor, self.bounds, instance=instance, options=options, warn=self._warn

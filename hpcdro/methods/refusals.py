@@ -22,7 +22,7 @@ _SECONDS = 10.0  # for looking through all plans
 def require_solvable(instance: Instance, solver: Solver) -> bool:
     """Raises the InputError that a solve would. False if some plan may yet leave no distribution."""
     method_for(instance, Options())
-    problem = presolved(instance, solver)
+    problem = presolved(instance)
     first_decision(instance, problem, solver)
     if instance.scenarios is not None:
         return _list_fits(instance, solver)

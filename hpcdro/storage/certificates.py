@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcdro.files.atomic import write_bytes
 from hpcdro.files.documents import CERTIFICATE_FORMAT, reading, require_format
-from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.presolve import presolved
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
@@ -31,8 +31,8 @@ _Group = Any  # of h5py's
 class CertificateFile:
     def __init__(self, path: Path, instance: Instance) -> None:
         """`instance` is as it is solved."""
-        self._path, self._fingerprint, self._problem = path, instance.fingerprint, Problem.of(instance)
-        problem = self._problem
+        self._path, self._fingerprint = path, instance.fingerprint
+        self._problem = problem = presolved(instance, certifying=True)
         self._each = len(problem.growth.weight) // problem.columns.width  # triggers of a column
         # All are powers of two, so a hint comes back as it was.
         self._units: dict[str, Array | float] = {

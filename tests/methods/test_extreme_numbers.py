@@ -7,6 +7,7 @@ import enumeration
 import highspy
 import numpy as np
 import pytest
+from certified import certified, without_zero_thresholds
 from extremes import base, in_other_units, scaled
 from irregular import irregular, with_list, with_pipelines
 from solving import Log, assert_solved, prices_first, solve
@@ -149,3 +150,22 @@ def test_a_small_problem_with_certain_demand_goes_to_the_milp_for_a_fine_gap():
     instance, log = replace(PLAIN, **CERTAIN), Log()
     assert_solved(solve(instance, gap=1e-7, observer=log), instance, enumeration.optimum(instance), 1e-7)
     assert {record.phase for record in log.records} == {"start", "master"}
+
+
+@pytest.mark.parametrize(("seed", "factor"), [(1, 1e5), (2, 1e8), (4, 1e30), (5, 1e5), (6, 1e30), (15, 1e30)])
+def test_a_prohibitive_cost_can_be_certified(seed, factor, tmp_path):
+    instance = without_zero_thresholds(replace(base(seed), must_open=None, capacity_target=None))
+    assert certified(scaled(instance, "capacity_cost", seed, factor), tmp_path, gap=0.005).status == "optimal"
+    assert hpcdro.verify(tmp_path).faults == ()
+
+
+def test_a_certificate_holds_where_only_their_cost_limits_plants(tmp_path):
+    rules = [
+        hpcdro.Rule("some", capacity_added={"S2": 1}, at_least=1e6),
+        hpcdro.Rule("five times", capacity_added={"S1": 1, "S2": -5}, at_least=0, at_most=0),
+        hpcdro.Rule("and again", capacity_added={"S3": 1, "S1": -5}, at_least=0, at_most=0),
+    ]
+    roomy, unlimited = (replace(hpcdro.load("heavenn"), rules=rules, capacity_limit=n) for n in (1e8, 1e30))
+    assert certified(unlimited, tmp_path, gap=0.005).status == "optimal"
+    found, other = hpcdro.verify(tmp_path), solve(roomy, method="ccg+", gap=0.005)
+    assert found.verified and found.lower_bound <= other.objective and other.lower_bound <= found.objective
