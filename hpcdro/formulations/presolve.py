@@ -16,7 +16,7 @@ from hpcdro.formulations.feasibility import first_decision
 from hpcdro.formulations.links import Links
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Decision, Problem, openings
-from hpcdro.formulations.scaling import ratio
+from hpcdro.formulations.scaling import greatest, ratio
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import axes_of
 from hpcdro.model.errors import Finding, InputError
@@ -40,6 +40,7 @@ def presolved(instance: Instance, *, certifying: bool = False) -> Problem:
     problem = Problem.of(instance)
     _refuse_wide_demands(instance, problem)
     _refuse_wide_prices(instance, problem)
+    _refuse_slivers_that_count(instance, problem)
     plenty = 2 * max(float(_most_demands(period).sum()) for period in problem.periods) + 1
     problem = replace(
         problem,
@@ -189,6 +190,22 @@ def _refuse_wide_demands(instance: Instance, problem: Problem) -> None:
     if high.max() > _WIDEST_SUPPORT * expected > 0:
         key, values = ("demand_high", high) if problem.scenarios is None else ("scenarios", problem.scenarios)
         _refuse(instance, key, _top(values), "it is over ten thousand times a period's whole mean demand")
+
+
+def _refuse_slivers_that_count(instance: Instance, problem: Problem) -> None:
+    """Capacity is scaled by what it makes. At a yield near zero, a threshold or a target is then lost."""
+    links, most, thresholds = problem.links, problem.most_added, problem.growth.thresholds
+    asked = [
+        ratio(greatest(on_opening, on_added, most) - limit, -on_added, 0.0)
+        for on_opening, on_added, limit in zip(links.on_opening, links.on_added, links.limit, strict=True)
+    ]
+    if thresholds is not None:
+        asked += [each.max(axis=0) for each in np.moveaxis(thresholds, 2, 0)]
+    for amount in asked:
+        matters = (most < 1 / _WIDEST) | (problem.capacity_cost * amount > 1 / _HUGE)
+        if (lost := (amount > 0) & (amount < 1 / _WIDEST) & (most > 0) & matters).any():
+            reason = "a plant that meets a threshold or a target here makes under a millionth of a demand"
+            _refuse_at(instance, problem, "capacity_yield", lost, reason)
 
 
 def _refuse_wide_capacities(instance: Instance, problem: Problem, plenty: float) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from certified import certified, without_zero_thresholds
 from extremes import base, in_other_units, scaled
-from irregular import irregular, with_list, with_pipelines
+from irregular import DEPENDENCES, irregular, with_list, with_pipelines
 from solving import Log, assert_solved, prices_first, solve
 
 import hpcdro
@@ -67,6 +67,8 @@ def test_a_number_near_zero_counts_as_zero(seed, monkeypatch):
     keys = (*COSTS, "capacity_yield", "capacity_limit", "revenue", "demand_low", "import_cost")
     random = np.random.default_rng(seed)
     instance, key, factor = base(3 * seed + 1), random.choice(keys), 10.0 ** -random.choice([9, 12, 30])
+    if key == "capacity_yield" and instance.dependence.thresholds is not None:
+        instance = instance.without_dependence()  # or it is refused, as another test holds
     assert_as(*(scaled(instance, key, seed, each) for each in (factor, 1e-8)), METHODS[seed % 7], monkeypatch)
 
 
@@ -169,3 +171,16 @@ def test_a_certificate_holds_where_only_their_cost_limits_plants(tmp_path):
     assert certified(unlimited, tmp_path, gap=0.005).status == "optimal"
     found, other = hpcdro.verify(tmp_path), solve(roomy, method="ccg+", gap=0.005)
     assert found.verified and found.lower_bound <= other.objective and other.lower_bound <= found.objective
+
+
+@pytest.mark.parametrize("limit", [200, 1e30])
+@pytest.mark.parametrize(("seed", "target"), [(8, None), (4, 150)])
+def test_a_useless_plant_that_meets_a_threshold_or_a_target_gives_no_false_bound(seed, target, limit):
+    given, cheap = without_zero_thresholds(irregular(seed, DEPENDENCES[seed % 5], shape=(1, 2, 2))), [0.02, 1]
+    costs = {key: getattr(given, key) * cheap for key in ("setup_cost", "capacity_cost")}
+    given = replace(given, **costs, revenue=2 * given.revenue, capacity_target=target, capacity_limit=200)
+    poor, useless = (replace(given, capacity_yield=given.capacity_yield * [f, 1]) for f in (1e-6, 1e-12))
+    result = solve(replace(poor, capacity_limit=[[limit, 200]]), gap=1e-4)
+    assert result.objective == pytest.approx(enumeration.optimum(poor), rel=2e-4)
+    with pytest.raises(hpcdro.InputError, match=r"capacity_yield \(.*site .*a threshold or a target"):
+        solve(replace(useless, capacity_limit=[[limit, 200]]))
