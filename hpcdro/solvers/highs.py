@@ -77,17 +77,18 @@ class Adapter:
             getattr(self._highs, name).subscribe(_interrupt)
             self._watched.add(name)
 
-    def _restart_clock(self) -> None:
-        """Move to a new HiGHS, which is the only way to set its clock back."""
+    def _renew(self) -> None:
+        """Move to a new HiGHS, which forgets all earlier solves, and their time."""
         old, self._highs = self._highs, highspy.Highs()
         self._must(self._highs.passOptions(old.getOptions()), "its own options")
         self._must(self._highs.passModel(old.getLp()), "its own model")
-        self._watched = set()
+        watched, self._watched = self._watched, set()
+        self._watch(*watched)
 
     def _prepare(self, effort: Effort) -> None:
         # An LP completes the start. It has the MILP's time limit, but on the clock of all earlier solves.
         if effort.start is not None and self._solved:
-            self._restart_clock()
+            self._renew()
         self._watch("cbMipInterrupt")
         self._set(
             mip_rel_gap=effort.relative_gap,
@@ -122,14 +123,17 @@ class Adapter:
             self._prepare(effort)
         elif self._highs.getNumNz() > _WATCHED_LP:
             self._watch("cbSimplexInterrupt", "cbIpmInterrupt")
-        highs = self._highs
         status = self._run(effort is not None)
         if status not in _SETTLED or status == _Status.kInfeasible:
             # A stale basis, presolve or cycling is the usual cause, so ask once more without them.
-            highs.clearSolver()
+            self._highs.clearSolver()
             self._set(presolve="off", dual_simplex_cost_perturbation_multiplier=1.0)
             status = self._run(effort is not None)
             self._set(presolve="choose")
+        if status not in _SETTLED:
+            self._renew()  # a model that grew between solves can fail where a copy of it does not
+            status = self._run(effort is not None)
+        highs = self._highs
         if status not in _SETTLED:
             raise SolverError(f"HiGHS ended with status '{highs.modelStatusToString(status)}'")
         if status == _Status.kInfeasible:

@@ -133,7 +133,7 @@ def test_a_spread_that_cannot_be_solved_is_refused_with_its_place(changes, messa
 @pytest.mark.parametrize(
     ("step", "name", "variant"),
     [
-        ("quantile.heuristics.sizing.polished", "region:12x15:2", {}),
+        ("quantile.lp.sizing.SizingMaster.chances", "region:12x15:2", {}),
         ("weights.visits.Visitor.try_plan", "grid:3x1:2", {"scenarios": 12, "fit_scenarios": True}),
     ],
 )

@@ -1,3 +1,4 @@
+import highspy
 import numpy as np
 import pytest
 
@@ -21,3 +22,16 @@ def test_a_start_is_used_when_less_time_is_left_than_the_model_has_had():
     with stopping.time_limit(1.0):
         assert model.attempt(Effort(start=(choice, answer))).objective == pytest.approx(optimum)
     assert model.solve().objective == pytest.approx(optimum)
+
+
+def test_a_model_on_which_highs_keeps_failing_is_solved_by_a_new_highs(monkeypatch):
+    run, first = highspy.Highs.run, []
+
+    def failing(highs):
+        first[:] = first or [highs]
+        return highspy.HighsStatus.kError if highs is first[0] else run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", failing)
+    model = Model(Solver("highs"))
+    model.put(model.rows((), lower=3), model.columns(2, cost=[2, 5]))
+    assert model.solve().objective == pytest.approx(6) and first

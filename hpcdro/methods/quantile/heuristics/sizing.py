@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
@@ -24,7 +23,6 @@ from hpcdro.methods.quantile.lp.policies import by_period
 from hpcdro.methods.quantile.lp.sizing import polished
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
-from hpcdro.model.errors import SolverError
 from hpcdro.proof.plans import Valued, valued
 from hpcdro.proof.policy import Policy
 from hpcdro.solvers import stopping
@@ -179,25 +177,31 @@ class _Sizing:
 
     def polish(self, policy: Policy, earlier: Policy) -> Generator[float, None, Policy]:
         """The descent cannot land on a vertex, and a small LP can. It also finds the very worst chances."""
-        parameters, upper = self._parameters, self._bounds.upper
+        parameters = self._parameters
         arcs = (
             np.minimum(self._descent.start.open.sum(axis=1), parameters.nearest_sites)
             * policy.wanted.shape[1]
         )
         work = 1.2e-5 * float(arcs @ (policy.width > 0).sum(axis=1))
         affordable = work < parameters.polish_work * 2 ** min(self._level, 3)
-        if self._best is None or not affordable or self.value > upper + _PROMISING * abs(upper):
+        if self._best is None or not affordable or not self._promising():
             return policy
-        with suppress(SolverError):
-            found, chance = polished(
-                self._prepared.problem, self._solver, by_period(policy), self._best,
-                self.tolerance, parameters.nearest_sites,
-            )  # fmt: skip
-            self._keep(found.valued)
-            if chance is not None:
-                policy = policies.learned(self._descent, earlier, self.tolerance, chance)
+        found, chance = polished(
+            self._prepared.problem, self._solver, by_period(policy), self._best,
+            self.tolerance, parameters.nearest_sites,
+        )  # fmt: skip
+        self._keep(found.valued)
+        if chance is not None:
+            policy = policies.learned(self._descent, earlier, self.tolerance, chance)
         yield 2 * work
         return policy
+
+    def _promising(self) -> bool:
+        """The best plan's schedule always is: with prohibitive imports, only the LP can size it well."""
+        upper, best, schedule = self._bounds.upper, self._bounds.decision, self._prepared.states.schedule
+        if best is not None and np.array_equal(schedule(best), schedule(self._descent.start)):
+            return True
+        return self.value <= upper + _PROMISING * abs(upper)
 
     def _keep(self, plan: Valued | None) -> None:
         if plan and plan.value < self.value:

@@ -52,11 +52,13 @@ def polished(
     """
     bounds = Bounds(0.0, problem.resolution)
     bounds.accept(start)
-    master = SizingMaster(problem, solver, start.decision, nearest)
-    solution = _alternate(
-        Workspace(problem, solver, InProcess(), bounds), master, policies, margin, _POLISH_ROUNDS
-    )
-    return bounds, master.chances(solution.duals) if solution.outcome == "optimal" else None
+    space = Workspace(problem, solver, InProcess(), bounds)
+    with bounds.optional():
+        master = SizingMaster(problem, solver, start.decision, nearest)
+        solution = _alternate(space, master, policies, margin, _POLISH_ROUNDS)
+        if solution.outcome == "optimal":
+            return bounds, master.chances(solution.duals)
+    return bounds, None
 
 
 def size(space: Workspace, policies: Policies, fixed: Decision, margin: float) -> tuple[float, Policies]:
