@@ -13,7 +13,7 @@ from typing import NoReturn
 import numpy as np
 
 from hpcdro.formulations.feasibility import first_decision
-from hpcdro.formulations.links import Links
+from hpcdro.formulations.links import Links, link_name
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Decision, Problem, openings
 from hpcdro.formulations.scaling import greatest, ratio
@@ -42,6 +42,7 @@ def presolved(instance: Instance, *, certifying: bool = False) -> Problem:
     _refuse_wide_prices(instance, problem)
     _refuse_slivers_that_count(instance, problem)
     plenty = 2 * max(float(_most_demands(period).sum()) for period in problem.periods) + 1
+    _refuse_wide_rules(instance, problem.links, plenty)
     problem = replace(
         problem,
         periods=tuple(map(_moderated, problem.periods)),
@@ -206,6 +207,15 @@ def _refuse_slivers_that_count(instance: Instance, problem: Problem) -> None:
         if (lost := (amount > 0) & (amount < 1 / _WIDEST) & (most > 0) & matters).any():
             reason = "a plant that meets a threshold or a target here makes under a millionth of a demand"
             _refuse_at(instance, problem, "capacity_yield", lost, reason)
+
+
+def _refuse_wide_rules(instance: Instance, links: Links, plenty: float) -> None:
+    reason = "it asks for over a billion times the usual size"
+    for row in np.flatnonzero(-links.limit > _HUGE * _WIDEST * plenty):
+        t = links.keys[row, 1]
+        if links.names[row] == link_name("capacity_target", instance.periods[t]):
+            _refuse(instance, "capacity_target", (t,), reason)
+        raise InputError(f"{instance.name}: {links.names[row]}: cannot be solved reliably: {reason}")
 
 
 def _refuse_wide_capacities(instance: Instance, problem: Problem, plenty: float) -> None:

@@ -130,6 +130,16 @@ def test_a_spread_that_cannot_be_solved_is_refused_with_its_place(changes, messa
         solve(replace(PLAIN, **changes))
 
 
+@pytest.mark.parametrize("limit", [30, 1e30])
+@pytest.mark.parametrize("amount", [1e12, 1e25])
+@pytest.mark.parametrize("name", ["capacity_target", "our pledge"])
+def test_a_demand_far_beyond_reach_is_refused_by_name(name, amount, limit):
+    pledge = hpcdro.Rule(name, capacity_added={"S1": 1}, at_least=amount)
+    asked = {name: [0, amount]} if name == "capacity_target" else {"rules": [pledge]}
+    with pytest.raises(hpcdro.InputError, match=name):
+        solve(replace(PLAIN, capacity_limit=limit, **asked))
+
+
 @pytest.mark.parametrize(
     ("step", "name", "variant"),
     [
