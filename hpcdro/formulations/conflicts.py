@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.links import link_name, outlays
-from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.problem import Problem, with_most_added
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import DEFAULTED, GROUP_LIMITS, plain
@@ -59,20 +59,21 @@ def conflict(instance: Instance, solver: Solver) -> InputError:
 
 def _first_stage(instance: Instance) -> Problem:
     problem = Problem.of(instance)
-    most = np.where(problem.most_added > 1e50, _PLENTY, problem.most_added)
-    return replace(problem, most_added=most)
+    return with_most_added(
+        instance, problem, np.where(problem.most_added > 1e50, _PLENTY, problem.most_added)
+    )
 
 
 def _has_plan(instance: Instance, solver: Solver) -> bool | None:
-    """None if there is no time to find out."""
+    """None if there is no time to find out, or lifting a rule has left numbers too far apart."""
     if stopping.reason():
         return None
     model = Model(solver)
     Investment(model, _first_stage(instance))
-    model.set_costs(np.arange(model.column_count, dtype=np.int32), 0.0)
     try:
+        model.set_costs(np.arange(model.column_count, dtype=np.int32), 0.0)
         return model.attempt(Effort()).outcome != "infeasible"
-    except stopping.Stopped:
+    except (stopping.Stopped, SolverError):
         return None
 
 
@@ -102,7 +103,7 @@ def _conflicting(instance: Instance, solver: Solver) -> list[_Rule]:
         return _has_plan(_with_only(instance, rules), solver) is False
 
     rules = _rules(instance)
-    if not clash(rules) and stopping.reason() is None:
+    if _has_plan(_with_only(instance, rules), solver):
         return []
     # Whole fields go first, since there are few of them, and then the sites of those that remain.
     rules = _irreducible([], rules, clash)

@@ -15,7 +15,7 @@ import numpy as np
 from hpcdro.formulations.feasibility import first_decision
 from hpcdro.formulations.links import Links, link_name
 from hpcdro.formulations.period import Period
-from hpcdro.formulations.problem import Decision, Problem, openings
+from hpcdro.formulations.problem import Decision, Problem, openings, with_most_added
 from hpcdro.formulations.scaling import greatest, ratio
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import axes_of
@@ -31,7 +31,6 @@ _WIDEST_SUPPORT = 1e4  # the gap that counts as zero follows the support, and mu
 _DEAREST_FALLBACK = 1e8  # under uncertain demand, validation allows less
 _TYPICAL = 8.0  # scaled price or demand
 _DROPPED = 1e-9  # HiGHS takes coefficients up to this for zero
-_SLIVER = 1e-8  # scaled capacity, below the solvers' tolerances
 
 
 def presolved(instance: Instance, *, certifying: bool = False) -> Problem:
@@ -105,7 +104,7 @@ def _without_prohibitive_building(
         most_added = np.minimum(most_added, np.where(losing, problem.least_added, np.inf))
     # A smallest plant above the largest bars an opening in that period alone.
     least_added = np.where(setup_cost > ceiling, np.inf, problem.least_added)
-    problem = _adding(instance, replace(problem, least_added=least_added), most_added)
+    problem = with_most_added(instance, replace(problem, least_added=least_added), most_added)
     capacity_cost = np.where(dear & (problem.most_added == 0), ceiling, capacity_cost)
     return replace(problem, setup_cost=np.minimum(setup_cost, ceiling), capacity_cost=capacity_cost)
 
@@ -113,7 +112,7 @@ def _without_prohibitive_building(
 def _first_plan(instance: Instance, problem: Problem, stake: float, plenty: float) -> Decision:
     """One that shuns prohibitive choices. If the rules force one on it, that is refused."""
     rough = replace(
-        _adding(instance, problem, np.minimum(problem.most_added, _WIDEST * plenty)),
+        with_most_added(instance, problem, np.minimum(problem.most_added, _WIDEST * plenty)),
         setup_cost=np.minimum(problem.setup_cost, _HUGE * stake),
         capacity_cost=np.minimum(problem.capacity_cost, _HUGE * stake),
         fixed_cost=0.0,
@@ -129,13 +128,6 @@ def _first_plan(instance: Instance, problem: Problem, stake: float, plenty: floa
 def _earnings(problem: Problem) -> Array:
     """The most that a unit of capacity can save in its life (T x S)."""
     return np.einsum("sti,t->si", problem.output, [period.imported.max() for period in problem.periods])
-
-
-def _adding(instance: Instance, problem: Problem, most_added: Array) -> Problem:
-    most_added = np.where(most_added < _SLIVER, 0.0, most_added)
-    links = Links.of(instance, problem.columns, most_added * problem.capacities, problem.capacities)
-    least_added = np.minimum(problem.least_added, 2 * most_added + 1)
-    return replace(problem, most_added=most_added, least_added=least_added, links=links)
 
 
 def _stacked(problem: Problem, key: str) -> Array:

@@ -14,7 +14,7 @@ Additions that are kept from an earlier plan count as existing capacity, and are
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -28,6 +28,8 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.growth import Growth
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+
+_SLIVER = 1e-8  # scaled capacity, below the solvers' tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,6 +250,14 @@ class Problem:
         return Decision(
             open_, added, (may if triggers is None else must | (may & (triggers > 0.5))).astype(int)
         )
+
+
+def with_most_added(instance: Instance, problem: Problem, most_added: Array) -> Problem:
+    """With other limits on the additions, and the rows that follow from those."""
+    most_added = np.where(most_added < _SLIVER, 0.0, most_added)
+    links = Links.of(instance, problem.columns, most_added * problem.capacities, problem.capacities)
+    least_added = np.minimum(problem.least_added, 2 * most_added + 1)
+    return replace(problem, most_added=most_added, least_added=least_added, links=links)
 
 
 def _net_setup_cost(part: Instance) -> Array:

@@ -83,6 +83,9 @@ class Model:
         self._send()
         self._backend.set_costs(columns.ravel(), _spread(costs, columns.shape))
 
+    def tighten_tolerance(self) -> None:
+        self._backend.tighten_tolerance()
+
     def _send(self) -> None:
         if self._new_columns:
             self._backend.add_columns(*map(np.concatenate, zip(*self._new_columns, strict=True)))

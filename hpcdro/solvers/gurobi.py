@@ -139,6 +139,9 @@ class Adapter:
     def set_integer(self, columns: Array, integer: bool) -> None:
         self._set("VType", columns, np.full(len(columns), GRB.INTEGER if integer else GRB.CONTINUOUS))
 
+    def tighten_tolerance(self) -> None:
+        self._model.Params.FeasibilityTol = 1e-9
+
     def solve(self, effort: Effort | None) -> Solution:
         model = self._model
         model.Params.TimeLimit = min(max(stopping.seconds_left(), 0.0), GRB.INFINITY)

@@ -72,6 +72,9 @@ class Adapter:
         kinds = np.full(len(columns), integer, np.uint8)
         self._must(self._highs.changeColsIntegrality(len(columns), columns, kinds), "an integer column")
 
+    def tighten_tolerance(self) -> None:
+        self._set(primal_feasibility_tolerance=1e-10)
+
     def _watch(self, *callbacks: str) -> None:
         for name in set(callbacks) - self._watched:
             getattr(self._highs, name).subscribe(_interrupt)

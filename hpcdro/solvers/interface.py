@@ -44,5 +44,8 @@ class Backend(Protocol):
 
     def set_integer(self, columns: Array, integer: bool) -> None: ...
 
+    def tighten_tolerance(self) -> None:
+        """From now on, hold rows and bounds as tightly as the solver can."""
+
     def solve(self, effort: Effort | None) -> Solution:
         """Solve a MILP, or an LP if `effort` is None, until `stopping` says otherwise."""

@@ -72,6 +72,27 @@ def test_a_number_near_zero_counts_as_zero(seed, monkeypatch):
     assert_as(*(scaled(instance, key, seed, each) for each in (factor, 1e-8)), METHODS[seed % 7], monkeypatch)
 
 
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+@pytest.mark.parametrize(
+    ("seed", "key", "factor"),
+    [(91393, "import_cost", 1e6), (93972, "port_transport_cost", 1e6), (75435, "shortage_cost", 1e5)],
+)
+def test_a_prohibitive_fallback_gains_nothing_from_the_solvers_tolerance(seed, key, factor, solver):
+    instance = scaled(base(seed), key, seed, factor)
+    result = solve(instance, gap=1e-4, solver=solver)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(enumeration.optimum(instance), rel=2e-4)
+
+
+def test_a_budget_holds_where_capacity_is_all_but_free(monkeypatch):
+    def yielding(factor):
+        return replace(
+            PLAIN, capacity_yield=PLAIN.capacity_yield * factor, budget=PLAIN.setup_cost.min() * 1.1
+        )
+
+    assert_as(yielding(1e20), yielding(1e6), "quantile", monkeypatch)
+
+
 @pytest.mark.parametrize("key", ["setup_cost", "capacity_cost", "flow_cost"])
 def test_a_pipeline_can_be_forbidden_too(key, monkeypatch):
     instance = with_pipelines(irregular(1, shape=(1, 2, 2)), 1, 2)
@@ -92,6 +113,12 @@ def ruled(dear):
 @pytest.mark.parametrize("method", METHODS)
 def test_rules_are_met_round_what_is_forbidden(method, monkeypatch):
     assert_as(ruled(1e30), ruled(1e4), method, monkeypatch)
+
+
+def test_a_conflict_is_found_round_what_is_forbidden():
+    roomy = replace(PLAIN, capacity_cost=PLAIN.capacity_cost * [[1, 1], [1, 1e20]], capacity_limit=1e4)
+    with pytest.raises(hpcdro.InputError, match=r"(?s)conflict.*capacity_target.*allow [\d.,]+\n.*budget"):
+        solve(replace(roomy, capacity_target=[0, 9000], cumulative_budget=900))
 
 
 def test_plenty_may_be_any_amount():

@@ -68,6 +68,12 @@ def size(space: Workspace, policies: Policies, fixed: Decision, margin: float) -
     """
     master = SizingMaster(space.problem, space.solver, fixed)
     solution = _alternate(space, master, policies, margin, math.inf)
+    if solution.bound < space.bounds.upper - margin:
+        # An import that is negative within the tolerance saves much, if its price is prohibitive.
+        master.model.tighten_tolerance()
+        with space.bounds.optional():
+            again = _alternate(space, master, policies, margin, math.inf)
+            solution = again if again.outcome == "optimal" else solution
     return solution.bound, master.policies_in_use(
         solution.duals
     ) if solution.outcome == "optimal" else policies
