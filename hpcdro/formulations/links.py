@@ -15,7 +15,7 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.linear_rules import linear_rules
 from hpcdro.model.plan import LEEWAY
 
-_APART = 2.0**20  # the most that a row's typical opening may count, in its unit
+_LARGEST_OPENING = 2.0**20  # the most that a row's typical opening may count, in its unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,8 @@ class Links:
             unit = unit_of(
                 typical if typical.any() else on_opening if on_opening.any() else on_added * capacity
             )
-            # Capacity may be all but free beside the openings.
-            unit = max(unit, unit_of(np.minimum(on_opening, limit)) / _APART) if limit > 0 else unit
+            if limit > 0 and (on_opening > 0).any():  # beside which capacity may be all but free
+                unit = max(unit, unit_of(np.minimum(on_opening, limit)) / _LARGEST_OPENING)
             # An opening that alone breaks a budget needs no larger entry than one that says so.
             most = abs(limit) + greatest(-on_opening, -on_added, most_added)
             on_opening = np.minimum(on_opening / unit, 2 * most / unit + 1)

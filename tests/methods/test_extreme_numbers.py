@@ -47,6 +47,14 @@ def test_a_site_may_count_its_capacity_in_other_units(method, factor, monkeypatc
     assert_as(in_other_units(instance, 0, factor), instance, method, monkeypatch)
 
 
+def test_a_rule_on_capacity_alone_follows_its_sites_units(monkeypatch):
+    def capped(factor):
+        cap = hpcdro.Rule("cap", capacity_added={"S0": 1}, at_most=3 / factor)
+        return replace(in_other_units(PLAIN, 0, factor), rules=[cap])
+
+    assert_as(capped(1e16), capped(1), "quantile", monkeypatch)
+
+
 @pytest.mark.parametrize("site", range(3))
 def test_a_yield_that_highs_would_drop_gives_no_false_bound(site):
     instance = hpcdro.load("hard:3x2:1")
