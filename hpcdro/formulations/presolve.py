@@ -202,12 +202,14 @@ def _refuse_slivers_that_count(instance: Instance, problem: Problem) -> None:
 
 
 def _refuse_wide_rules(instance: Instance, links: Links, plenty: float) -> None:
+    wide = -links.limit > _HUGE * _WIDEST * plenty
+    if not wide.any():
+        return
+    name, t = links.names[wide.argmax()], links.keys[wide.argmax(), 1]
     reason = "it asks for over a billion times the usual size"
-    for row in np.flatnonzero(-links.limit > _HUGE * _WIDEST * plenty):
-        t = links.keys[row, 1]
-        if links.names[row] == link_name("capacity_target", instance.periods[t]):
-            _refuse(instance, "capacity_target", (t,), reason)
-        raise InputError(f"{instance.name}: {links.names[row]}: cannot be solved reliably: {reason}")
+    if name == link_name("capacity_target", instance.periods[t]):
+        _refuse(instance, "capacity_target", (t,), reason)
+    raise InputError(f"{instance.name}: {name}: cannot be solved reliably: {reason}")
 
 
 def _refuse_wide_capacities(instance: Instance, problem: Problem, plenty: float) -> None:
