@@ -21,13 +21,12 @@ from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.demand_reader import read_demands
 from hpcdro.model.arrays import Array
-from hpcdro.model.discounting import discounting_warning
 from hpcdro.model.errors import InputError
 from hpcdro.model.growth import saturation_warning
 from hpcdro.model.instance import Instance, axes_in
 from hpcdro.model.labelled import aligned, numbers_of
 from hpcdro.model.options import Options
-from hpcdro.model.plan import Plan, idle_sites_warning
+from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
@@ -105,12 +104,7 @@ class Evaluator:
         costs = (
             simulation.drawn(worst.mean, self._sampling, worst) if given is None else simulation.given(given)
         )
-        texts = [
-            discounting_warning(instance),
-            saturation_warning(instance),
-            idle_sites_warning(instance, plan),
-            early_opening_warning(instance, plan),
-        ]
+        texts = [saturation_warning(instance), early_opening_warning(instance, plan)]
         if is_doubtful(instance, plan):
             texts += doubts(instance, plan, assess(instance, plan, self._solver), Options().gap)
         return Evaluation(

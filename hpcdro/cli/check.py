@@ -27,7 +27,6 @@ def command(source: str, variants: dict[str, Any]) -> None:
     Warnings point at likely slips, and leave the status 0.
     """
     from hpcdro.inputs.rules_in_words import network_in_words, rules_in_use
-    from hpcdro.model.discounting import discounting_warning
     from hpcdro.model.growth import saturation_warning
 
     with plain_warnings(), taking_notes() as notes:
@@ -43,8 +42,6 @@ def command(source: str, variants: dict[str, Any]) -> None:
         console.say(f"{topic}: {'; '.join(texts)}")
     console.table("Before growth; money is per period and discounted", *_by_period(instance))
     console.say('"Cost if made" is production and transport alone: it leaves out capital and upkeep.')
-    if warning := discounting_warning(instance):
-        console.warn(warning)
     if warning := saturation_warning(instance):
         console.warn(f"{warning} (in tables: support_high)")
     with doing("looking for what a solve would refuse"):

@@ -102,7 +102,7 @@ def command(
     A field with a single value holds in every case, the base included. The limits hold for each case. Run
     again with the same --out, it goes on where it was: also with more values, a smaller gap or more time.
     """
-    from hpcdro.batch.sweeps import axes, folder, running
+    from hpcdro.batch.sweeps import axes, document, folder, running
     from hpcdro.runtime.session import with_executor
     from hpcdro.storage.run_folder import new_folder
 
@@ -126,7 +126,7 @@ def command(
                 lambda pool: running.run_sweep(prepared, searching, place, pool, display.update)
             )
     if as_json:
-        console.print_json(folder.document_of(found))
+        console.print_json(document.document_of(found))
     else:
         _show(found)
     tell, results = console.note if as_json else console.say, place / folder.RESULTS

@@ -14,8 +14,8 @@ from typing import Any
 from hpcdro.files.atomic import StrPath, write_bytes
 from hpcdro.model.errors import InputError
 
-# A run writes it, and users hand it back as a plan. The second is for an instance with pipelines.
-RESULT_FORMATS = ("hpcdro-result/1", "hpcdro-result/2")
+# A run writes it, and users hand it back as a plan.
+RESULT_FORMATS = ("hpcdro-result/1", "hpcdro-result/2", "hpcdro-result/3")
 CERTIFICATE_FORMAT = "hpcdro-certificate/1"  # a run writes it, and the checker reads it
 _SIGNS_OF_DAMAGE = (
     OSError,

@@ -19,7 +19,7 @@ from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.growth import saturation_warning
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
-from hpcdro.model.plan import Plan, idle_sites_warning
+from hpcdro.model.plan import Plan
 from hpcdro.model.result import Iteration, Result, Status
 from hpcdro.proof.evidence import Certificate
 from hpcdro.solvers import stopping
@@ -168,8 +168,6 @@ class _Run:
     def result(self, status: Status) -> Result:
         problem, bounds = self._context.problem, self.bounds
         plan = None if bounds.decision is None else problem.plan(bounds.decision)
-        if plan is not None and (text := idle_sites_warning(self._context.instance, plan)):
-            self._warn(text)
         return Result(
             status=status,
             objective=_finite(bounds.upper * problem.money),

@@ -336,16 +336,3 @@ def _linear_faults(plan: Plan, instance: Instance) -> Iterator[str]:
             total, limit = rule.shown(instance, used), rule.shown(instance, rule.limit)
             faults[rule.title(instance)] = f"the plan comes to {total}, {side} the limit of {limit}"
     return (f"{title}: {words}" for title, words in faults.items())
-
-
-def idle_sites_warning(instance: Instance, plan: Plan) -> str | None:
-    """Names the sites that a plan opens without ever giving them capacity."""
-    idle = np.flatnonzero(plan.open.any(axis=0) & ~plan.installed_in(instance).any(axis=0))
-    if not len(idle):
-        return None
-    names = ", ".join(instance.sites[i] for i in idle[:5])
-    others = f" and {len(idle) - 5} more" if len(idle) > 5 else ""
-    return (
-        f"the plan opens {names}{others} without ever building capacity there; "
-        "if an open site must have a plant, set capacity_min, the smallest plant"
-    )

@@ -70,6 +70,8 @@ class Result:
     ranks: int = 1
     peak_memory_bytes: int = 0
     message: str = ""  # why a run failed, ran out of memory or out of patience
+    stalled: bool = False  # it stopped, as at a time limit, because the gap no longer moved
+    dependence: bool = True  # False if it was planned as if supply did not raise demand
     warnings: tuple[str, ...] = ()
     impact: Impact | None = None  # only for an instance with a field of policy
 
@@ -78,11 +80,6 @@ class Result:
         if self.plan is None:
             raise InputError(f"the result holds no plan; its status is {self.status}")
         return self.plan.to_frame(places)
-
-    @property
-    def stalled(self) -> bool:
-        """Whether it was `patience` that stopped the run, which it does as a time limit would."""
-        return self.status == "time_limit" and bool(self.message)
 
     @property
     def open(self) -> Array | None:

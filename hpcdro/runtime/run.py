@@ -14,7 +14,6 @@ from hpcdro.methods import loop
 from hpcdro.methods.catalogue import method_for
 from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.methods.warm_up import may_need_prices, warm_up_prices
-from hpcdro.model.discounting import discounting_warning
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
@@ -48,7 +47,7 @@ class Run:
         threads = machine.threads(options.threads)
         self.options = replace(options, method=method_for(instance, options), threads=threads)
         self._asked = options
-        self.warnings = [text] if (text := discounting_warning(instance)) else []
+        self.warnings: list[str] = []
         automatic = options.solver == "auto"
         if solving:
             self._use(backends.choose(options.solver).name)
@@ -259,5 +258,7 @@ class Run:
             ranks=self.pool.ranks,
             peak_memory_bytes=peak,
             message=message,
+            stalled=result.status == "time_limit" and bool(self._stall),
+            dependence=self.options.dependence,
             warnings=tuple(self.warnings),
         )

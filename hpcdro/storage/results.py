@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,10 @@ def result_document(result: Result, instance: Instance, master: tuple[int, int] 
     """`master` holds the rows and columns of the last master problem."""
     pipelines = {"pipeline_labels": instance.pipelines.names} if instance.pipelines else {}
     return {
-        "format": FORMATS[bool(pipelines or result.impact)],
+        "format": FORMATS[-1],
         "instance": instance.name,
         "fingerprint": instance.fingerprint,
+        "units": units_document(instance),
         **figures_of(result),
         "master_rows": master[0],
         "master_columns": master[1],
@@ -35,6 +36,14 @@ def result_document(result: Result, instance: Instance, master: tuple[int, int] 
         **dict.fromkeys(PLAN_KEYS if pipelines else ()),
         **plan_members(result.plan),
     }
+
+
+def units_document(instance: Instance) -> dict[str, Any]:
+    """Return the labels and scales in which a result's figures are to be read."""
+    document = asdict(instance.units)
+    if instance.pipelines is not None:
+        document["pipeline_capacity"] = instance.pipelines.capacity_unit
+    return document
 
 
 def figures_of(result: Result) -> dict[str, Any]:
@@ -63,6 +72,8 @@ def result_from(document: dict[str, Any]) -> Result:
     plan = None if document["open"] is None else Plan(**arrays, labels=labels or None)
     figures = {name: document[name] for name in _FIGURES if name in document}
     figures["warnings"] = tuple(document.get("warnings", ()))
+    # Before version 3, a stall was the only time limit with a message.
+    figures.setdefault("stalled", document["status"] == "time_limit" and bool(document.get("message")))
     if IMPACT_KEYS[0] in document:
         figures["impact"] = Impact(**{key: document[key] for key in IMPACT_KEYS})
     return Result(plan=plan, **figures)

@@ -9,7 +9,7 @@ from commands import csv_rows
 from reported import harbour
 
 import hpcdro
-from hpcdro.batch.sweeps.folder import read_sweep
+from hpcdro.batch.sweeps.document import read_sweep
 from hpcdro.cli.main import invoke
 from hpcdro.reports import search_words
 

@@ -14,7 +14,7 @@ import hpcdro
 from hpcdro import InputError, sweep
 from hpcdro.batch.sweeps.axes import axes_of
 from hpcdro.batch.sweeps.cases import prepare
-from hpcdro.batch.sweeps.folder import read_sweep
+from hpcdro.batch.sweeps.document import read_sweep
 
 SAMPLE = Path(__file__).parent / "samples" / "sweep-1"
 SMALL = irregular(9, "location", (2, 2, 3))

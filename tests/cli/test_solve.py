@@ -27,7 +27,7 @@ def test_the_case_study_on_six_ranks(tmp_path):
     assert "\x1b" not in done.stdout + done.stderr
 
     result = json.loads((folder / "result.json").read_text())
-    assert (result["format"], result["status"], result["ranks"]) == ("hpcdro-result/1", "optimal", 6)
+    assert (result["format"], result["status"], result["ranks"]) == ("hpcdro-result/3", "optimal", 6)
     assert result["objective"] == pytest.approx(-2029.7e6, rel=1e-3) and result["gap"] <= 1e-3
     net_cost = next(line for line in done.stdout.splitlines() if line.startswith("net cost")).split()[-1]
     assert float(net_cost.replace(",", "")) == pytest.approx(result["objective"] / 1e6, rel=1e-3)

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from hpcdro.batch.sweeps.axes import Axis, Value, varied
 from hpcdro.batch.sweeps.cases import Prepared
+from hpcdro.batch.sweeps.document import SWEEP, read_sweep
 from hpcdro.batch.sweeps.effects import value_in
-from hpcdro.batch.sweeps.folder import SWEEP, read_sweep
 from hpcdro.batch.sweeps.sweep import Search
 from hpcdro.batch.sweeps.targets import figure_of, read_target
 from hpcdro.inputs.changes import number_of

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from hpcdro.batch.sweeps.axes import axes_of, fixed
+from hpcdro.batch.sweeps.document import SWEEP, read_sweep
 from hpcdro.batch.sweeps.effects import effects, varied_axes
-from hpcdro.batch.sweeps.folder import SWEEP, read_sweep
 from hpcdro.batch.sweeps.sites import SiteRecord, site_records
 from hpcdro.batch.sweeps.sweep import Sweep
 from hpcdro.model.formats import count

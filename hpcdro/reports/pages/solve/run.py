@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from hpcdro.model.discounting import discounting_warning
 from hpcdro.model.formats import count, duration, percent, size
-from hpcdro.model.plan import idle_sites_warning
 from hpcdro.model.result import Result
 from hpcdro.reports import solve_tables
 from hpcdro.reports.figures import progress
@@ -21,10 +19,7 @@ def notices(trace: Trace, result: Result | None) -> list[str]:
     if not trace.options.get("dependence", True) and trace.instance.dependence.kind != "none":
         found.append("This run ignored the effect of supply on demand, and so does every figure below.")
     if result is not None:
-        below = result.plan and idle_sites_warning(trace.instance, result.plan)  # "What to build" says that
-        # A run of an earlier release did not warn of its discounting.
-        warnings = dict.fromkeys((discounting_warning(trace.instance), *result.warnings))
-        found += [f"Warning: {text}." for text in warnings if text and text != below]
+        found += [f"Warning: {text}." for text in result.warnings]
     return list(filter(None, found))
 
 
