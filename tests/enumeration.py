@@ -189,7 +189,7 @@ def _first_stage(lp, instance, open_, fixed):
                 lp.constant += own * (instance.setup_cost[at] - _field(instance, "setup_salvage", 0, at))
                 lp.at_most([(added[at], -1)], -_field(instance, "capacity_min", 0, at))
             upkeep = _field(instance, "upkeep_cost", 0, at)
-            lp.constant += upkeep * existing
+            lp.constant += upkeep * existing + open_[at] * _field(instance, "setup_upkeep", 0, at)
             for column, share in terms:
                 lp.costs[column] += upkeep * share
         for n in range(open_.shape[1] - len(instance.sites)):
@@ -203,7 +203,7 @@ def _first_stage(lp, instance, open_, fixed):
                 setup += pipes.setup_cost[t, n]
                 lp.constant += own * (pipes.setup_cost[t, n] - _field(pipes, "setup_salvage", 0, (t, n)))
             standing, upkeep = added[: t + 1, at[1]], _field(pipes, "upkeep_cost", 0, (t, n))
-            lp.constant += upkeep * existing
+            lp.constant += upkeep * existing + open_[at] * _field(pipes, "setup_upkeep", 0, (t, n))
             for column in standing:
                 lp.costs[column] += upkeep
             lp.at_most(
@@ -273,13 +273,13 @@ def _value(instance, open_, ranges, fixed, certain, kept=()):
             lp.at_most(_negated(terms), existing - edges[ranges[t, i]])
             lp.at_most(terms, edges[ranges[t, i] + 1] - existing)
     mean = least = most = _mean(instance, open_, ranges)
-    if not certain:
-        low, high = instance.demand_low, instance.demand_high
-        if instance.scenarios is not None:
-            low, high = (
-                np.minimum(low, instance.scenarios.min(0)),
-                np.maximum(high, instance.scenarios.max(0)),
-            )
+    low, high = instance.demand_low, instance.demand_high
+    if instance.scenarios is not None:
+        low = np.minimum(low, instance.scenarios.min(0))
+        high = np.maximum(high, instance.scenarios.max(0))
+    if certain:
+        mean = least = most = np.minimum(mean, high)
+    else:
         least, most = (np.clip(mean + sign * instance.mean_tolerance, low, high) for sign in (-1, 1))
     for periods, demands in _supports(instance, mean, certain):
         alpha = lp.variable(1, None)

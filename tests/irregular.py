@@ -191,6 +191,8 @@ def with_pipelines(instance, seed, count=3):
         flow_cost=some(0.8, uniform(0, 1, shape)),
         **{key: values for key, values in drawn.items() if random.random() < chance},
     )
+    if pipelines.upkeep_cost is not None:
+        pipelines = replace(pipelines, setup_upkeep=0.3 * pipelines.upkeep_cost * setup)
     factor = np.ones((sources, 1))
     factor[0], factor[sites:], factor[last : last + 1] = 2.0, 2.0, 0.2
     return replace(
@@ -302,7 +304,7 @@ def rescaled(instance, money=1.0, quantity=1.0):
     )
     amounts = ("capacity_limit", "demand_mean", "demand_low", "demand_high", "mean_tolerance", "scenarios")
     amounts += ("existing_capacity", "capacity_min", "capacity_max", "capacity_target", "import_limit")
-    sums = ("setup_cost", "setup_salvage", "budget", "cumulative_budget")
+    sums = ("setup_cost", "setup_upkeep", "setup_salvage", "budget", "cumulative_budget")
     kinds = (per_unit, money / quantity), (amounts, quantity), (sums, money)
     factors = {key: factor for keys, factor in kinds for key in keys}
     changes = {

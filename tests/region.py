@@ -30,6 +30,9 @@ REGION = {
         ["import_cost", 5.25],
         ["transport_cost", 0.0125],
         ["revenue", 5.5],
+        # The paper's conventions, under which a reader can work the figures out.
+        ["discounting", "period_start"],
+        ["capacity_min", 0],
     ],
     "sites": [["name", "x", "y"], ["Súdwest", 0, 0], ["De Kaai", 30, 40]],
     "ports": [["name", "x", "y"], ["Haven", -30, 0]],

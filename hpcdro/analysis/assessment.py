@@ -174,13 +174,15 @@ def assess(
 
 def _absent(instance: Instance) -> frozenset[str]:
     fields: dict[str, list[object]] = {
-        "upkeep": [instance.upkeep_cost],
+        "upkeep": [instance.upkeep_cost, instance.setup_upkeep],
         UNSERVED: [instance.shortage_cost],
         END_VALUE: [
             given for part in instance.parts for given in (part.capacity_salvage, part.setup_salvage)
         ],
         PIPELINES: [instance.pipelines],
-        PIPELINE_UPKEEP: [part.upkeep_cost for part in instance.parts[1:]],
+        PIPELINE_UPKEEP: [
+            given for part in instance.parts[1:] for given in (part.upkeep_cost, part.setup_upkeep)
+        ],
         PIPELINE_FLOW: [instance.pipelines],
         PUBLIC_MONEY: [instance.subsidy, *(part.capital_grant for part in instance.parts)],
         CO2_CREDIT: [instance.co2_price],

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdro.analysis.assessment import Assessment
+from hpcdro.inputs.limits import NO_LIMIT
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import plain
@@ -63,7 +64,7 @@ def limits_of(instance: Instance, plan: Plan, parts: Assessment) -> list[Limit]:
 
     def rows(rule: str, places: Sequence[str | None], used: Array, applies: Array | bool) -> Iterator[Limit]:
         limit = instance.parts[rule != plain(rule)].filled(plain(rule)).reshape(used.shape)
-        for t, i in np.argwhere(np.isfinite(limit) & applies):
+        for t, i in np.argwhere((limit < NO_LIMIT) & applies):
             binds = bool(abs(used[t, i] - limit[t, i]) <= _NEAR * limit[t, i])
             chance = float(parts.at_import_limit[t, i]) if rule == "import_limit" and limit[t, i] else None
             figures = float(limit[t, i]), float(used[t, i]), binds if chance is None else chance > 1e-9

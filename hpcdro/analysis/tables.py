@@ -18,7 +18,7 @@ from hpcdro.analysis.impact import group_rows, impact_rows, public_money_as_paid
 from hpcdro.analysis.limits import limits_of
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
-from hpcdro.inputs.plan_reader import read_plan, unchecked_plan
+from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.model.arrays import Array
 from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance
@@ -94,7 +94,7 @@ def tables(
     def job(_: Pool) -> Tables:
         backend = choose(Options(solver=solver).solver)
         network = instance if isinstance(instance, Instance) else load(instance)
-        decision = plan_of(plan, network)
+        decision = checked_plan(plan, network)
         found = tables_of(network, decision, assess(network, decision, backend, certain=at_mean))
         if out is not None:
             found.write(out)
@@ -103,13 +103,7 @@ def tables(
     return with_executor(job)
 
 
-def plan_of(plan: Plan | Result | StrPath, instance: Instance) -> Plan:
-    """The plan, checked against the instance's rules."""
-    if not isinstance(plan, Plan | Result):
-        return read_plan(plan, instance)
-    found = unchecked_plan(plan, instance)
-    found.check(instance)
-    return found
+plan_of = checked_plan
 
 
 def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
@@ -228,7 +222,8 @@ def lines_as_paid(instance: Instance, plan: Plan, parts: Assessment) -> dict[str
     once[END_VALUE] = display.final_discount
     lines = parts.lines()
     if "upkeep" in lines:  # a plant that stands for part of a period pays in those years alone
-        lines["upkeep"] = (instance.filled("upkeep_cost") * plan.installed_in(instance)).sum(axis=1)
+        of_capacity = instance.filled("upkeep_cost") * plan.installed_in(instance)
+        lines["upkeep"] = (of_capacity + instance.filled("setup_upkeep") * plan.open).sum(axis=1)
     paid = {name: line / once.get(name, display.running) for name, line in lines.items()}
     if PUBLIC_MONEY in paid and (public := public_money_as_paid(instance, parts)) is not None:
         paid[PUBLIC_MONEY] = -public

@@ -142,7 +142,7 @@ def _routes(dispatch: Dispatch) -> int:
 def _at_mean(problem: Problem, dispatch: Dispatch, must: Array, may: Array) -> _Found:
     def under(triggers: Array) -> _Found:
         triggers = problem.growth.ordered(triggers)
-        mean = dispatch.period.mean * (1 + dispatch.period.growth(triggers))
+        mean = dispatch.period.grown_mean(triggers)
         cost = dispatch(mean).cost
         return _Found(cost, cost, triggers, ((np.ones(1), mean[None]),))
 

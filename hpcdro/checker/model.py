@@ -139,6 +139,7 @@ class Model:
         self.setup_paid, self.capacity_paid = new * field("setup_cost"), field("capacity_cost")
         own = 1 - field("capital_grant")
         self.setup_cost = own * np.maximum(self.setup_paid - new * field("setup_salvage"), 0.0)
+        self.setup_cost += field("setup_upkeep")[::-1].cumsum(axis=0)[::-1]
         self.capacity_cost = own * np.maximum(self.capacity_paid - field("capacity_salvage"), 0.0)
         self.capacity_cost += (weight * upkeep).sum(axis=1)
         self.fixed_cost = float((upkeep * running).sum())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -93,6 +93,21 @@ class Period:
 
     def growth(self, triggers: Array) -> Array:
         return np.minimum(self.base + triggers @ self.weight, self.limit)
+
+    @cached_property
+    def saturated(self) -> Period:
+        """This period for certain demand: the mean, grown by any plan, ends at `high`."""
+        mean = np.minimum(self.mean, self.high)
+        room = np.divide(self.high, mean, out=np.full(mean.shape, np.inf), where=mean > 0) - 1
+        return replace(self, mean=mean, limit=np.minimum(self.limit, room))
+
+    def grown_mean(self, triggers: Array) -> Array:
+        """Return the mean demand under these triggers, up to where it saturates."""
+        return np.minimum(self.mean * (1 + self.growth(triggers)), self.high)
+
+    @cached_property
+    def greatest_mean(self) -> Array:
+        return self.grown_mean(np.ones(len(self.weight)))
 
     def band(self, growth: Array) -> tuple[Array, Array]:
         """The least and greatest admissible mean demand."""

@@ -58,8 +58,8 @@ class Problem:
     scenarios: Array | None  # K x T x J
     columns: Columns
     # No first-stage cost is negative.
-    setup_cost: Array  # T x S, in the period of opening, less grant and salvage
-    capacity_cost: Array  # T x S, likewise, with all the upkeep that the unit will pay
+    setup_cost: Array  # T x S, in the period of opening, less grant and salvage, with all its upkeep
+    capacity_cost: Array  # T x S, likewise
     fixed_cost: float  # the upkeep of existing capacity, and what the kept additions cost
     kept: Array  # T x S, those additions
     capacity_yield: Array  # T x S; 1 for a pipeline, which is near what its unit carries
@@ -262,7 +262,8 @@ def with_most_added(instance: Instance, problem: Problem, most_added: Array) -> 
 
 def _net_setup_cost(part: Instance) -> Array:
     cost, salvage = (planning.for_new_sites(part, key) for key in ("setup_cost", "setup_salvage"))
-    return np.maximum(cost - salvage, 0.0) * planning.own_share(part)
+    upkeep_from_then_on = part.filled("setup_upkeep")[::-1].cumsum(axis=0)[::-1]
+    return np.maximum(cost - salvage, 0.0) * planning.own_share(part) + upkeep_from_then_on
 
 
 def _net_capacity_cost(part: Instance) -> Array:

@@ -1,27 +1,27 @@
-"""Changes to an instance that has no tables behind it: a field is one of its arrays, in its own units."""
+"""Changes to an instance that has no tables behind it: a field is one of its arrays."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from hpcdro.inputs.changes import Change, Value, in_order, number_of
+from hpcdro.inputs import planner_values
+from hpcdro.inputs.changes import Change, in_order
 from hpcdro.inputs.limits import NO_LIMIT
 from hpcdro.inputs.messages import warn
 from hpcdro.inputs.names import Index
-from hpcdro.inputs.tables.fields import FIELDS, OF_PIPELINE
-from hpcdro.inputs.tables.numbers import ANSWERS
+from hpcdro.inputs.tables.fields import FIELDS, OF_PIPELINE, likely_field
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import AXES, DEFAULTED, GROUP_LIMITS, HUB_AXES, OF_PIPELINES
 from hpcdro.model.basis import END_VALUE, PIPELINE_UPKEEP, UPKEEP, Basis
 from hpcdro.model.errors import InputError
 from hpcdro.model.groups import GROUPED
 from hpcdro.model.instance import Instance
+from hpcdro.model.smallest_plants import with_default_following
 
 _SHARES = {"support_low": "demand_low", "support_high": "demand_high", "tolerance": "mean_tolerance"}
 _WITH_DEMAND = ("demand_low", "demand_high", "mean_tolerance", "scenarios")
@@ -29,12 +29,11 @@ _TRANSPORT = ("site_transport_cost", "port_transport_cost", "hub_transport_cost"
 # By the names that they have in tables.
 _PIPED = {OF_PIPELINE + key: axes for key, axes in OF_PIPELINES.items() if key not in ("ends", "length")}
 _AXES = AXES | {"hub_transport_cost": HUB_AXES} | _PIPED
-_MONEY = re.compile("cost|salvage|revenue|subsidy|co2_price|^(cumulative_)?budget")
 _ASSUMED = {
     "Lifetime": ("lifetime", "lifetime_periods"),
     UPKEEP: ("upkeep_cost",),
     END_VALUE: ("capacity_salvage", "setup_salvage"),
-    PIPELINE_UPKEEP: ("pipeline_upkeep_cost",),
+    PIPELINE_UPKEEP: ("pipeline_upkeep_cost", "pipeline_setup_upkeep"),
     "Laying a pipeline": ("pipeline_setup_cost",),
     "Pipeline capacity": ("pipeline_capacity_cost",),
     "Efficiency": ("capacity_yield",),
@@ -49,18 +48,18 @@ FOLLOWERS = {
         ("pipeline_upkeep_cost", PIPELINE_UPKEEP),
         ("pipeline_capacity_salvage", END_VALUE),
     ),
-    "pipeline_setup_cost": (("pipeline_setup_salvage", END_VALUE),),
+    "pipeline_setup_cost": (
+        ("pipeline_setup_upkeep", PIPELINE_UPKEEP),
+        ("pipeline_setup_salvage", END_VALUE),
+    ),
 }
-_LEFT_BEHIND = (
-    (END_VALUE, "lifetime", "the end value stays that of the old lifetime"),
-    ("Electricity price", "production_cost", "that holds the electricity here, which changes with it"),
-)
 _NEVER_ABSENT = ("output_factor", "existing_yield", "existing_production_cost", "pipeline_carries")
 _OF_DEPENDENCE = ("effect", "dependence_level", "growth_limit", "thresholds")
 
 
-def _typed(value: Value) -> float:
-    return ANSWERS[word] if (word := str(value).lower()) in ANSWERS else number_of(value)
+def is_array(field: str) -> bool:
+    """True if `with_changes` takes this field of the tables."""
+    return field in _AXES or field in ("demand", "route_cost", "lifetime_periods")
 
 
 def worked_out(field: str, name: str) -> str:
@@ -73,15 +72,6 @@ def changed_basis(instance: Instance, changes: Sequence[Change]) -> Basis | None
         return None
     stale = {title for title, fields in _ASSUMED.items() for change in changes if change.field in fields}
     kept = [pair for pair in instance.basis.assumptions if pair[0] not in stale]
-    for change in changes:
-        if not change.scales and _MONEY.search(change.field) and min(instance.basis.running) < 1:
-            warn(
-                f"{change.place}: is taken as discounted, and in the solver's units; "
-                "to give money as paid, change the original tables"
-            )
-        for title, field, what in _LEFT_BEHIND:
-            if change.field.startswith(field) and instance.basis.states(title):
-                warn(f"{change.place}: {what}; to avoid that, change the original tables")
     return replace(instance.basis, assumptions=(*kept, *(("Changed", str(change)) for change in changes)))
 
 
@@ -95,7 +85,7 @@ def with_changes(instance: Instance, changes: Sequence[Change]) -> Instance:
     draft.follow({change.field for change in changes if not change.scales})
     basis = changed_basis(instance, changes)
     try:
-        return replace(instance, basis=basis, **draft.fields())
+        return with_default_following(instance, replace(instance, basis=basis, **draft.fields()))
     except InputError as error:
         flags = " ".join(change.place for change in changes)
         raise InputError("\n".join(f"{flags}: {line}" for line in str(error).splitlines()[:5])) from None
@@ -132,11 +122,21 @@ class _Draft:
         masks = dict(zip(named, change.chosen([self.axes[axis] for axis in named]), strict=True))
         each = [masks.get(axis, np.ones(size, bool)) for axis, size in zip(axes, values.shape, strict=True)]
         mask, result = reduce(np.logical_and.outer, each), values.copy()
-        result[mask] = change.new(values[mask], _typed)
+        read = partial(planner_values.number, name=change.field, instance=self.instance)
+        result[mask] = change.new(values[mask], read)
+        factor = None if change.scales else planner_values.factor(change.field, self.instance)
+        if factor is not None:
+            shape = [-1 if axis == "period" else 1 for axis in axes]
+            result = np.where(mask, result * factor.reshape(shape), result)
+            change.idle = bool((result == values).all())
         return result
 
     def apply(self, change: Change) -> None:
-        name, arrays = change.field, self.arrays
+        name, arrays, basis = change.field, self.arrays, self.instance.basis
+        if basis is not None and (obstacle := planner_values.obstacle(change, basis)):
+            raise change.refusal(obstacle)
+        if name == "production_cost" and basis is not None and basis.states("Electricity price"):
+            warn(f"{change.place}: that holds the electricity here, which changes with it")
         if name == "demand":
             self.demand(change)
         elif name in _SHARES:
@@ -151,6 +151,10 @@ class _Draft:
         elif name == "deviation_budget":
             change.chosen([])
             arrays[name] = change.new(self.present(change))
+        elif name == "lifetime_periods":
+            arrays["lifetime"] = self.changed(
+                change, arrays.get("lifetime", self.instance.filled("lifetime")), AXES["lifetime"]
+            )
         elif name in _AXES:
             arrays[name] = self.changed(change, self.present(change), _AXES[name])
             if name == "lifetime" and len(arrays[name]) <= arrays[name].min() < np.inf:
@@ -162,7 +166,7 @@ class _Draft:
         else:
             raise change.unknown_field(
                 [*_AXES, "demand", *_SHARES, "transport_cost", *_OF_DEPENDENCE],
-                piped if (piped := name.replace("pipelines.", OF_PIPELINE)) in _PIPED else None,
+                likely_field(name.replace("pipelines.", OF_PIPELINE), _AXES),
             )
 
     def follow(self, fixed: Collection[str]) -> None:

@@ -18,10 +18,10 @@ from hpcdro.inputs.basis_files import companion_of
 from hpcdro.inputs.builtin.examples import DATA
 from hpcdro.inputs.builtin.grid import grid
 from hpcdro.inputs.changes import Change, Value, changes_of
-from hpcdro.inputs.instance_files import read_instance
 from hpcdro.inputs.limits import MOST_TO_JOIN, check_size
 from hpcdro.inputs.messages import is_silenced, printable, quoted, silenced, some_of, warn
 from hpcdro.inputs.plan_reader import unchecked_plan
+from hpcdro.inputs.reading import read_instance
 from hpcdro.inputs.sheets.frames import Frames
 from hpcdro.inputs.sheets.opening import is_workbook
 from hpcdro.inputs.tables.reader import read_tables
@@ -31,6 +31,7 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import keeping, kept_through
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
+from hpcdro.model.smallest_plants import with_default_following
 
 Source = str | os.PathLike[str] | Instance | Mapping[str, Any]
 REGIONAL = ("region", "thin", "network")  # the families whose second number counts customers, not periods
@@ -92,7 +93,7 @@ def load(
     def build(changes: Sequence[Change]) -> Instance:
         instance = _base(source, counts, changes)
         for _, value, step in steps:
-            instance = step(instance, value)
+            instance = with_default_following(instance, step(instance, value))
         return instance
 
     changes = changes_of(set, scale)

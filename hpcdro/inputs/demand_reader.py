@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcdro.inputs.instance_measures import InstanceMeasures
-from hpcdro.inputs.json_in import array_of, check_labels, parse_json
+from hpcdro.inputs.json_in import array_of, check_labels, parse_json, tell_of_unused_keys
 from hpcdro.inputs.limits import MOST_VALUES
 from hpcdro.inputs.messages import Problems, warn
 from hpcdro.inputs.names import Index, keyword
@@ -58,7 +58,8 @@ def _from_json(document: object, file: Path, instance: Instance, problems: Probl
     if isinstance(document, dict):
         key = next((key for key in document if keyword(key) in _KEYS), "")
         labels = {"periods": instance.periods, "customers": instance.customers}
-        check_labels(document, labels, {keyword(key)}, str(file))
+        check_labels(document, labels, str(file))
+        tell_of_unused_keys(document, {keyword(key), *labels}, str(file))
         document = document.get(key)
     if not document:
         raise InputError(f'{file}: holds no samples; it needs "demands": samples x periods x customers')

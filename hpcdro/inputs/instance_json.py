@@ -1,4 +1,4 @@
-"""The instance file: JSON in the format hpcdro-instance/1, or the later one that its keys need."""
+"""The instance file: JSON in the format hpcdro-instance."""
 
 from __future__ import annotations
 
@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from hpcdro.files.documents import document_text
-from hpcdro.inputs.basis_files import basis_document, basis_from, basis_version
+from hpcdro.inputs.basis_files import basis_document, basis_from
 from hpcdro.inputs.json_in import array_of, parse_json
 from hpcdro.inputs.last_checks import assemble
 from hpcdro.inputs.limits import check_size
 from hpcdro.inputs.messages import Problems, quoted, suggestion
 from hpcdro.inputs.names import keyword
-from hpcdro.inputs.tables.writer import version_of
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import (
     AXES,
@@ -34,21 +33,21 @@ from hpcdro.model.groups import GROUPED, distinct
 from hpcdro.model.instance import Coordinates, Dependence, Instance, Units
 from hpcdro.model.rule import TERMS, Rule
 
-_FORMATS = ("hpcdro-instance/1", "hpcdro-instance/2", "hpcdro-instance/3")
+_FORMATS = ("hpcdro-instance/1", "hpcdro-instance/2", "hpcdro-instance/3", "hpcdro-instance/4")
 _KEYS = ("format", "name", *LABELS.values(), *AXES, "dependence", "coordinates", "units", "basis")
 _LATER_KEYS = ("hubs", "hub_transport_cost", "pipelines", *GROUPED.values(), "rules")
+_RULE_KEYS = ("name", *TERMS, "at_least", "at_most")
 _KINDS = ("none", "location", "capacity")
 _ROLES = {"site": "sites", "port": "ports", "customer": "customers"}
 
 
 def holds_basis(instance: Instance) -> bool:
-    """Whether its file has room for its basis: each version of that came one version of the file later."""
-    return instance.basis is not None and version_of(instance) > basis_version(instance.basis)
+    return instance.basis is not None
 
 
 def instance_to_text(instance: Instance, apart: Collection[str] = ()) -> str:
     """JSON with one key on each line, less the arrays `apart`. It reads back to the very same numbers."""
-    document: dict[str, Any] = {"format": _FORMATS[version_of(instance) - 1], "name": instance.name}
+    document: dict[str, Any] = {"format": _FORMATS[-1], "name": instance.name}
     document |= {key: getattr(instance, key) for key in LABELS.values()}
     dependence: dict[str, Any] = {"kind": instance.dependence.kind}
     document |= {key: names for key in ("hubs", *GROUPED.values()) if (names := getattr(instance, key))}
@@ -59,6 +58,8 @@ def instance_to_text(instance: Instance, apart: Collection[str] = ()) -> str:
     if (pipelines := instance.pipelines) is not None:
         piped = {plain(key): _cells(key, array) for key, array in pipelines.arrays()}
         piped |= {"capacity_unit": pipelines.capacity_unit} if pipelines.capacity_unit else {}
+        if pipelines.courses:
+            piped["courses"] = [None if each is None else each.tolist() for each in pipelines.courses]
         document["pipelines"] = {"names": pipelines.names, **piped, "ends": pipelines.terminals.tolist()}
     if instance.rules:
         document["rules"] = [_rule_document(rule) for rule in instance.rules]
@@ -69,13 +70,13 @@ def instance_to_text(instance: Instance, apart: Collection[str] = ()) -> str:
         document["coordinates"] = points | {"geographic": instance.coordinates.geographic}
     if instance.units != Units():
         document["units"] = asdict(instance.units)
-    if instance.basis is not None and holds_basis(instance):
+    if instance.basis is not None:
         document["basis"] = basis_document(instance.basis)
     return document_text(document)
 
 
 def _rule_document(rule: Rule) -> dict[str, Any]:
-    given = {key: value for key, value in vars(rule).items() if value is not None}
+    given = {key: value for key in _RULE_KEYS if (value := getattr(rule, key)) is not None}
     return given | {key: values.tolist() for key, values in rule.terms().items()}
 
 
@@ -220,6 +221,7 @@ class _Reader:
             describe=lambda finding: f"{self.source}, {finding}",
             slips=self.by_hand,
             pipeline_unit=self.text(piped.get("capacity_unit", ""), "pipelines.capacity_unit"),
+            courses=self.courses(piped.get("courses", [])),
             rules=self.rules(top.get("rules", [])),
             **groups,
         )
@@ -231,6 +233,13 @@ class _Reader:
             return ()
         return tuple("" if each is None else self.text(each, key) for each in value)
 
+    def courses(self, value: Any) -> tuple[Array | None, ...]:
+        key = "pipelines.courses"
+        if not isinstance(value, list) or len(value) not in (0, len(self.labels.get("pipeline", ()))):
+            self.fault(key, "expected a list with each pipeline's points, or null where it is not drawn")
+            return ()
+        return tuple(self.array(points, key, ("point", "coordinate")) for points in value)
+
     def rules(self, value: Any) -> list[Rule]:
         if not isinstance(value, list):
             self.fault("rules", "expected a list")
@@ -238,7 +247,7 @@ class _Reader:
         rules = []
         for n, each in enumerate(value, 1):
             key = f"rule {n}"
-            members = self.members(each, key, [field.name for field in fields(Rule)])
+            members = self.members(each, key, _RULE_KEYS)
             name = self.text(members.pop("name", None), f"{key}, name")
             for term, cells in members.items():
                 axes = _unless_one(cells, ("period", TERMS[term])) if term in TERMS else ()
@@ -254,7 +263,9 @@ class _Reader:
             self.fault("hubs", "expected a list of names")
         if "pipelines" not in top:
             return {}
-        members = self.members(top["pipelines"], "pipelines", ("names", *OF_PIPELINES, "capacity_unit"))
+        members = self.members(
+            top["pipelines"], "pipelines", ("names", *OF_PIPELINES, "capacity_unit", "courses")
+        )
         if not (isinstance(members.get("names"), list) and members["names"]):
             self.fault("pipelines.names", "expected a list of one or more names")
             self.problems.raise_any()

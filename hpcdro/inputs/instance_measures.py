@@ -7,16 +7,12 @@ import re
 from hpcdro.inputs.measures import Measures, Reading
 from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.names import folded
-from hpcdro.inputs.unit_text import LOWER_HEATING_VALUE, Unit, mentions_unit, unit_of
+from hpcdro.model.capacity_units import capacity_factor
 from hpcdro.model.instance import Instance
+from hpcdro.model.unit_text import Unit, is_unit, mentions_unit, unit_of
 
+_CAPACITIES = {"capacity_unit": "site", "pipeline_unit": "pipeline"}
 _PER_PERIOD = re.compile(r" ?(/|per) ?period$")
-
-
-def _energy_content(instance: Instance) -> float:
-    stated = dict(instance.basis.assumptions if instance.basis else ()).get("Energy content", "")
-    number = re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) kWh/kg", stated)
-    return (float(number[1]) if number else 0) or LOWER_HEATING_VALUE
 
 
 class InstanceMeasures(Measures):
@@ -24,35 +20,43 @@ class InstanceMeasures(Measures):
 
     def __init__(self, instance: Instance) -> None:
         units, basis = instance.units, instance.basis
-        self._shown = {
-            "capacity_unit": (units.capacity, units.capacity_scale),
-            "demand_unit": (units.quantity, units.quantity_scale),
-        }
-        if instance.pipelines is not None:
-            self._shown["pipeline_unit"] = instance.pipelines.capacity_unit, 1.0
-        self._known_as = dict(self._shown)
+        self._shown = units.quantity, units.quantity_scale
+        self._known_as = self._shown
         self._basis = basis if basis and basis.demand_unit else None
         if self._basis:
-            self._known_as["demand_unit"] = (
-                self._basis.demand_unit,
-                self._basis.demand_scale * self._basis.years[0],
-            )
+            self._known_as = self._basis.demand_unit, self._basis.demand_scale * self._basis.years[0]
         self.rates: set[str] = set()
-        super().__init__(
-            {name: label for name, (label, _) in self._known_as.items()}, _energy_content(instance)
-        )
+        capacities = {name: instance.capacity_units.get(noun, "") for name, noun in _CAPACITIES.items()}
+        super().__init__({"demand_unit": self._known_as[0], **capacities}, instance.energy_content)
+        self._capacity_label = units.capacity, units.capacity_scale
 
     def fits(self, stated: str, wanted: str) -> bool:
-        return wanted in self._shown and bool(stated)
+        return wanted in self.units and bool(stated)
 
     def reading(self, stated: str, wanted: str) -> Reading:
-        if wanted not in self._shown:
-            return super().reading(stated, wanted)
-        (label, scale), (shown, shown_scale) = self._known_as[wanted], self._shown[wanted]
+        if wanted in _CAPACITIES:
+            return self._of_capacity(stated, wanted)
+        if wanted == "demand_unit":
+            return self._of_demand(stated)
+        return super().reading(stated, wanted)
+
+    def _of_capacity(self, stated: str, wanted: str) -> Reading:
+        own = self.units[wanted]
+        label, scale = self._capacity_label
+        if folded(stated) == folded(own):
+            return Reading()
+        if wanted == "capacity_unit" and folded(stated) == folded(label):
+            return Reading(scale)
+        if not own or not (is_unit(stated) or mentions_unit(stated) or "/" in stated):
+            return _ignored(stated)
+        return Reading(capacity_factor(stated, own, _CAPACITIES[wanted], self.energy_content))
+
+    def _of_demand(self, stated: str) -> Reading:
+        (label, scale), (shown, shown_scale) = self._known_as, self._shown
         own, unit = unit_of(label) or Unit(), unit_of(_PER_PERIOD.sub("", stated)) or Unit()
         if folded(stated) == folded(shown) != folded(label):
             return Reading(shown_scale)
-        if wanted == "demand_unit" and unit.powers in ({"mass": 1}, {"energy": 1}):
+        if unit.powers in ({"mass": 1}, {"energy": 1}):
             if self._basis:
                 kilograms = self._basis.demand_scale / own.as_flow().size(self.energy_content)
                 return Reading(kilograms * unit.size(self.energy_content))
@@ -61,7 +65,11 @@ class InstanceMeasures(Measures):
         ):
             if unit.terms and not unit.powers:
                 raise ValueError(f"{quoted(stated)} is a multiple of no unit; name one, such as {label}")
-            reading = super().reading(stated, wanted)
-            self.rates |= {stated} if wanted == "demand_unit" else set()
+            reading = super().reading(stated, "demand_unit")
+            self.rates.add(stated)
             return reading._replace(factor=reading.factor * scale)
-        return Reading(doubt=f"{quoted(stated)} is ignored; the instance's unit is used")
+        return _ignored(stated)
+
+
+def _ignored(stated: str) -> Reading:
+    return Reading(doubt=f"{quoted(stated)} is ignored; the instance's unit is used")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpcdro.inputs.limits import MOST_CELLS, MOST_NESTING
-from hpcdro.inputs.messages import Problems, quoted, warn
+from hpcdro.inputs.messages import Problems, quoted, some_of, warn
 from hpcdro.inputs.names import folded, keyword
 from hpcdro.inputs.numerals import number_on_its_own
 from hpcdro.model.arrays import Array
@@ -48,22 +48,27 @@ def parse_json(text: str, source: str) -> Any:
         raise InputError(f"{place}: not valid JSON: {error.msg.removesuffix(' at')}") from None
 
 
-def check_labels(
-    document: Mapping[str, Any], labels: Mapping[str, Sequence[str]], used: Collection[str], source: str
-) -> None:
+def check_labels(document: Mapping[str, Any], labels: Mapping[str, Sequence[str]], source: str) -> None:
     """Arrays are read by position, so names listed beside them must be the instance's, in its order."""
     for key, value in document.items():
-        name = keyword(key)
-        if name in labels and isinstance(value, list):
+        if keyword(key) in labels and isinstance(value, list):
             listed = [
                 folded(str(each).removesuffix(".0") if type(each) is float else str(each)) for each in value
             ]
-            own = [folded(label) for label in labels[name]]
+            own = [folded(label) for label in labels[keyword(key)]]
             if listed != own and sorted(listed) == sorted(own):
                 raise InputError(f"{source}, {key}: are in another order than in the instance; use its order")
             if listed != own:
-                warn(f"{source}, {key}: are not the instance's; the numbers are read by position")
-        elif name not in used and (not isinstance(value, str) or "unit" in name) and value is not None:
+                raise InputError(
+                    f"{source}, {key}: are not the instance's, which are {some_of(labels[keyword(key)])}"
+                )
+
+
+def tell_of_unused_keys(document: Mapping[str, Any], used: Collection[str], source: str) -> None:
+    """Warn of each key that may hold numbers or a unit, and is not read."""
+    for key, value in document.items():
+        name = keyword(key)
+        if name not in used and (not isinstance(value, str) or "unit" in name) and value is not None:
             warn(f"{source}: the key {quoted(key)} is ignored")
 
 

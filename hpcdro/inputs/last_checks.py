@@ -28,6 +28,7 @@ def assemble(
     describe: Callable[[Finding], str | None],
     slips: bool,
     pipeline_unit: str = "",
+    courses: tuple[Array | None, ...] = (),
     **more: Any,
 ) -> Instance:
     """An array that could not be read is None. `describe` gives a finding its place, or drops it.
@@ -53,7 +54,7 @@ def assemble(
     pipelines = None
     if "pipeline" in labels:
         piped: dict[str, Any] = {key: arrays.get(f"pipelines.{key}") for key in OF_PIPELINES}
-        pipelines = Pipelines(labels["pipeline"], **piped, capacity_unit=pipeline_unit)
+        pipelines = Pipelines(labels["pipeline"], **piped, capacity_unit=pipeline_unit, courses=courses)
     try:
         instance = Instance(
             name=name,

@@ -11,6 +11,7 @@ MOST_RANGES = 20
 MOST_VALUES = 10_000_000  # in an instance, or in a file of demand samples
 MOST_CELLS = 20_000_000  # in a table, a workbook or a JSON file
 MOST_BYTES = 256 * 2**20  # of a file, or of a workbook once unpacked
+MOST_IN_MODEL = 5_000_000  # rows and columns of an MPS or LP file, which takes about 3 GB to write
 MOST_NESTING = 32  # of JSON
 NO_LIMIT = 1e99  # stands for infinity where the instance needs a finite limit
 
@@ -36,7 +37,12 @@ def check_size(
         ("pipelines", pipelines, MOST_NODES),
         ("customers", customers, MOST_NODES),
         ("capacity ranges", ranges, MOST_RANGES),
-        ("transport costs, effects and scenario demands", values, MOST_VALUES),
     ):
         if count > most:
             raise InputError(f"{source}: too large, with {count:,} {what}; the limit is {most:,}")
+    if values > MOST_VALUES:
+        raise InputError(
+            f"{source}: too large, with {values:,} values; the limit is {MOST_VALUES:,}. "
+            "Each customer counts one in each period for every site, port, hub, pipeline and scenario, "
+            "and one for each effect on it"
+        )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.names import folded
-from hpcdro.inputs.unit_text import (
+from hpcdro.model.unit_text import (
     LOWER_HEATING_VALUE,
     Term,
     Unit,
@@ -23,6 +23,11 @@ _PARTS = re.compile(r"[,;](?![0-9]{3})")
 _YEARLY = re.compile(r"(/ ?|per |a )(year|yr|y|a|annum|jaar)\b|p\.? ?a\b\.?")
 _PERCENT_OF = re.compile(r"(%|per ?cent) (of|van) [a-z _-]+")
 _LOOKS_LIKE_UNIT = re.compile(r"/|\bper\b")
+_NOMINAL = re.compile(r"\bnomina+l|\bcurrent (prices|money)|money of the day")
+_REAL = re.compile(r"\breal\b|\bconstant (prices|money)")
+_WORKED_OVER = re.compile(r"annuali[sz]|annuit|leveli[sz]|(?<!un)discounted|present value|\b(npv|eac)\b")
+_SHARES_A_YEAR = ("upkeep", "pipeline_upkeep", "discount_rate", "discount_factor")
+_RATES_ON_MONEY = ("discount_rate", "discount_factor")
 _WELL_KNOWN = ("EUR", "USD", "$", "GBP", "CHF")
 _MONEY = Unit((Term("money", 1.0),))
 
@@ -92,9 +97,29 @@ class Measures:
 
     def of_field(self, stated: str, name: str, wanted: str) -> Reading:
         """As `reading`. A lifetime in hours is running time, of which a year has `hours_per_year`."""
+        if wanted.startswith("currency") or name in _RATES_ON_MONEY:
+            self._require_plain_money(stated, wanted)
+        if wanted == "share" and name not in _SHARES_A_YEAR and _YEARLY.search(folded(stated)):
+            raise ValueError(f"is in {quoted(stated)}, but {name} is no yearly rate; give it for each year")
         found = self.reading(stated, wanted)
         running = name == "lifetime" and in_hours(stated)
         return found._replace(factor=found.factor * 8760 / self.hours_per_year) if running else found
+
+    def _require_plain_money(self, stated: str, wanted: str) -> None:
+        """All money is real, or all is nominal if the currency says so; and it is as paid."""
+        text = folded(stated.replace("_", " "))
+        all_nominal = _NOMINAL.search(folded(self.units.get("currency", "")))
+        if _NOMINAL.search(text) and not all_nominal:
+            raise ValueError(
+                f"is in {quoted(stated)}, but other money is real, and no field holds inflation; "
+                "convert the nominal figures to real ones"
+            )
+        if _REAL.search(text) and all_nominal:
+            raise ValueError(f"is in {quoted(stated)}, but the currency is nominal; convert the figures")
+        # A price for each kilogram is levelised by its nature.
+        worked_over = _WORKED_OVER.search(text)
+        if worked_over and wanted != "share" and not ("price_unit" in wanted and "level" in worked_over[0]):
+            raise ValueError(f"is in {quoted(stated)}; give the money as it is paid, in {self.words(wanted)}")
 
     def _read(self, stated: str, wanted: str) -> Reading:
         text = stated
@@ -168,17 +193,24 @@ class Measures:
         if wanted in (CO2_RATIO, CO2_PRICE) or "co2" in unit.marks:
             return self._of_co2(unit, stated, wanted)
         target = self._target(stated, wanted)
+        # A time can cancel that of a power, as in €/MW/a. It is stated all the same.
+        named = {term.dimension for term in unit.as_flow().terms}
+        named |= {"time"} if "power" in target.powers else set()
         unit, target = self._alike(unit, target, stated, wanted)
         ours, theirs = _hydrogen_as_one(unit), _hydrogen_as_one(target)
         doubt = ""
         for name in ("time", "length"):
-            if name in theirs and name not in ours and len(theirs) > 1:
+            if name in theirs and name not in named and len(theirs) > 1:
                 doubt = f"{quoted(stated)} names no {name}; it is taken from {self.words(wanted)}"
                 target = target.without(name)
         if ours == {"time": -1} and theirs == {"mass": 1, "time": -1}:
             target = target.only("time")
         if ours != _hydrogen_as_one(target):
-            raise self._misfit(stated, wanted)
+            once = (
+                wanted.startswith("currency") and not wanted.endswith("year") and "price_unit" not in wanted
+            )
+            yearly = once and _YEARLY.search(folded(stated))
+            raise self._misfit(stated, wanted, ": give the whole cost, not a yearly one" if yearly else "")
         if (
             "price_unit" in wanted
             and not self.units["demand_unit"]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,8 +17,10 @@ from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.presolve import presolved
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import SecondStage
+from hpcdro.inputs.limits import MOST_IN_MODEL
 from hpcdro.inputs.messages import warn
-from hpcdro.inputs.plan_reader import read_plan
+from hpcdro.inputs.plan_reader import checked_plan
+from hpcdro.inputs.recorded import recorded_instance
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.method import Workspace
@@ -27,32 +31,46 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.model.recognition import as_before
 from hpcdro.model.result import Result
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.named import NamedModel, plain
 
 _COMMENTS = {".mps": "*", ".lp": "\\"}  # the formats, and what begins a comment in each
+_SECTIONS = {
+    "min": "minimize\n",
+    "st": "subject to\n",
+    "bounds": "bounds\n",
+    "bin": "binaries\n",
+    "gen": "generals\n",
+    "semi": "semi-continuous\n",
+}
 _SHORTFALL = 1e-4  # of the plan's investment, that the bound may lose on plans with its openings
 
 
 def plan_of(at: Plan | Result | StrPath, instance: Instance) -> Plan:
     """Any plan gives a valid bound, so a run of another instance is only warned of."""
-    if not isinstance(at, Plan | Result):
-        plan = read_plan(at, instance)
-        with suppress(InputError):
-            solved = read_document(file_in(at, "result.json"), *RESULT_FORMATS).get("fingerprint")
-            if solved != instance.fingerprint:
-                warn(f"{at} solved other numbers than {instance.name}, so the model does not bound that run")
-        return plan
-    if (given := at.plan if isinstance(at, Result) else at) is None:
-        raise InputError("at: this result holds no plan")
-    given.check(instance)
-    return given
+    plan = checked_plan(at, instance)
+    if isinstance(at, str | os.PathLike) and not _solved(Path(at), instance):
+        warn(f"{at} solved other numbers than {instance.name}, so the model does not bound that run")
+    return plan
+
+
+def _solved(run: Path, instance: Instance) -> bool:
+    """False if this is a run of other numbers, beyond the rounding of another machine."""
+    with suppress(InputError):
+        result = file_in(run, "result.json")
+        fingerprint = read_document(result, *RESULT_FORMATS).get("fingerprint")
+        if fingerprint != instance.fingerprint:
+            recorded = recorded_instance(result.parent) or instance
+            return as_before(instance, recorded).fingerprint == fingerprint
+    return True
 
 
 def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
     """With a `plan`, the optimum is a lower bound on the robust one."""
     problem = presolved(instance)
+    _require_size(instance, 2 * sum(int(period.useful.sum()) for period in problem.periods))
     model = NamedModel()
     names = _Names(instance, problem, model)
     if plan is None:
@@ -81,12 +99,40 @@ def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
         try:
             body.touch()  # so that a bad place is reported by its cause
             model.write(body, problem.money)
-            text = body.read_bytes()
+            with open(body, encoding="ascii") as lines, open(aside, "w", encoding="ascii") as file:
+                file.writelines(f"{_COMMENTS[suffix]} {note}\n" for note in notes)
+                file.writelines(_in_full_words(_whole(lines)) if suffix == ".lp" else _whole(lines))
         finally:
             body.unlink(missing_ok=True)
-        if not text.rstrip().lower().endswith((b"\nendata", b"\nend")):  # HiGHS does not notice a full disk
-            raise OSError("it was cut short; is the disk full?")
-        aside.write_bytes("".join(f"{_COMMENTS[suffix]} {note}\n" for note in notes).encode() + text)
+
+
+def _require_size(instance: Instance, rows_and_columns: int) -> None:
+    if rows_and_columns > MOST_IN_MODEL:
+        raise InputError(
+            f"{instance.name}: too large for a model file, with {rows_and_columns:,} rows and columns "
+            f"or more; the limit is {MOST_IN_MODEL:,}"
+        )
+
+
+def _whole(lines: Iterable[str]) -> Iterator[str]:
+    """Yield the lines of a model file, and fail if its end is missing. HiGHS does not notice a full disk."""
+    line = ""
+    for line in lines:
+        yield line
+    if line.strip().lower() not in ("endata", "end"):
+        raise OSError("it was cut short; is the disk full?")
+
+
+def _in_full_words(lines: Iterable[str]) -> Iterator[str]:
+    """Yield an LP file without empty sections. CBC takes those, and short section words, for variables."""
+    heading = ""
+    for line in lines:
+        word = line.rstrip()
+        if word in _SECTIONS:
+            heading = _SECTIONS[word]
+        else:
+            yield line if word == "end" else heading + line
+            heading = ""
 
 
 def _worst_policies(instance: Instance, problem: Problem, plan: Plan) -> Policies:
@@ -113,6 +159,7 @@ class _Names:
     """Gives a model's columns and rows the instance's labels, and round units."""
 
     def __init__(self, instance: Instance, problem: Problem, model: NamedModel) -> None:
+        self._instance = instance
         self._problem, self._model = problem, model
         self.capacity, self.quantity = _round_unit(problem.capacity), _round_unit(problem.quantity)
         self._flow_unit = problem.quantity / self.quantity
@@ -129,6 +176,10 @@ class _Names:
         self._added_unit[: columns.sites] = problem.capacity / self.capacity
         self._added_unit[columns.of_pipelines] *= self.capacity / self.pipeline_capacity
 
+    def require_size(self) -> None:
+        """Refuse a model that has outgrown the limit, before its names take the memory."""
+        _require_size(self._instance, self._model.row_count + self._model.column_count)
+
     def first_stage(self, investment: Investment) -> None:
         model, problem, places = self._model, self._problem, (self.periods[:, None], self._sources)
         model.name_columns("open", investment.open, *places)
@@ -143,6 +194,7 @@ class _Names:
         model, arcs = self._model, (key, self._sources[stage.site], self._customers[stage.customer])
         first = model.row_count
         stage.need_open(open_, most_demand)
+        self.require_size()
         model.name_rows("needs_open", np.arange(first, model.row_count), *arcs)
         model.name_rows("supply", stage.supply, key, self._sources)
         model.name_rows("demand", stage.demand, key, self._customers)
@@ -162,14 +214,14 @@ def _at_mean(problem: Problem, model: NamedModel, names: _Names) -> None:
     investment = Investment(model, problem)
     names.first_stage(investment)
     model.number_the_rest("building")
-    for t, period in enumerate(problem.periods):
+    for t, period in enumerate(each.saturated for each in problem.periods):
         stage = SecondStage(model, period, period.mean, priced=True)
         model.put(stage.supply, investment.usable[t], -1)
-        most = period.mean * (1 + period.most_growth)
-        names.second_stage(stage, names.periods[t], investment.open[t], most)
+        names.second_stage(stage, names.periods[t], investment.open[t], period.greatest_mean)
         hinges = Hinges(model, period, investment.triggers[t])
         hinges.put(stage.demand, np.zeros_like(period.mean), -period.mean)
         hinges.envelop()
+        names.require_size()
     model.number_the_rest("growth")
 
 

@@ -1,38 +1,38 @@
-"""Reading a plan: plan.csv, a table typed by hand, or any JSON with open and capacity_added."""
+"""Reading a plan: plan.csv, a table typed by hand, a DataFrame, or any JSON with open and capacity_added."""
 
 from __future__ import annotations
 
+import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from hpcdro.files.documents import RESULT_FORMATS, file_in, require_format
-from hpcdro.inputs.instance_measures import InstanceMeasures
-from hpcdro.inputs.json_in import array_of, check_labels, parse_json
-from hpcdro.inputs.messages import Problems, quoted
-from hpcdro.inputs.names import Index, keyword
-from hpcdro.inputs.sheets.cells import Sheet
+from hpcdro.files.documents import RESULT_FORMATS, file_in, reading, require_format
+from hpcdro.inputs.json_in import array_of, parse_json, tell_of_unused_keys
+from hpcdro.inputs.messages import Problems
+from hpcdro.inputs.names import keyword
+from hpcdro.inputs.plan_tables import PlanTable
+from hpcdro.inputs.recorded import recorded_instance
+from hpcdro.inputs.sheets.frames import frame_sheet
 from hpcdro.inputs.sheets.opening import table_or_json
-from hpcdro.inputs.tables.fields import CAPACITY, CHOICE, Field
-from hpcdro.inputs.tables.headers import heading_of
-from hpcdro.inputs.tables.numbers import Numbers
-from hpcdro.inputs.tables.table import Table
-from hpcdro.inputs.tables.unused import tell_of_unused
+from hpcdro.model.capacity_units import unit_name
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
-from hpcdro.model.plan import PLAN_KEYS, Plan
-from hpcdro.model.planning import established
+from hpcdro.model.plan import IN_FRAME, PLAN_KEYS, Plan
 from hpcdro.model.result import Result
+from hpcdro.model.rule import TERMS
 
-_PERIOD = ("period", "year")
-_COLUMNS = (*_PERIOD, "site", "pipeline", "open", "capacity_added", "capacity_installed")
-_OPEN = Field("open", CHOICE, "")
-_CAPACITY = {
-    "site": Field("capacity_added", CAPACITY, ""),
-    "pipeline": Field("capacity_added", "pipeline_unit", ""),
-}
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+GivenPlan: TypeAlias = "Plan | Result | DataFrame | str | os.PathLike[str]"
+
+_AXES = ("period", "site", "pipeline")
+_OF_A_RUN = ("plan.csv", "result.json")
 
 
 def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan:
@@ -44,12 +44,29 @@ def read_plan(path: str | os.PathLike[str], instance: Instance) -> Plan:
     return _read(path, instance, Plan.check).labelled(instance)
 
 
-def unchecked_plan(given: Plan | Result | str | os.PathLike[str], instance: Instance) -> Plan:
-    """It has the instance's shape, and may break its rules."""
-    if not isinstance(given, Plan | Result):
-        given = _read(given, instance, Plan.require_shape)
-    if (plan := given if isinstance(given, Plan) else given.plan) is None:
-        raise InputError(f"the result holds no plan; its status is {getattr(given, 'status', '')}")
+def checked_plan(given: GivenPlan, instance: Instance) -> Plan:
+    """Return the plan in the instance's order and units, and refuse it if it breaks a rule."""
+    if isinstance(given, str | os.PathLike):
+        return read_plan(given, instance)
+    plan = unchecked_plan(given, instance)
+    plan.check(instance)
+    return plan
+
+
+def unchecked_plan(given: GivenPlan, instance: Instance) -> Plan:
+    """Return the plan in the instance's order and units. It may break the instance's rules."""
+    if isinstance(given, str | os.PathLike):
+        plan = _read(given, instance, Plan.require_shape)
+    elif isinstance(given, Plan):
+        plan = given
+    elif isinstance(given, Result):
+        if given.plan is None:
+            raise InputError(f"the result holds no plan; its status is {given.status}")
+        plan = given.plan
+    elif hasattr(given, "columns"):
+        plan = _from_frame(given, instance)
+    else:
+        raise InputError(f"a plan is a Plan, a Result, a DataFrame or a path, not {type(given).__name__}")
     plan.require_shape(instance)
     return plan.aligned_to(instance)
 
@@ -57,7 +74,11 @@ def unchecked_plan(given: Plan | Result | str | os.PathLike[str], instance: Inst
 def _read(path: str | os.PathLike[str], instance: Instance, check: Callable[[Plan, Instance], None]) -> Plan:
     file = file_in(path, "plan.csv")
     content = table_or_json(file, "plan")
-    plan = _from_json(content, file, instance) if isinstance(content, str) else _from_table(content, instance)
+    if isinstance(content, str):
+        plan = _from_json(content, file, instance)
+    else:
+        table = PlanTable(content, instance)
+        plan = table.plan({} if table.names_units else _recorded_units(file))
     try:
         check(plan, instance)
     except InputError as error:
@@ -66,6 +87,28 @@ def _read(path: str | os.PathLike[str], instance: Instance, check: Callable[[Pla
             problems.add(str(file), line)
         problems.raise_any()
     return plan
+
+
+def _recorded_units(file: Path) -> Mapping[str, str]:
+    """Return the units of the run that wrote this file. Before 0.4, only its trace named them."""
+    solved = recorded_instance(file.parent) if file.name in _OF_A_RUN else None
+    return {} if solved is None else solved.capacity_units
+
+
+def _from_frame(frame: DataFrame, instance: Instance) -> Plan:
+    """A plan's own frame shows its sites or its pipelines, and remembers the rest."""
+    table = PlanTable(frame_sheet("plan", frame), instance)
+    if IN_FRAME not in frame.attrs:
+        return table.plan({})
+    whole = json.loads(frame.attrs[IN_FRAME])
+    plan = table.plan(whole["units"] or {})
+    hidden = [key for key in PLAN_KEYS if key in whole and TERMS[key] not in table.nouns]
+    if not hidden:
+        return plan
+    for key in set(PLAN_KEYS).intersection(whole).difference(hidden):
+        whole[key] = 0 * np.array(whole[key])  # the frame's own rows count, which may have been edited
+    rest = Plan(**whole).aligned_to(instance)
+    return replace(plan, **{key: getattr(rest, key) for key in hidden})
 
 
 def _from_json(text: str, file: Path, instance: Instance) -> Plan:
@@ -79,104 +122,37 @@ def _from_json(text: str, file: Path, instance: Instance) -> Plan:
     keys = [key for key in PLAN_KEYS if members.get(key) is not None]
     if len(keys) % 2:
         raise InputError(f"{file}: give both pipeline_open and pipeline_capacity_added, or neither")
-    # Without pipelines in the instance, the plan's check tells whether it lays any.
-    names = {axis: instance.labels.get(axis) for axis in ("period", "site", "pipeline")}
-    labels = {f"{axis}{end}": own for axis, own in names.items() if own for end in ("s", "_labels")}
-    check_labels(members, labels, members if stated in RESULT_FORMATS else keys, str(file))
-    problems, arrays = Problems(), []
+    listed = _listed_names(members)
+    if stated not in RESULT_FORMATS:
+        naming = [f"{axis}{end}" for axis in listed for end in ("s", "_labels")]
+        tell_of_unused_keys(members, [*keys, *naming], str(file))
+    labels = {axis: instance.labels[axis] for axis in _AXES if axis in instance.labels} | listed
+    problems = Problems()
+    arrays: list[Any] = []
     for key in keys:
-        axes = [(axis, names[axis]) for axis in ("period", "pipeline" if "pipeline" in key else "site")]
+        axes = [(axis, labels.get(axis)) for axis in ("period", TERMS[key])]
         arrays.append(array_of(members[key], f"{file}, {key}", axes, problems, truths=key.endswith("open")))
     problems.raise_any()
-    return Plan(*arrays)  # type: ignore[arg-type]
+    if stated not in RESULT_FORMATS:
+        return Plan(*arrays, labels=labels if listed else None)
+    with reading(file):
+        units = units_in(members["units"]) if "units" in members else _recorded_units(file)
+    return Plan(*arrays, labels=labels, units=units)
 
 
-def _capacity_column(numbers: Numbers, name: str) -> int | None:
-    table = numbers.table
-    headings = {n: heading for n in table.unclaimed() if (heading := heading_of(table.header[n], (name,)))}
-    numbers.units.of_column |= {n: heading.unit for n, heading in headings.items() if heading.unit}
-    return table.claim([n for n, heading in headings.items() if not heading.loose] or list(headings))
+def _listed_names(members: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    """Return the names that a JSON plan gives along each axis."""
+    listed = {}
+    for axis in _AXES:
+        names = members.get(f"{axis}_labels", members.get(f"{axis}s"))
+        if isinstance(names, list):
+            listed[axis] = tuple(f"{name:.15g}" if type(name) is float else str(name) for name in names)
+    return listed
 
 
-def _from_table(sheet: Sheet, instance: Instance) -> Plan:
-    problems = Problems()
-    table = Table(
-        sheet,
-        lambda text: bool(heading_of(text, _COLUMNS)),
-        problems,
-        "period, site, open and capacity_added",
-    )
-    numbers = Numbers(table, InstanceMeasures(instance))
-    numbers.units.find_columns()
-    period_column, periods = table.require(*_PERIOD), Index("period", instance.periods)
-    columns = {"pipeline": table.find("pipeline")}
-    piped = columns["pipeline"] is not None and instance.pipelines is not None
-    columns["site"] = table.find("site") if piped else table.require("site")
-    open_column = table.require("open")
-    if (added_column := _capacity_column(numbers, "capacity_added")) is None:
-        added_column = table.require("capacity_added")
-    parts = {noun: _Part(noun, of) for noun, of in zip(_CAPACITY, instance.parts, strict=False)}
-    for row in range(len(table)):
-        t, (part, i) = table.position(row, period_column, periods), _subject(table, row, columns, parts)
-        values = numbers.needed(row, open_column, _OPEN), numbers.needed(row, added_column, part.capacity)
-        if values[0] not in (0, 1) and not np.isnan(values[0]):
-            table.fault(row, open_column, "must be 0 or 1")
-        if t is not None and i is not None:
-            if (earlier := part.rows[t, i]) >= 0:
-                message = f"repeats the period and {part.index.axis} of row {table.row_numbers[earlier]}"
-                table.fault(row, None, f"{message}; keep one")
-            part.rows[t, i], (part.open[t, i], part.added[t, i]) = row, values
-    numbers.units.check_columns()
-    problems.raise_any()
-    installed_column = _capacity_column(numbers, "capacity_installed")
-    for part in parts.values():
-        part.fill_in()
-        if installed_column is not None:
-            part.compare_installed(numbers, installed_column)
-    tell_of_unused(table, _COLUMNS)
-    return Plan(*(values for part in parts.values() for values in (part.open, part.added)))
-
-
-class _Part:
-    """What a table says of the sites, or of the pipelines."""
-
-    def __init__(self, noun: str, instance: Instance) -> None:
-        self._instance, shape = instance, instance.setup_cost.shape
-        self.index, self.capacity = Index(noun, instance.sites), _CAPACITY[noun]
-        self.open, self.added, self.rows = np.zeros(shape), np.zeros(shape), np.full(shape, -1)
-
-    def fill_in(self) -> None:
-        """Without a row, it stays as it was."""
-        for t, standing in enumerate(established(self._instance)):
-            before = np.maximum(standing, self.open[t - 1] if t else 0)
-            self.open[t] = np.where(self.rows[t] < 0, before, self.open[t])
-
-    def compare_installed(self, numbers: Numbers, column: int) -> None:
-        installed = Plan(self.open, self.added).installed_in(self._instance)
-        for t, i in np.argwhere(self.rows >= 0):
-            stated = numbers.number(self.rows[t, i], column, self.capacity)
-            if stated is not None and not np.isclose(stated, installed[t, i], rtol=1e-3):
-                message = "is ignored; it is not what capacity_added comes to"
-                numbers.table.set_aside(self.rows[t, i], column, message)
-
-
-def _subject(
-    table: Table, row: int, columns: dict[str, int | None], parts: dict[str, _Part]
-) -> tuple[_Part, int | None]:
-    """The site or pipeline that a row is for. Its place is None once a fault is recorded."""
-    named = {noun: column for noun, column in columns.items() if column is not None}
-    filled = [noun for noun in parts if noun in named and table.filled(row, named[noun])]
-    if len(filled) > 1:
-        table.fault(row, None, "names both a site and a pipeline; give each a row of its own")
-        return parts["site"], None
-    if not filled and "pipeline" in named and table.filled(row, named["pipeline"]):
-        table.fault(row, named["pipeline"], "the instance has no pipelines")
-        return parts["site"], None
-    noun = filled[0] if filled else next(noun for noun in parts if noun in named)
-    part, column = parts[noun], named[noun]
-    name = table.text(row, column)
-    for other, each in parts.items():
-        if part.index.get(name) is None and each.index.get(name) is not None:
-            table.fault(row, column, f"{quoted(name)} is a {other}; name it in a column {other!r}")
-            return each, None
-    return part, table.position(row, column, part.index)
+def units_in(document: Mapping[str, Any]) -> dict[str, str]:
+    """Return the units of a plan's capacities, from the `units` of a result."""
+    units = {"site": unit_name(document["capacity"], document["capacity_scale"])}
+    if "pipeline_capacity" in document:
+        units["pipeline"] = document["pipeline_capacity"]
+    return units

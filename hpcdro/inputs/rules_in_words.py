@@ -7,14 +7,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hpcdro.inputs.messages import some_of
+from hpcdro.inputs.tables.units import TONNES_IN_A_KILOGRAM
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import DEFAULTED
-from hpcdro.model.basis import BUDGETS
+from hpcdro.model.basis import BUDGETS, PIPELINE_UPKEEP
 from hpcdro.model.formats import count, decimals, number
 from hpcdro.model.groups import GROUPED, distinct
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import kept_through, without_kept
+from hpcdro.model.smallest_plants import is_default
 
 
 def _figure(value: float) -> str:
@@ -62,6 +64,9 @@ def network_in_words(instance: Instance) -> list[str]:
         "Pipelines cost": f"{_span(setup[~np.isnan(setup)], units.money)}{per}, and "
         f"{_span(capacity[~np.isnan(capacity)], units.money)}{per} for each {unit or 'unit'}, "
         f"in {instance.periods[0]}",
+        "Pipelines' upkeep": dict(instance.basis.assumptions if instance.basis else ()).get(
+            PIPELINE_UPKEEP, ""
+        ),
         "Pipelines that exist": _where(size, size > 0, lines.sites, unit),
         "Pipelines hold at most": _where(most, np.isfinite(most), lines.sites, unit),
         "Pipelines, one way": some_of([lines.sites[n] for n in np.flatnonzero(pipelines.directed)]),
@@ -95,7 +100,7 @@ def _amounts(instance: Instance) -> Iterator[tuple[str, str]]:
         (
             "co2_avoided",
             "CO2 avoided",
-            (instance.customers, *(("kg/kg", 1e-3) if basis and basis.demand_unit else ("t a unit", 1.0))),
+            (instance.customers, "kg/kg", TONNES_IN_A_KILOGRAM),
         ),
         ("group_capacity_max", "Most in a group", (groups, *capacity[1:])),
         ("group_capacity_target", "Least in a group", (groups, *capacity[1:])),
@@ -104,7 +109,10 @@ def _amounts(instance: Instance) -> Iterator[tuple[str, str]]:
     ):
         values = planning.existing_size(instance) if key == "existing_capacity" else instance.filled(key)
         given = values != DEFAULTED[key][1]
-        yield title, _where(values / scale, given, names, unit)
+        words = _where(values / scale, given, names, unit)
+        if key == "capacity_min" and is_default(instance).any():
+            words += "; by default, a plant makes the demand that its site draws"
+        yield title, words
 
 
 def _openings(instance: Instance) -> Iterator[tuple[str, str]]:

@@ -14,6 +14,7 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.axes import AXES, LABELS
 from hpcdro.model.errors import Finding
 from hpcdro.model.instance import Instance
+from hpcdro.model.smallest_plants import is_default
 
 _PRICES = ("setup_cost", "capacity_cost", "production_cost", "import_cost", "revenue")
 _FAR_OFF = 200  # a factor of a thousand, with room for honest differences
@@ -78,7 +79,8 @@ def _shut_out(instance: Instance) -> Iterator[Finding]:
         & (cost > np.minimum(filled("budget"), funds)[:, None] * (1 + 1e-9)),
     }
     may, barred = planning.may_be_open(instance), np.any(list(bars.values()), axis=0)
-    for i in np.flatnonzero(may[-1] & (barred | ~may).all(axis=0))[:20]:
+    unbuildable = (is_default(instance) & (np.minimum(instance.capacity_limit, room) == 0)).all(axis=0)
+    for i in np.flatnonzero(may[-1] & (barred | ~may).all(axis=0) & ~unbuildable)[:20]:
         why = " or ".join(words for words, bar in bars.items() if (bar & may)[:, i].any())
         message = f"{why} in every period, so {instance.sites[i]} can never open"
         yield Finding("capacity_min", message, _at(instance, "capacity_min", may[:, i].argmax(), i))

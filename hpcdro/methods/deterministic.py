@@ -1,4 +1,4 @@
-"""The plan for a world in which demand equals its mean."""
+"""The plan for a world in which demand equals its mean, which saturates at the top of its range."""
 
 from __future__ import annotations
 
@@ -50,14 +50,11 @@ class Deterministic:
         """Bounds that need no search, so that even a run stopped at once has both and a plan."""
         context, problem = self._context, self._context.problem
         self._offer(context.first_decision())
-        everything = problem.everything([p.mean * (1 + p.most_growth) for p in problem.periods])
+        everything = problem.everything([p.greatest_mean for p in problem.periods])
         if admissible(problem, everything):
             self._offer(everything)
         # As `Problem.crude_bound`, but over the means, which may lie outside the support.
-        margins = [
-            (p.cheapest - p.revenue) * p.mean * [np.ones_like(p.mean), 1 + p.most_growth]
-            for p in problem.periods
-        ]
+        margins = [(p.cheapest - p.revenue) * [p.saturated.mean, p.greatest_mean] for p in problem.periods]
         context.bounds.prove(problem.fixed_cost + np.min(margins, axis=1).sum())
 
     def _relax(self, master: _Master) -> None:
@@ -100,7 +97,7 @@ class Deterministic:
         problem = self._context.problem
         decision = problem.without_empty_pipelines(decision)
         running = sum(
-            Dispatch(period, usable)(period.mean * (1 + period.growth(triggers))).cost
+            Dispatch(period, usable)(period.grown_mean(triggers)).cost
             for period, usable, triggers in zip(
                 problem.periods, problem.usable(decision), decision.triggers, strict=True
             )
@@ -108,10 +105,22 @@ class Deterministic:
         self._context.bounds.offer(decision, problem.first_stage_cost(decision) + running)
 
     def state(self) -> dict[str, Array]:
-        return {}
+        return {"saturated": np.ones(())}
 
     def restore(self, state: dict[str, Array]) -> None:
         """A resumed run solves the MILP again."""
+
+    def restore_unproven(self, decision: Decision | None) -> None:
+        """Go on from the plan of a checkpoint whose bounds let demand grow past its range."""
+        self._start()
+        if decision is not None:
+            self._offer(decision)
+
+    def disowns(self, state: dict[str, Array]) -> bool:
+        """True if a checkpoint with this state has bounds that saturation may have made false."""
+        periods = self._context.problem.periods
+        saturates = any((p.mean * (1 + p.most_growth) > p.high * (1 + 1e-9)).any() for p in periods)
+        return saturates and "saturated" not in state
 
 
 class _Master:
@@ -123,8 +132,10 @@ class _Master:
     def __init__(self, problem: Problem, solver: Solver) -> None:
         self.model = model = Model(solver)
         self.investment = investment = Investment(model, problem)
-        self._periods, self._stages, self._tied = problem.periods, [], []
-        for t, period in enumerate(problem.periods):
+        self._periods = [period.saturated for period in problem.periods]
+        self._stages: list[SecondStage] = []
+        self._tied: list[Array] = []
+        for t, period in enumerate(self._periods):
             stage = SecondStage(model, period, period.mean, priced=True)
             model.put(stage.supply, investment.usable[t], -1)
             hinges = Hinges(model, period, investment.triggers[t])
@@ -149,8 +160,7 @@ class _Master:
         return self.model.row_count > rows
 
     def _most(self, t: int) -> Array:
-        period = self._periods[t]
-        return (period.mean * (1 + period.most_growth))[self._stages[t].customer]
+        return self._periods[t].greatest_mean[self._stages[t].customer]
 
     def _tie(self, t: int, wanted: Array) -> None:
         stage, new = self._stages[t], wanted & ~self._tied[t]

@@ -11,6 +11,7 @@ from hpcdro.formulations.feasibility import mended
 from hpcdro.formulations.presolve import presolved
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.catalogue import build, method_for
+from hpcdro.methods.deterministic import Deterministic
 from hpcdro.methods.executor import Executor
 from hpcdro.methods.method import Context, Work
 from hpcdro.methods.quantile.method import Quantile
@@ -89,7 +90,7 @@ class _Run:
             with stopping.grace():
                 self._context.start = mended(problem, solver, start)
         self._method = build(self._name, self._context)
-        if self._name != "deterministic" and (text := saturation_warning(instance)):
+        if text := saturation_warning(instance):
             self._warn(text)
 
     def _warn(self, text: str) -> None:
@@ -159,6 +160,10 @@ class _Run:
         decision = None if plan is None else problem.decision_of(plan, checkpoint.state["triggers"])
         if self._context.options.certificate and isinstance(self._method, Quantile):
             self._method.restore_certified(checkpoint.state, decision, checkpoint.certificate)
+            return
+        if isinstance(self._method, Deterministic) and self._method.disowns(checkpoint.state):
+            self._warn("this run let demand grow past demand_high; it starts again from its plan")
+            self._method.restore_unproven(decision)
             return
         if decision is not None:
             self.bounds.offer(decision, checkpoint.upper_bound / problem.money)

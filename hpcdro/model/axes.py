@@ -55,14 +55,15 @@ KEPT: dict[str, tuple[tuple[str, ...], float]] = {
     "kept_open": (_BY_SITE, 0),
     "kept_added": (_BY_SITE, 0),
 }
-DEFAULTED = PLANNING | WITHIN_PERIODS | POLICY | GROUP_LIMITS | KEPT
-# The keys that came with each later version of the instance file and of exported tables.
+DEFAULTED = PLANNING | WITHIN_PERIODS | POLICY | GROUP_LIMITS | KEPT | {"setup_upkeep": (_BY_SITE, 0)}
+# The keys that came with each later version of the instance file.
 KEYS_SINCE = {
     2: (*PLANNING, "deviation_budget"),
     3: (
         *(*WITHIN_PERIODS, *POLICY, *GROUP_LIMITS, *KEPT, "hub_transport_cost", "pipelines"),
         *("site_groups", "port_groups", "customer_groups", "rules"),
     ),
+    4: ("setup_upkeep",),
 }
 FLAGS = ("must_open", "may_open", "strict_limits", "one_way", "kept", "kept_open")
 # What None in Python, or null in JSON, stands for inside these arrays.
@@ -103,6 +104,7 @@ PIPELINE_RULES = (
     "capital_grant",
     "kept_open",
     "kept_added",
+    "setup_upkeep",
 )
 OF_PIPELINES: dict[str, tuple[str, ...]] = {
     **dict.fromkeys((*PIPELINE_NEEDS, "carries", *PIPELINE_RULES), ("period", "pipeline")),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 
 from hpcdro.model.errors import InputError
@@ -51,6 +52,13 @@ class Basis:
     def running(self) -> tuple[float, ...]:
         """What one unit of revenue or running cost counts for in each period."""
         return self.running_discount or self.discount
+
+    @property
+    def energy_content(self) -> float | None:
+        """In kWh/kg, if the tables used one."""
+        stated = dict(self.assumptions).get("Energy content", "")
+        number = re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) kWh/kg", stated)
+        return float(number[1]) if number else None
 
     def states(self, title: str) -> bool:
         return any(what == title for what, _ in self.assumptions)

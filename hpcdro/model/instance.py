@@ -26,12 +26,14 @@ from hpcdro.model.axes import (
     axes_of,
 )
 from hpcdro.model.basis import Basis
+from hpcdro.model.capacity_units import unit_name
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.formats import decimals, number
 from hpcdro.model.groups import GROUPED, distinct, each_group, members
 from hpcdro.model.labelled import Axis, aligned, numbers_of
 from hpcdro.model.pipelines import Pipelines
 from hpcdro.model.rule import Rule, rules_over
+from hpcdro.model.unit_text import LOWER_HEATING_VALUE
 from hpcdro.model.validation import Draft, validate
 
 _PLACES = ("site", "port", "customer", "hub")
@@ -170,6 +172,7 @@ class Instance:
     kept: Array | None = None  # T, 1 in the first periods, whose decisions are taken
     kept_open: Array | None = None  # T x S, those decisions; 0 in the other periods
     kept_added: Array | None = None  # T x S
+    setup_upkeep: Array | None = None  # T x S, paid in each period in which the site is open
 
     def __post_init__(self) -> None:
         for key in (*LABELS.values(), "hubs"):
@@ -185,7 +188,7 @@ class Instance:
         points = {axis: getattr(self.coordinates, f"{axis}s", None) for axis in _PLACES}
         placed = {axis: each for axis, each in points.items() if each is not None}
         validate(Draft(self.labels, arrays, self.dependence.kind, placed))
-        object.__setattr__(self, "rules", rules_over(self.rules, self.labels))
+        object.__setattr__(self, "rules", rules_over(self.rules, self))
         if self.basis is not None and len(self.basis.discount) != len(self.periods):
             finding = Finding("basis", "needs one discount and one length for each period")
             raise InputError(str(finding), [finding])
@@ -198,6 +201,24 @@ class Instance:
         labels = {axis: getattr(self, key) for axis, key in LABELS.items()} | {"hub": self.hubs}
         labels |= {"group": distinct(self.site_groups)} if self.site_groups else {}
         return labels | ({"pipeline": self.pipelines.names} if self.pipelines else {})
+
+    @property
+    def plan_labels(self) -> dict[str, tuple[str, ...]]:
+        """The names along the axes of a plan."""
+        return {axis: names for axis, names in self.labels.items() if axis in ("period", "site", "pipeline")}
+
+    @property
+    def capacity_units(self) -> dict[str, str]:
+        """The unit of the capacity of a "site", and of a "pipeline" if there are any; "" for none."""
+        units = {"site": unit_name(self.units.capacity, self.units.capacity_scale)}
+        if self.pipelines is not None:
+            units["pipeline"] = self.pipelines.capacity_unit
+        return units
+
+    @property
+    def energy_content(self) -> float:
+        """Of hydrogen, in kWh/kg."""
+        return (self.basis and self.basis.energy_content) or LOWER_HEATING_VALUE
 
     @property
     def terminals(self) -> tuple[str, ...]:

@@ -12,7 +12,8 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.axes import GROUP_LIMITS
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
-from hpcdro.model.plan import Plan
+from hpcdro.model.plan import NOUNS, Plan
+from hpcdro.model.smallest_plants import is_default
 
 
 def keeping(instance: Instance, plan: Plan, through: int) -> Instance:
@@ -26,11 +27,41 @@ def keeping(instance: Instance, plan: Plan, through: int) -> Instance:
             "kept_added": np.where(kept[:, None], part.capacity_added, 0.0),
         }
 
+    plan = plan.aligned_to(instance)
+    for noun, (part, of) in zip(NOUNS, plan.parts(instance), strict=False):
+        known = (plan.existing or {}).get(noun, np.nan)
+        _require_counted_once(noun, of, part.capacity_added * kept[:, None], known)
     sites, *laid = (decided(*each) for each in plan.parts(instance))
     pipelines = instance.pipelines and replace(instance.pipelines, **laid[0])
+    # A plant that is signed may be smaller than a default which other demand has raised since.
+    signed = sites["kept_added"]
+    undersized = is_default(instance) & (signed > 0) & (signed < instance.filled("capacity_min"))
+    if undersized.any():
+        sites["capacity_min"] = np.where(undersized, signed, instance.filled("capacity_min"))
     found = replace(instance, kept=kept, pipelines=pipelines, **sites)
     require_kept_fits(found)
     return found
+
+
+def _require_counted_once(noun: str, part: Instance, added: Array, existing_then: Array | float) -> None:
+    """Refuse kept additions that have since been entered as existing capacity too.
+
+    `existing_then` is what existed where the plan was made. If none of it is known, an equal size is the sign.
+    """
+    existing = part.filled("existing_capacity")
+    size, built = planning.existing_size(part), added.cumsum(axis=0)
+    smallest = np.minimum.accumulate(np.where(added > 0, added, np.inf))
+    has_grown = np.minimum(existing - existing_then, existing) >= smallest / 2
+    same_size = np.isclose(size, built, rtol=0.02, atol=0) & (built > 0)
+    unknown = np.isnan(existing + existing_then).all(axis=0)
+    twice = np.where(unknown, same_size, has_grown)
+    for t, i in np.argwhere(twice)[:1]:
+        kept, typed = (part.units.show("capacity", each[t, i]) for each in (built, size))
+        raise InputError(
+            f"{noun} {part.sites[i]}: {kept} is kept from the plan, and {typed} is existing_capacity in "
+            f"{part.periods[t]}, so it would stand twice. If they are the same, clear one of the two; "
+            "if both stand, give their sum as capacity_installed in the plan"
+        )
 
 
 def without_kept(instance: Instance) -> Instance:

@@ -25,7 +25,7 @@ class Labelled(np.ndarray):  # type: ignore[type-arg]
 
 
 def numbers_of(value: Any, key: str, blank: float | None = None) -> Array:
-    """A read-only copy, with its labels if it has any. None in it stands for `blank`."""
+    """A read-only copy, with its labels if it has any. None, or a missing value, stands for `blank`."""
     if isinstance(value, Labelled) and value.axes:
         return value
     if isinstance(value, list | tuple) and any(map(_has_labels, value)):
@@ -35,14 +35,22 @@ def numbers_of(value: Any, key: str, blank: float | None = None) -> Array:
             numbers_of([aligned(part, key, axes) for part in parts], key), (Axis("", None), *axes)
         )
     try:
+        cells = _with_none(value) if _has_labels(value) else value
         if blank is not None:
-            cells = np.array(value, dtype=object)
-            numbers = frozen(np.where(cells == None, blank, cells))  # noqa: E711
-        else:
-            numbers = frozen(value)
+            cells = np.array(cells, dtype=object)
+            cells = np.where(cells == None, blank, cells)  # noqa: E711
+        numbers = frozen(cells)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{key}: expected a rectangular array of numbers") from None
     return _unstacked(numbers, _indexes(value), key) if _has_labels(value) and numbers.ndim else numbers
+
+
+def _with_none(value: Any) -> Array:
+    """Return the cells of an object of pandas or xarray, with None for each missing value."""
+    missing = np.asarray(value.isnull()) if hasattr(value, "isnull") else np.zeros((), bool)
+    if not missing.any():
+        return value
+    return np.where(missing, None, np.array(value, dtype=object))  # type: ignore[call-overload]
 
 
 def _has_labels(value: Any) -> bool:
@@ -155,6 +163,12 @@ def position(label: Any, wanted: Axis, key: str, known: dict[str, int] | None = 
         some = ", ".join(map(_text, labels[:8])) + ", ..." * (len(labels) > 8)
         refuse(key, f"unknown {wanted.name or 'label'} {_text(label)!r}; expected one of {some}")
     return place
+
+
+def find(labels: Sequence[Any], wanted: Axis) -> list[int | None]:
+    """Return where each label stands on the wanted axis, or None."""
+    known = _positions(wanted)
+    return [_find(label, known) for label in labels]
 
 
 def _text(label: Any) -> str:

@@ -9,7 +9,16 @@ import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
 from hpcdro.model.axes import NO_LIMIT, OF_PIPELINES
-from hpcdro.model.labelled import Axis, aligned, numbers_of
+from hpcdro.model.labelled import Axis, aligned, numbers_of, refuse
+
+
+def _course(points: Array | None) -> Array | None:
+    if points is None:
+        return None
+    points = np.asarray(numbers_of(points, "pipelines.courses"))
+    if points.ndim != 2 or points.shape[1] != 2 or len(points) < 2 or not np.isfinite(points).all():
+        refuse("pipelines.courses", "a course is two or more points, each of two finite numbers")
+    return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +48,22 @@ class Pipelines:
     capital_grant: Array | None = None
     kept_open: Array | None = None
     kept_added: Array | None = None
+    setup_upkeep: Array | None = None
+    # For maps: none, or for each pipeline None or its points (N x 2) from the first end to the second.
+    courses: tuple[Array | None, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", tuple(str(name) for name in self.names))
         for key in OF_PIPELINES:
             if (value := getattr(self, key)) is not None:
                 object.__setattr__(self, key, numbers_of(value, f"pipelines.{key}", NO_LIMIT.get(key)))
+        object.__setattr__(self, "courses", tuple(map(_course, self.courses)))
+        if len(self.courses) not in (0, len(self.names)):
+            refuse("pipelines.courses", "expected one for each pipeline, or None where it is not drawn")
+
+    def course(self, n: int) -> Array | None:
+        """Return the points along pipeline n, if it is drawn."""
+        return self.courses[n] if self.courses else None
 
     def arrays(self) -> Iterator[tuple[str, Array]]:
         """Those that are given, by their key in the instance file."""

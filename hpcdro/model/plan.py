@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import wraps
@@ -9,15 +10,18 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from hpcdro.model import planning
+from hpcdro.model import matching, planning
 from hpcdro.model.arrays import Array, frozen
+from hpcdro.model.capacity_units import capacity_factor
 from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import InputError
 from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance, axes_in
-from hpcdro.model.labelled import Labelled, aligned, numbers_of
+from hpcdro.model.labelled import Axis, Labelled, aligned, find, numbers_of
 from hpcdro.model.linear_rules import linear_rules
+from hpcdro.model.matching import Labels
 from hpcdro.model.rule import TERMS
+from hpcdro.model.smallest_plants import is_default
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,6 +29,8 @@ if TYPE_CHECKING:
 _SHOWN_PER_RULE = 20
 LEEWAY = 1e-6  # relative; a plan that meets a rule exactly must still do so after rounding in a file
 PLAN_KEYS = tuple(TERMS)
+NOUNS = ("site", "pipeline")
+IN_FRAME = "hpcdro_plan"  # the attribute in which a plan's DataFrame remembers all of it
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -55,8 +61,10 @@ class Plan:
     capacity_added: Array  # T x S (the paper's y)
     pipeline_open: Array | None = None  # T x L, 0 or 1
     pipeline_capacity_added: Array | None = None  # T x L
-    # The names along `period`, `site` and any `pipeline`, for `to_frame`.
-    labels: Mapping[str, tuple[str, ...]] | None = field(default=None, repr=False, kw_only=True)
+    # What it knows of the instance that it was made for. Another one reads it by these.
+    labels: Labels | None = field(default=None, repr=False, kw_only=True)  # by period, site and pipeline
+    units: Mapping[str, str] | None = field(default=None, repr=False, kw_only=True)  # by site and pipeline
+    existing: Mapping[str, Array] | None = field(default=None, repr=False, kw_only=True)  # NaN if not known
 
     def __post_init__(self) -> None:
         if (self.pipeline_open is None) != (self.pipeline_capacity_added is None):
@@ -71,11 +79,12 @@ class Plan:
         return {key: values for key in TERMS if (values := getattr(self, key)) is not None}
 
     def labelled(self, instance: Instance) -> Plan:
-        """In the instance's order, and with its names."""
-        labels = {
-            axis: names for axis, names in instance.labels.items() if axis in ("period", *TERMS.values())
+        """Return it in the instance's order and units, and carrying those."""
+        existing = {
+            noun: part.filled("existing_capacity") for noun, part in zip(NOUNS, instance.parts, strict=False)
         }
-        return replace(self.aligned_to(instance), labels=labels)
+        plan = self.aligned_to(instance)
+        return replace(plan, labels=instance.plan_labels, units=instance.capacity_units, existing=existing)
 
     def to_frame(self, places: str = "sites") -> DataFrame:
         """`open` and `capacity_added`, by period and site; or by period and pipeline, for "pipelines"."""
@@ -94,7 +103,11 @@ class Plan:
             for t, period in enumerate(self.labels["period"])
             for i, name in enumerate(self.labels[noun])
         ]
-        return frame(rows, ("period", noun))
+        table = frame(rows, ("period", noun))
+        # So that the frame is a plan too. pandas copies, compares and saves these, which suits a text.
+        whole = {key: values.tolist() for key, values in self.arrays().items()}
+        table.attrs[IN_FRAME] = json.dumps({**whole, "labels": self.labels, "units": self.units})
+        return table
 
     def equals(self, other: Plan, rounding: float = 0.0) -> bool:
         """`rounding` is relative."""
@@ -105,18 +118,64 @@ class Plan:
         )
 
     def aligned_to(self, instance: Instance) -> Plan:
-        """With labelled arrays in the instance's order, and a single number in every place."""
+        """Return it in the instance's order and units, with a single number in every place."""
+        if self._is_of_another(instance):
+            return self._matched(instance)
         arrays, pipelines = self.arrays(), instance.pipelines_as_sites
         if pipelines is None and self.pipeline_open is not None:
             if np.any(self.pipeline_open) or np.any(arrays["pipeline_capacity_added"]):
                 raise InputError(f"the plan lays pipelines, and {instance.name} has none")
-            return Plan(self.open, self.capacity_added).aligned_to(instance)
+            return replace(self, pipeline_open=None, pipeline_capacity_added=None).aligned_to(instance)
         if pipelines is not None and self.pipeline_open is None:
             existing = planning.established(pipelines)
-            return Plan(self.open, self.capacity_added, existing, 0.0 * existing).aligned_to(instance)
+            return replace(self, pipeline_open=existing, pipeline_capacity_added=0.0 * existing).aligned_to(
+                instance
+            )
         if not any(map(_awaits_instance, arrays.values())):
             return self
         return Plan(*(aligned(a, key, axes_in(instance, "period", TERMS[key])) for key, a in arrays.items()))
+
+    def _is_of_another(self, instance: Instance) -> bool:
+        """True if it carries other names or units than the instance's."""
+        other_names = self.labels is not None and self.labels != instance.plan_labels
+        return other_names or (self.units is not None and self.units != instance.capacity_units)
+
+    def _matched(self, instance: Instance) -> Plan:
+        """Return it with each value at its own period and place, as a table of it would be read."""
+        if instance.pipelines is None and self.pipeline_open is not None and np.any(self.pipeline_open):
+            raise InputError(f"the plan lays pipelines, and {instance.name} has none")
+        arrays: list[Array] = []
+        existing = {}
+        for noun, part in zip(NOUNS, instance.parts, strict=False):
+            open_, added, existing[noun] = self._matched_part(noun, part, instance)
+            arrays += open_, added
+        return Plan(*arrays, labels=instance.plan_labels, units=instance.capacity_units, existing=existing)
+
+    def _matched_part(self, noun: str, part: Instance, instance: Instance) -> tuple[Array, Array, Array]:
+        """Return `open`, `capacity_added` and `existing` of the sites, or of the pipelines."""
+        keys = [key for key in self.arrays() if TERMS[key] == noun]
+        established = planning.established(part)
+        if not keys:
+            return established, np.zeros(established.shape), np.full(established.shape, np.nan)
+        wanted = instance.plan_labels
+        own = {**wanted, **(self.labels or {})}
+        axes = [Axis(axis, own[axis]) for axis in ("period", noun)]
+        open_, added = (aligned(getattr(self, key), key, axes) for key in keys)
+        stated = (self.units or {}).get(noun, "")
+        try:
+            factor = capacity_factor(stated, instance.capacity_units[noun], noun, instance.energy_content)
+        except ValueError as error:
+            raise InputError(f"the plan's {keys[1]} {error}") from None
+        existing = (self.existing or {}).get(noun, np.full(added.shape, np.nan))
+        earlier = np.c_[[matching.precedes(period, instance.periods) for period in own["period"]]]
+        if open_.shape == added.shape == (len(earlier), len(own[noun])) and earlier.any():
+            _require_entered(factor * added * earlier, own, noun, part)
+            existing = existing + (added * earlier).sum(axis=0)
+            open_ = open_ * ~earlier
+            added = added * ~earlier
+        open_ = matching.staying_open(matching.by_name(open_, own, wanted, noun, "the plan"), established)
+        added = factor * np.nan_to_num(matching.by_name(added, own, wanted, noun, "the plan"))
+        return open_, added, factor * matching.by_name(existing, own, wanted, noun)
 
     @_aligned
     def pipelines_as_sites(self, instance: Instance) -> Plan:
@@ -209,7 +268,8 @@ class Plan:
     @_aligned
     def upkeep_costs(self, instance: Instance) -> Array:
         built = planning.carried(planning.weights(instance), self.capacity_added)
-        return instance.filled("upkeep_cost") * (planning.existing_weighted(instance) + built)
+        of_capacity = instance.filled("upkeep_cost") * (planning.existing_weighted(instance) + built)
+        return of_capacity + instance.filled("setup_upkeep") * self.open
 
     @_aligned
     def salvage_values(self, instance: Instance) -> Array:
@@ -252,7 +312,7 @@ class Plan:
 
     @_aligned
     def require_shape(self, instance: Instance) -> None:
-        for noun, (part, of) in zip(("site", "pipeline"), self.parts(instance), strict=False):
+        for noun, (part, of) in zip(NOUNS, self.parts(instance), strict=False):
             shape, prefix = of.setup_cost.shape, "pipeline_" * (noun == "pipeline")
             if part.open.shape != shape or part.capacity_added.shape != shape:
                 size = f"{shape[0]} periods x {shape[1]} {noun}s"
@@ -262,7 +322,7 @@ class Plan:
     def check(self, instance: Instance) -> None:
         """Raise an InputError that names every broken rule, with its site or pipeline and its period."""
         self.require_shape(instance)
-        parts = list(zip(("site", "pipeline"), self.parts(instance), strict=False))
+        parts = list(zip(NOUNS, self.parts(instance), strict=False))
         faults = [fault for noun, (part, of) in parts for fault in _basic_faults(part, of, noun)]
         if all(np.isfinite(p.capacity_added).all() and np.isin(p.open, (0, 1)).all() for _, (p, _) in parts):
             for noun, (part, of) in parts:
@@ -270,6 +330,15 @@ class Plan:
             faults += [*_total_faults(self, instance), *_linear_faults(self, instance)]
         if faults:
             raise InputError("\n".join(faults))
+
+
+def _require_entered(built: Array, labels: Labels, noun: str, part: Instance) -> None:
+    """What a plan built before the first period (its own T x N) must stand in the instance as existing."""
+    places = find(labels[noun], Axis(noun, part.sites))
+    existing = np.array([0.0 if i is None else planning.existing_size(part)[0, i] for i in places])
+    for i in matching.not_entered(built.sum(axis=0), existing):
+        period = labels["period"][int((built[:, i] > 0).argmax())]
+        raise InputError(f"the plan: {matching.before_the_horizon(labels[noun][i], period, part.periods[0])}")
 
 
 def _places(instance: Instance, broken: Array, noun: str) -> Iterator[tuple[tuple[int, int], str]]:
@@ -302,8 +371,13 @@ def _size_faults(plan: Plan, instance: Instance, noun: str) -> Iterator[str]:
         return instance.units.show("capacity", value)
 
     added, least = plan.capacity_added, planning.for_new_sites(instance, "capacity_min")
-    for at, place in _places(instance, (plan.opened > 0) & (added < least * (1 - LEEWAY)), noun):
-        yield f"{place}: opens with {size(added[at])}, below the capacity_min of {size(least[at])}"
+    too_small = (plan.opened > 0) & (added < least * (1 - LEEWAY))
+    by_default = is_default(instance) if too_small.any() else too_small
+    for at, place in _places(instance, too_small, noun):
+        fault = f"{place}: opens with {size(added[at])}, below the capacity_min of {size(least[at])}"
+        if by_default[at]:
+            fault += ", which makes the demand that the site draws; set capacity_min to allow less"
+        yield fault
     installed, most = plan.against_cap(instance), instance.filled("capacity_max")
     for at, place in _places(instance, installed > most * (1 + LEEWAY), noun):
         yield f"{place}: {size(installed[at])} is installed, above the capacity_max of {size(most[at])}"

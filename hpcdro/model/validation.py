@@ -151,7 +151,9 @@ def _values(draft: Draft) -> Iterator[Finding]:
     where = draft.where
     for key, array in draft.arrays.items():
         finite = np.isfinite(array)
-        yield from where(key, ~finite & (array != NO_LIMIT.get(plain(key), 0)), "is not a finite number")
+        advice = "; write None where there is no limit" if plain(key) in NO_LIMIT else ""
+        unusable = ~finite & (array != NO_LIMIT.get(plain(key), 0))
+        yield from where(key, unusable, f"is not a finite number{advice}")
         yield from where(key, finite & (array < 0), "is negative; use zero or more")
         yield from where(key, finite & (array > _LARGEST), f"is too large; stay below {_LARGEST:g}")
         if key in _ABOVE_ZERO:
@@ -200,7 +202,10 @@ def _openings(draft: Draft) -> Iterator[Finding]:
             if draft.has(key, f"{prefix}may_open"):
                 barred = np.logical_or.accumulate(draft.arrays[f"{prefix}may_open"][::-1] == 0)[::-1]
                 clash = (draft.arrays[key] > 0) & barred
-                message = f"needs the {noun} open from then on, and may_open bars that; change one of the two"
+                advice = "change one of the two"
+                if plain(key) == "existing_capacity":
+                    advice = "if it may not grow, set capacity_limit to 0 in place of may_open"
+                message = f"needs the {noun} open from then on, and may_open bars that; {advice}"
                 yield from draft.where(key, clash & (clash.cumsum(axis=0) == 1), message)
 
 

@@ -6,7 +6,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
 
 from hpcdro.analysis.planner_units import in_planner_units, units_of
@@ -92,19 +92,23 @@ def _features(instance: Instance, given: Coordinates, sheets: Sheets) -> Iterato
 
     sent: dict[tuple[str, str, str], float] = defaultdict(float)  # by period, role and name
     for row in rows("flows"):
-        yield feature("flow", _line(at[row["role"], row["from"]], at["customer", row["to"]]), row)
+        yield feature("flow", _line([at[row["role"], row["from"]], at["customer", row["to"]]]), row)
         sent[row["period"], row["role"], row["from"]] += row["amount"]
     hubs = [
         {"period": t, "hub": n, "amount": sent[t, "hub", n]} for t in instance.periods for n in instance.hubs
     ]
     if instance.pipelines is not None:
         terminals = [(role, name) for role in ("site", "port", "hub") for name in instance.labels[role]]
-        for row, ends in zip(rows("pipelines"), cycle(instance.pipelines.terminals)):
+        for row, (number, ends) in zip(rows("pipelines"), cycle(enumerate(instance.pipelines.terminals))):
             start, end = (terminals[n] for n in ends)
             for place, sign in ((start, 1), (end, -1)):
                 sent[(row["period"], *place)] += sign * (row["flow_forward"] - row["flow_backward"])
             if row["open"]:
-                yield feature("pipeline", _line(at[start], at[end]), {"name": row.pop("pipeline"), **row})
+                course = instance.pipelines.course(number)
+                bends = [] if course is None else course[1:-1].tolist()
+                yield feature(
+                    "pipeline", _line([at[start], *bends, at[end]]), {"name": row.pop("pipeline"), **row}
+                )
     # A port imports what it sends on, less what is piped to it.
     ports = [
         {"period": t, "port": n, "amount": max(sent[t, "port", n], 0.0)}
@@ -118,10 +122,16 @@ def _features(instance: Instance, given: Coordinates, sheets: Sheets) -> Iterato
             yield feature(kind, {"type": "Point", "coordinates": at[kind, name]}, {"name": name, **row})
 
 
-def _line(start: list[float], end: list[float]) -> dict[str, Any]:
-    """Cut in two where it crosses the date line, as RFC 7946 asks."""
-    if abs(end[0] - start[0]) <= 180:
-        return {"type": "LineString", "coordinates": [start, end]}
-    edge = math.copysign(180, start[0])
-    north = start[1] + (end[1] - start[1]) * (edge - start[0]) / (end[0] + 2 * edge - start[0] or 1.0)
-    return {"type": "MultiLineString", "coordinates": [[start, [edge, north]], [[-edge, north], end]]}
+def _line(points: list[list[float]]) -> dict[str, Any]:
+    """Return a line, which is cut where it crosses the date line, as RFC 7946 asks."""
+    parts = [points[:1]]
+    for start, end in pairwise(points):
+        if abs(end[0] - start[0]) > 180:
+            edge = math.copysign(180, start[0])
+            north = start[1] + (end[1] - start[1]) * (edge - start[0]) / (end[0] + 2 * edge - start[0] or 1.0)
+            parts[-1].append([edge, north])
+            parts.append([[-edge, north]])
+        parts[-1].append(end)
+    if len(parts) == 1:
+        return {"type": "LineString", "coordinates": parts[0]}
+    return {"type": "MultiLineString", "coordinates": parts}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import groupby
 
@@ -10,7 +11,7 @@ import numpy as np
 from hpcdro.analysis.assessment import Assessment
 from hpcdro.analysis.display import Display
 from hpcdro.analysis.limits import RULES, SITE_RULES, Limit, limits_of, name_of
-from hpcdro.analysis.planner_units import units_of
+from hpcdro.analysis.planner_units import Unit, units_of
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import GROUP_LIMITS
 from hpcdro.model.growth import support_range
@@ -128,24 +129,36 @@ def limits_table(instance: Instance, plan: Plan, parts: Assessment) -> Table | N
         shown = [limit for limit in group if limit.binds or limit.place is None]
         if period is None:
             show = formatter([shown[0].limit, shown[0].used], 1.0, 4)
-            rows.append([name_of(rule), "", "", _binds(shown[0]), show(shown[0].limit), show(shown[0].used)])
-            continue
-        if rule in SITE_RULES and shown:
             rows.append(
-                [RULES[rule][1], period, listed([str(each.place) for each in shown], 2), "yes", "", ""]
+                [name_of(rule), "all", "all", _binds(shown[0]), show(shown[0].limit), show(shown[0].used)]
             )
-            continue
-        unit, scales = units[rule]
-        for limit in shown:
-            show = formatter([limit.limit, limit.used], scales[instance.periods.index(period)], 4)
-            show = (lambda sites: f"{sites:g}") if RULES[rule][0] == "count" else show
-            words = titled(RULES[rule][1], unit), period, limit.place or "", _binds(limit)
-            rows.append([*words, show(limit.limit), show(limit.used)])
+        elif rule in SITE_RULES and shown:
+            rows.append(_limit_row(instance, units, shown))
+        else:
+            rows += [_limit_row(instance, units, [limit]) for limit in shown]
     for rule in ("import_limit", "capacity_max", *GROUP_LIMITS):
-        if {limit.binds for limit in limits if limit.rule == rule} == {False}:
-            rows.append([RULES[rule][1], "all", "", "no", "", ""])
+        own = [limit for limit in limits if limit.rule == rule]
+        if own and not any(limit.binds for limit in own):
+            nearest = min(own, key=lambda limit: abs(limit.used - limit.limit) / (limit.limit or 1.0))
+            rows.append(_limit_row(instance, units, [nearest]))
     header = ["rule", "period", "where", "binds", "limit", "used"]
-    return Table("Budgets, caps and limits", header, rows, labels=4) if rows else None
+    title = "Budgets, caps and limits; a cap that never binds is shown where it is nearest"
+    return Table(title, header, rows, labels=4) if rows else None
+
+
+def _limit_row(instance: Instance, units: Mapping[str, Unit], limits: list[Limit]) -> list[str]:
+    """Return one row for limits of the same rule and period, with the range of their figures."""
+    first = limits[0]
+    assert first.period is not None
+    kind, title = RULES[first.rule]
+    unit, scales = units[first.rule]
+    figures = [[limit.limit for limit in limits], [limit.used for limit in limits]]
+    show = formatter([*figures[0], *figures[1]], scales[instance.periods.index(first.period)], 4)
+    if kind == "count":
+        show = "{:g}".format
+    ranges = [" to ".join(dict.fromkeys((show(min(each)), show(max(each))))) for each in figures]
+    where = listed([limit.place or "all" for limit in limits], 2)
+    return [titled(title, unit), first.period, where, _binds(first), *ranges]
 
 
 def _binds(limit: Limit) -> str:

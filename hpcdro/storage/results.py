@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+from contextlib import suppress
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.csv_out import write_csv
 from hpcdro.files.documents import RESULT_FORMATS, file_in, read_document, reading
+from hpcdro.inputs.plan_reader import units_in
+from hpcdro.inputs.recorded import recorded_instance
+from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.result import Impact, Result
@@ -62,14 +66,23 @@ def read_result(path: StrPath) -> Result:
     file = file_in(path, RESULT)
     document = read_document(file, *FORMATS)
     with reading(file):
-        return result_from(document)
+        result = result_from(document)
+    if result.plan is None or "units" in document or file.name != RESULT:
+        return result
+    solved = None  # before version 3, only the trace named the units
+    with suppress(InputError):
+        solved = recorded_instance(file.parent)
+    return (
+        result if solved is None else replace(result, plan=replace(result.plan, units=solved.capacity_units))
+    )
 
 
 def result_from(document: dict[str, Any]) -> Result:
     arrays = {key: document[key] for key in PLAN_KEYS if key in document}
     named = (axis for axis in ("period", "site", "pipeline") if f"{axis}_labels" in document)
     labels = {axis: tuple(document[f"{axis}_labels"]) for axis in named}
-    plan = None if document["open"] is None else Plan(**arrays, labels=labels or None)
+    units = units_in(document["units"]) if "units" in document else None
+    plan = None if document["open"] is None else Plan(**arrays, labels=labels or None, units=units)
     figures = {name: document[name] for name in _FIGURES if name in document}
     figures["warnings"] = tuple(document.get("warnings", ()))
     # Before version 3, a stall was the only time limit with a message.
@@ -84,8 +97,9 @@ def write_plan(path: Path, plan: Plan, instance: Instance) -> None:
     kinds, rows = ("site", "pipeline")[: len(instance.parts)], []
     for kind, (part, of) in zip(kinds, plan.parts(instance), strict=True):
         figures = part.open, part.capacity_added, part.installed_in(of)
+        unit = instance.capacity_units[kind]
         for t, period in enumerate(instance.periods):
             for i, name in enumerate(of.sites):
                 names = (name if column == kind else "" for column in kinds)
-                rows.append((period, *names, *(each[t, i] for each in figures)))
-    write_csv(path, ("period", *kinds, "open", "capacity_added", "capacity_installed"), rows)
+                rows.append((period, *names, *(each[t, i] for each in figures), unit))
+    write_csv(path, ("period", *kinds, "open", "capacity_added", "capacity_installed", "unit"), rows)

@@ -163,7 +163,8 @@ def test_a_pipeline_gives_the_cash_flow(seed, tmp_path):
             size, laid = size + added[year], bool(laid or stands or added[year])
             opened.append([laid])
         piped = min(2e6, (size + stands) * 1000 * 8760 / KWH)
-        bill += 0.02 * factor * 100 * 400 * (size + stands) + 0.05 * piped + 1.7 * (2e6 - piped)
+        bill += 0.02 * factor * 100 * (400 * (size + stands) + 50e3 * laid)
+        bill += 0.05 * piped + 1.7 * (2e6 - piped)
         net += (bill + (3 - 9) * 2e6) / (1 + rate) ** (year - 2030)
 
     plan = hpcdro.Plan(0, 0, opened, np.c_[list(added.values())])

@@ -119,7 +119,7 @@ def test_the_terminal_shows_the_planning_fields(tmp_path, capsys):
     rows = [line.split() for line in out.splitlines()]
     assert ["existing", "150.0", "0.0", "0.0", "0.0", "0.0"] in rows
     assert next(row for row in rows if row[:1] == ["retired"])[3] == "-150.0"
-    assert ["budget", "(€", "million,", "as", "paid)", "2030", "yes", "300.0", "300.0"] in rows
+    assert ["budget", "(€", "million,", "as", "paid)", "2030", "all", "yes", "300.0", "300.0"] in rows
     assert all(f"\n{name} " in out for name in ("upkeep", "end value", "unserved demand", "import limit"))
     costs = csv_rows(tmp_path / "run/costs.csv")
     paid = sum(float(row["as_paid"]) for row in costs if row["item"] in ("set-up", "capacity"))

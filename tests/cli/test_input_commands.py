@@ -43,7 +43,7 @@ def test_check_lists_errors_and_warnings_together(run, tmp_path):
     save_folder(tmp_path / "r", changed({"revenue": "lots", "efficiency": 70, "tolerance": 10}))
     status, out, err = run("check r")
     assert (status, out) == (2, "")
-    assert "warning: r/settings.csv, row 18" in err and "row 17" in err and "row 13" in err
+    assert "warning: r/settings.csv, row 20" in err and "row 17" in err and "row 13" in err
 
 
 def test_check_warns_of_saturation(run):

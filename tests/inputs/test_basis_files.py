@@ -1,4 +1,3 @@
-import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -30,12 +29,6 @@ def test_it_survives_an_export_and_leaves_with_the_next(tmp_path, name, fields):
     assert (again.basis, again.fingerprint) == (instance.basis, replace(instance, basis=None).fingerprint)
     hpcdro.export(replace(instance, basis=None), tmp_path / name, overwrite=True)
     assert hpcdro.load(tmp_path / name).basis is None
-
-
-def test_version_1_of_the_instance_file_gains_no_key(tmp_path):
-    hpcdro.export(hpcdro.load("heavenn"), tmp_path / "region.json")
-    document = json.loads((tmp_path / "region.json").read_text(encoding="utf-8"))
-    assert document["format"] == "hpcdro-instance/1" and "basis" not in document
 
 
 def test_it_survives_the_trace(tmp_path):

@@ -32,7 +32,7 @@ AS_EDITED = [
         {"set": {"route_cost@Haven@Mill": 2}},
         changed(routes=[["from", "to", "route_cost"], ["Haven", "Mill", 2]]),
     ),
-    ({"set": {"lifetime": 12, "end_value": "linear"}}, changed({"lifetime": 12, "end_value": "linear"})),
+    ({"set": {"lifetime": 12, "end_value": "none"}}, changed({"lifetime": 12, "end_value": "linear"})),
     ({"set": {"budget@2040": "50 M€"}}, changed({"budget": ("", "", 5e7)})),
     ({"set": {"may_open@Súdwest": "no"}}, changed(**sites("may_open", "no", ""))),
     ({"set": {"must_open@Súdwest": 2035}}, changed(**sites("must_open", 2035, ""))),
@@ -130,14 +130,60 @@ def test_a_change_that_comes_to_nothing_is_warned_of(changes):
 
 
 @pytest.mark.parametrize("target", ["a.json", "folder"])
-def test_an_export_warns_of_its_units_and_drops_what_no_longer_holds(tmp_path, target):
+def test_an_export_drops_the_assumption_that_no_longer_holds(tmp_path, target):
     hpcdro.export(read(tmp_path, changed({"upkeep": 0.02})), tmp_path / target)
-    instance, said, _ = told(tmp_path / target, set={"upkeep_cost": 50})
-    assumptions = dict(instance.basis.assumptions)
-    assert (
-        "discounted" in said and "Upkeep" not in assumptions and assumptions["Changed"] == "upkeep_cost = 50"
-    )
+    assumptions = dict(hpcdro.load(tmp_path / target, set={"upkeep_cost": 50}).basis.assumptions)
+    assert "Upkeep" not in assumptions and assumptions["Changed"] == "upkeep_cost = 50"
     assert "counts in periods" in told("region:2x2:1", set={"lifetime": 20})[1]
+
+
+RICH = {"discounting": "yearly", "upkeep": 0.02, "lifetime": 20, "co2_avoided": 10, "co2_price": 80}
+RICH |= {"propose_pipelines": "yes", "pipeline_setup_cost": 1e6, "pipeline_capacity_cost": 9}
+RICH |= {"pipeline_upkeep": 0.01, "pipeline_lifetime": 40}
+
+
+@pytest.mark.parametrize("target", ["a.json", "folder"])
+def test_a_value_means_the_same_on_an_export_as_on_its_tables(tmp_path, target):
+    hpcdro.export(read(tmp_path, changed(RICH)), tmp_path / target)
+    for name, value in {
+        "co2_avoided": 9,
+        "co2_price@2035": 120,
+        "subsidy": "1500 €/t",
+        "revenue@Mill": 6,
+        "capacity_cost": "0.9 M€/MW",
+        "capacity_max": 80_000,
+        "demand@Mill@2035": 9000,
+        "import_limit": "no limit",
+        "budget@2035": 5e7,
+        "route_cost@De Kaai@Mill": 0.2,
+        "pipeline_setup_cost": 2e6,
+        "pipeline_upkeep_cost": 0.5,
+    }.items():
+        changed_export, said, _ = told(tmp_path / target, set={name: value})
+        expected = dict(told(tmp_path / "region", set={name: value})[0].arrays())
+        assert not said, name
+        for key, values in changed_export.arrays():
+            if (name, key) != ("pipeline_upkeep_cost", "pipelines.setup_upkeep"):
+                assert values == pytest.approx(expected[key]), (name, key)
+
+
+@pytest.mark.parametrize("target", ["a.json", "folder"])
+@pytest.mark.parametrize("name", ["lifetime", "production_cost", "capacity_yield"])
+def test_a_value_that_an_export_cannot_take_as_its_tables_would_is_refused(tmp_path, target, name):
+    hpcdro.export(read(tmp_path, changed(RICH | {"electricity_price": 50})), tmp_path / target)
+    with pytest.raises(hpcdro.InputError, match=f"--set {name}=1: .*change the original tables"):
+        hpcdro.load(tmp_path / target, set={name: 1})
+
+
+def test_an_untouched_export_reads_without_a_warning(tmp_path):
+    hpcdro.export(read(tmp_path, changed(RICH)), tmp_path / "folder")
+    assert not told(tmp_path / "folder")[1]
+    assert "co2_avoided,10.0," in (tmp_path / "folder" / "settings.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize("source", ["heavenn", "grid:2x1:0"])
+def test_a_capacity_factor_is_an_output_factor(source):
+    assert "did you mean 'output_factor'" in told(source, set={"capacity_factor": 0.5})[1]
 
 
 def test_asking_for_what_is_so_already_is_no_slip():

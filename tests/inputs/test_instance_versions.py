@@ -22,10 +22,9 @@ def edited(**changes):
     return json.dumps({key: value for key, value in document.items() if value is not None})
 
 
-def test_without_a_new_field_the_version_and_the_fingerprint_are_the_first():
+def test_the_first_version():
     instance = hpcdro.load(FIRST)
     assert instance.fingerprint == "6e2d51f8a4c200d627510cc9486f868a5968a0f9301aed965921712cc8aa564d"
-    assert json.loads(instance_to_text(instance))["format"] == "hpcdro-instance/1"
 
 
 def test_the_second_version():
@@ -34,20 +33,36 @@ def test_the_second_version():
     assert (instance.budget.tolist(), instance.capacity_target.tolist()) == ([20, np.inf], [0, 18])
     assert instance.upkeep_cost.tolist() == [[0.25, 0.25]] * 2 and instance.deviation_budget == 0.5
     written = json.loads(instance_to_text(instance))
-    assert (written["format"], written["budget"]) == ("hpcdro-instance/2", [20, None])
+    assert (written["format"], written["budget"]) == ("hpcdro-instance/4", [20, None])
 
 
 def test_the_third_version_with_its_tables_and_the_second_of_the_basis():
     instance = hpcdro.load(THIRD)
     assert instance.fingerprint == "ddeb9f28fb0e18cabba45ce3441cf7c23f5cc8386f1791930cffffc32536bca0"
-    assert json.loads(instance_to_text(instance))["format"] == "hpcdro-instance/3"
     exported = hpcdro.load(THIRD.with_name("tables"))
     assert (exported.fingerprint, exported.basis) == (instance.fingerprint, instance.basis)
-    typed = hpcdro.load(THIRD.parent.with_name("frozen_tables_3"))
+    typed = hpcdro.load(THIRD.parent.with_name("frozen_tables_3"), set={"end_value": "none"})
     for (key, array), (_, stored) in zip(typed.arrays(), instance.arrays(), strict=True):
         assert array == pytest.approx(stored), key
     assert (instance.target_start[1], instance.existing_end[1, 0]) == (0.6, 0.4)
     assert instance.basis.running_discount[0] == pytest.approx(sum(1.05**-year for year in range(5)) / 5)
+
+
+@pytest.mark.parametrize("name", ["instance.json", "tables"])
+def test_the_fourth_version_and_its_tables(name):
+    instance = hpcdro.load(THIRD.parent.with_name("frozen_instance_4") / name)
+    assert instance.fingerprint == "56b858148dba6baaa7e4a21a9009944d15c740fd6cb8e50816d0849f58a51767"
+    assert instance.pipelines.courses[0].tolist() == [[0, 0], [-10, 20], [0, 40]]
+    assert instance.pipelines.setup_upkeep[0, 0] == pytest.approx(5 * 0.02 * 1e6)
+    assert instance.co2_avoided[0, 0] == 0.01 and instance.capacity_min is None
+
+
+def test_an_earlier_export_keeps_its_co2_and_gets_no_smallest_plant(recwarn):
+    instance = hpcdro.load(THIRD.parent.with_name("frozen_export_3"))
+    assert instance.co2_avoided[0, 0] == 0.01 and instance.capacity_min is None
+    assert instance.dependence.kind == "location" and not recwarn
+    doubled = hpcdro.load(THIRD.parent.with_name("frozen_export_3"), set={"co2_avoided": 20})
+    assert doubled.co2_avoided[0, 0] == 0.02
 
 
 @pytest.mark.parametrize("seed", range(20))

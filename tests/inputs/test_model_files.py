@@ -8,7 +8,7 @@ from dataclasses import replace
 import enumeration
 import highspy
 import pytest
-from commands import HPCDRO, run
+from commands import HPCDRO, needs, run
 from irregular import DEPENDENCES, irregular, network, rescaled, with_list, with_planning
 from valley import BEST, OPTIMUM, VALLEY
 
@@ -84,9 +84,26 @@ def test_large_units_are_stated_and_the_money_is_the_instances(tmp_path):
     added = sum(value for name, value in values.items() if name.startswith("added("))
     assert capacity * added == pytest.approx(result.capacity_added.sum())
     served = sum(value for name, value in values.items() if name.startswith(("flow(", "fallback(")))
-    assert quantity * served == pytest.approx(
-        (instance.demand_mean * (1 + result.open @ instance.dependence.effect)).sum()
-    )
+    grown = instance.demand_mean * (1 + result.open @ instance.dependence.effect)
+    assert quantity * served == pytest.approx(grown.clip(max=instance.demand_high).sum())
+
+
+@needs("cbc")
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize("seed", [0, 2])
+def test_cbc_finds_the_optimum(tmp_path, suffix, seed):
+    instance = irregular(seed)
+    hpcdro.export(instance, tmp_path / f"model{suffix}")
+    said = run(["cbc", f"model{suffix}", "solve"], tmp_path).stdout
+    found = float(re.search(r"^Objective value: +(\S+)", said, re.MULTILINE)[1])
+    assert found == pytest.approx(enumeration.optimum(instance, certain=True), rel=1e-6)
+
+
+def test_a_model_past_the_limit_is_refused_before_it_is_built(tmp_path, monkeypatch):
+    monkeypatch.setattr("hpcdro.inputs.model_files.MOST_IN_MODEL", 100)
+    with pytest.raises(hpcdro.InputError, match="too large for a model file.*the limit is 100"):
+        hpcdro.export(hpcdro.load("heavenn"), tmp_path / "model.mps")
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])

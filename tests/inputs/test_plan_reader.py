@@ -77,8 +77,8 @@ def test_json_with_its_sites_in_another_order(tmp_path, instance):
     (tmp_path / "a.json").write_text(
         json.dumps({"open": OPEN, "capacity_added": ADDED, "sites": instance.sites[::-1]})
     )
-    with pytest.raises(hpcdro.InputError, match="sites: are in another order"):
-        hpcdro.read_plan(tmp_path / "a.json", instance)
+    plan = hpcdro.read_plan(tmp_path / "a.json", instance)
+    assert plan.capacity_added[:, ::-1].tolist() == ADDED
 
 
 def test_a_workbook_and_json(tmp_path, instance):
@@ -186,7 +186,7 @@ def test_pipelines_are_never_dropped(tmp_path):
     for document, instance, message in (
         (whole, VALLEY.without_pipelines(), "a.json: the plan lays pipelines, and valley has none"),
         (whole | {"pipeline_open": None}, VALLEY, "a.json: give both"),
-        (whole | {"pipeline_labels": ["spur", "trunk"]}, VALLEY, "pipeline_labels: are in another order"),
+        (whole | {"pipeline_labels": ["branch", "spur"]}, VALLEY, "unknown pipeline 'branch'"),
     ):
         (tmp_path / "a.json").write_text(json.dumps(document))
         with pytest.raises(hpcdro.InputError, match=message):

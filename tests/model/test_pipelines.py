@@ -45,5 +45,5 @@ def test_a_hub_needs_pipelines_and_roads(change, message):
 def test_any_network_reads_back():
     for instance in map(network, range(24)):
         text = instance_to_text(instance)
-        assert json.loads(text)["format"] == "hpcdro-instance/3"
+        assert json.loads(text)["format"] == "hpcdro-instance/4"
         assert instance_from_text(text).fingerprint == instance.fingerprint

@@ -25,10 +25,12 @@ class Frames:
         return "tables"
 
     def sheets(self) -> list[Sheet]:
-        places = {name: f"{self}[{name!r}]" for name in self._frames}
-        return [
-            Sheet(str(n), places[n], partial(_layouts, each, places[n])) for n, each in self._frames.items()
-        ]
+        return [frame_sheet(str(name), each, f"{self}[{name!r}]") for name, each in self._frames.items()]
+
+
+def frame_sheet(name: str, table: Any, where: str = "") -> Sheet:
+    """Return a DataFrame as a sheet. Messages call it `where`, or by its name."""
+    return Sheet(name, where or name, partial(_layouts, table, where or name))
 
 
 def _layouts(table: Any, where: str, _: int) -> dict[str, Grid]:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcdro.inputs.messages import warn
 from hpcdro.inputs.tables.horizon import DISCOUNTS
 from hpcdro.inputs.tables.units import Conversion
 from hpcdro.inputs.tables.values import Values
 from hpcdro.model.arrays import Array
 from hpcdro.model.basis import BUDGETS, DISCOUNTING, END_VALUE, PIPELINE_UPKEEP, UPKEEP, Basis
+from hpcdro.model.instance import Instance
 
 _DISCOUNTING = {
     "yearly": "running money counts at the start of its own year, and investment at that of its period",
@@ -23,7 +23,9 @@ def _span(values: Array, form: str, scale: float = 1) -> str:
     return " to ".join(dict.fromkeys(words))
 
 
-def _assumptions(values: Values, convert: Conversion, distances: str) -> list[tuple[str, str]]:
+def _assumptions(
+    values: Values, convert: Conversion, distances: str, instance: Instance
+) -> list[tuple[str, str]]:
     settings, pairs = values.settings, []
     if convert.demand_unit:
         pairs.append(("Running time", f"{settings.number('hours_per_year'):,g} hours a year"))
@@ -40,22 +42,24 @@ def _assumptions(values: Values, convert: Conversion, distances: str) -> list[tu
         ("pipeline_setup_cost_per_km", "Laying a pipeline", "{}", 1, per_km),
         ("pipeline_capacity_cost_per_km", "Pipeline capacity", "{}", 1, f"{per_km} for each {carried}"),
         ("pipeline_lifetime", "Lifetime of a pipeline", "{} years", 1, ""),
-        ("pipeline_upkeep", PIPELINE_UPKEEP, "{}%", 100, " of its capacity cost a year"),
+        ("pipeline_upkeep", PIPELINE_UPKEEP, "{}%", 100, " of its set-up and capacity costs a year"),
     ):
         if name in values.last:
             pairs.append((title, _span(values.last[name], form, scale) + unit))
     if "loading_cost" in values.last:
         pairs.append(("Loading", f"charged by road beyond {settings.number('loading_distance'):g} km"))
-    if settings.text("end_value") == "linear":
+    has_end_value = any(part.capacity_salvage is not None for part in instance.parts)
+    has_lifetime = values.stated("lifetime") or values.stated("pipeline_lifetime")
+    if has_end_value and has_lifetime and settings.text("end_value") != "none":
         pairs.append((END_VALUE, "straight-line over the lifetime"))
-    if settings.has("discounting"):
+    if settings.has("discounting") or (values.horizon.running != values.horizon.worth).any():
         pairs.append((DISCOUNTING, _DISCOUNTING[settings.text("discounting")]))
     if values.last.keys() & {"budget", "cumulative_budget"} and settings.text("budget_money") == "first_year":
         pairs.append((BUDGETS, "in money of the first year"))
     return pairs + [("Changed", str(change)) for change in settings.changes]
 
 
-def basis_of(values: Values, convert: Conversion, distances: str) -> Basis | None:
+def basis_of(values: Values, convert: Conversion, distances: str, instance: Instance) -> Basis | None:
     """None for tables that hold the solver's own numbers."""
     settings, horizon = values.settings, values.horizon
     if not (convert.demand_unit or any(map(settings.has, DISCOUNTS))) or not horizon.final_worth:
@@ -70,18 +74,5 @@ def basis_of(values: Values, convert: Conversion, distances: str) -> Basis | Non
         price_scale=1 / convert.price,
         demand_unit=convert.demand_unit,
         demand_scale=convert.rate,
-        assumptions=tuple(_assumptions(values, convert, distances)),
+        assumptions=tuple(_assumptions(values, convert, distances, instance)),
     )
-
-
-def tell_of_export(values: Values) -> None:
-    """An export that has lost its basis, or was edited, is still known by its labels without units."""
-    settings = values.settings
-    labelled = any(settings.written(f"{what}_label") for what in ("money", "capacity", "quantity"))
-    if not (labelled and values.written("route_cost")) or settings.has("demand_unit"):
-        return
-    for name in filter(settings.has, DISCOUNTS if values.horizon.factor < 1 else ()):
-        warn(f"{settings.place(name)}: these tables look like an export, whose money is discounted already")
-    for change in settings.changes_to("capacity_cost"):
-        if values.written("upkeep_cost") or values.written("capacity_salvage"):
-            warn(f"{change.place}: upkeep_cost and capacity_salvage are amounts here, and stay as they are")

@@ -30,8 +30,6 @@ def _doubt(value: float, kind: Field) -> str:
             return f"{value:g} means {100 * value:g}%; was {value:g}% meant?"
         if kind.name.endswith("efficiency") and 0 < value < 0.1:
             return f"is an efficiency of {100 * value:g}%; check it"
-    if kind.name == "co2_avoided" and value and not 0.1 <= value <= 200:
-        return f"is {value:g} kg of CO2 for a kg of hydrogen, where about 10 is usual; check its unit"
     too_long = kind.plain_name == "lifetime" and 200 < value < math.inf
     return f"is {value:g} years; check its unit" if too_long else ""
 

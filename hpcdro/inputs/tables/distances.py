@@ -18,8 +18,8 @@ from hpcdro.inputs.tables.routes import FROM, TO, Network, role_in, route_table
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.table import Table
 from hpcdro.inputs.tables.unused import tell_of_extras, tell_of_idle_cells
-from hpcdro.inputs.unit_text import is_unit, mentions_unit, unit_of
 from hpcdro.model.arrays import Array
+from hpcdro.model.unit_text import is_unit, mentions_unit, unit_of
 
 _NAMES = ("distance", "length")
 _NOT_NEEDED = "not from a site or port to a customer"

@@ -11,9 +11,7 @@ from hpcdro.inputs.limits import MOST_RANGES
 from hpcdro.inputs.measures import CO2_PRICE, CO2_RATIO
 from hpcdro.inputs.messages import nearest
 
-# The second brought the fields of PLANNING; the third, `discounting`, pipelines, policy, groups
-# and the inside of a period.
-FORMATS = ("hpcdro-tables/1", "hpcdro-tables/2", "hpcdro-tables/3")
+FORMATS = ("hpcdro-tables/1", "hpcdro-tables/2", "hpcdro-tables/3", "hpcdro-tables/4")
 TABLES = (
     "settings",
     "sites",
@@ -93,7 +91,7 @@ LISTED = (
     Field("discount_factor", SHARE, "In place of the rate: money counts for factor^n", 1,
           least=_TINY, most=1, usual=1),
     Field("discounting", TEXT, "Whether running money is discounted year by year, or from its period's start",
-          "period_start", choices=("yearly", "period_start")),
+          "yearly", choices=("yearly", "period_start")),
     Field("currency", TEXT, "The sign of all money, such as €", otherwise="none"),
     Field("demand_unit", TEXT, "An amount of hydrogen per time, such as t/year, kg/day or GWh/a",
           otherwise="none: no conversion"),
@@ -165,8 +163,8 @@ PLANNING = (
           roles=_SITE, dated=True, blank=0, interpolated=False, most=9999),
     Field("may_open", CHOICE, "No bans the site; a year bans it until then", otherwise="yes", roles=_SITE,
           dated=True, blank=1, interpolated=False, most=9999),
-    Field("capacity_min", CAPACITY, "The smallest plant with which a site can open", otherwise="none",
-          roles=_SITE, dated=True, blank=0),
+    Field("capacity_min", CAPACITY, "The smallest plant with which a site can open",
+          otherwise="what makes the demand that it draws", roles=_SITE, dated=True, blank=0),
     Field("capacity_max", CAPACITY, "The most that stands at a site in any year, existing capacity included",
           otherwise="none", roles=_SITE, dated=True, blank=_NONE, endless=True),
     Field("lifetime", "years", "How long new capacity serves", otherwise="for ever", roles=_SITE, dated=True,
@@ -174,7 +172,7 @@ PLANNING = (
     Field("upkeep", SHARE, "Paid each year for all that stands, as a share of that year's capacity_cost",
           otherwise="none", roles=_SITE, dated=True, blank=0, most=1, usual=0.02),
     Field("end_value", TEXT, "What plants are worth at the end: linear writes them off over their lifetime",
-          "none", choices=("none", "linear")),
+          otherwise="linear where there is a lifetime", choices=("none", "linear")),
     Field("electricity_price", "currency / MWh_el", "Adds to production_cost, at the plant's efficiency",
           otherwise="none", roles=_SITE, dated=True),
     Field("output_factor", SHARE, "Multiplies all that a site can make in a period", 1, roles=_SITE,
@@ -199,6 +197,8 @@ PLANNING = (
           roles=_SITE, dated=True, least=_TINY, replaces="lifetime", blank=_NONE, endless=True),
     Field("upkeep_cost", f"{CAPACITY_PRICE} / year", "Upkeep as an amount",
           otherwise="`upkeep` × `capacity_cost`", roles=_SITE, dated=True, replaces="upkeep", blank=0),
+    Field("setup_upkeep", "currency / year", "Upkeep of an open site, whatever its capacity",
+          otherwise="none", roles=_SITE, dated=True, blank=0),
     Field("capacity_salvage", CAPACITY_PRICE, "The end value of capacity, in money of the year it is built",
           otherwise="from `end_value`", roles=_SITE, dated=True, blank=0),
     Field("setup_salvage", MONEY, "The same for opening a site", otherwise="from `end_value`", roles=_SITE,
@@ -278,13 +278,15 @@ PIPELINES = (
     Field("pipeline_may_open", CHOICE, "No bans it; a year bans it until then", otherwise="yes",
           roles=_PIPELINE, dated=True, blank=1, interpolated=False, most=9999),
     Field("pipeline_lifetime", "years", "Over which `end_value` writes it off; at least the horizon",
-          otherwise="required with `end_value`", roles=_PIPELINE, dated=True, least=_TINY, blank=_NONE,
+          otherwise="no end value", roles=_PIPELINE, dated=True, least=_TINY, blank=_NONE,
           endless=True),
-    Field("pipeline_upkeep", SHARE, "Paid each year, as a share of the capacity cost, and not of the set-up",
+    Field("pipeline_upkeep", SHARE, "Paid each year that it stands, as a share of set-up and capacity costs",
           otherwise="none", roles=_PIPELINE, dated=True, blank=0, most=1, usual=0.02),
-    Field("pipeline_upkeep_cost", "currency / pipeline_unit / year", "Upkeep as an amount",
+    Field("pipeline_upkeep_cost", "currency / pipeline_unit / year", "Upkeep of capacity, as an amount",
           otherwise="from `pipeline_upkeep`", roles=_PIPELINE, dated=True, replaces="pipeline_upkeep",
           blank=0),
+    Field("pipeline_setup_upkeep", "currency / year", "The same for a laid pipeline, whatever its capacity",
+          otherwise="from `pipeline_upkeep`", roles=_PIPELINE, dated=True, blank=0),
     Field("pipeline_capacity_salvage", "currency / pipeline_unit",
           "The end value of capacity, in money of the year it is added", otherwise="from `end_value`",
           roles=_PIPELINE, dated=True, blank=0),
@@ -311,7 +313,9 @@ SHOWN = tuple(
 _OTHER_NAMES = {
     "capex": "capacity_cost", "opex": "upkeep", "fom": "upkeep", "price": "revenue", "wacc": "discount_rate",
     "carbon_price": "co2_price", "grant": "capital_grant",
-    "power_price": "electricity_price", "full_load_hours": "hours_per_year", "demand_mean": "demand",
+    "power_price": "electricity_price", "full_load_hours": "hours_per_year",
+    "capacity_factor": "output_factor", "load_factor": "output_factor", "availability": "output_factor",
+    "demand_mean": "demand",
     "site_transport_cost": "transport_cost", "port_transport_cost": "transport_cost",
 }
 # fmt: on

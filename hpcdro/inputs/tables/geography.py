@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -100,6 +101,21 @@ class Geography:
         if self.coordinates is None:
             return np.full((len(self._network.places), 2), np.nan)
         return np.vstack([position.points for _, position in self._placed if position])
+
+    @cached_property
+    def km_in_a_unit(self) -> float:
+        """Of x and y, without detours. A distance_factor of 0.0013 stands for metres and detours of 1.3."""
+        if self.coordinates is None or self.coordinates.geographic:
+            return 1.0
+        if any(position and position.km for _, position in self._placed):
+            return self._km
+        factor = self._settings.number("distance_factor")
+        return 10.0 ** math.floor(math.log10(factor) + 0.3) if factor > 0 else 1.0
+
+    def as_the_crow_flies(self, starts: Array, ends: Array) -> Array:
+        """Return the least km between places, whatever other tables say; NaN without coordinates."""
+        geographic = self.coordinates is not None and self.coordinates.geographic
+        return straight_distances(self.points[starts], self.points[ends], geographic) * self.km_in_a_unit
 
     def _straight(self, starts: Array, ends: Array) -> Array:
         if self.coordinates is None:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from hpcdro.inputs.names import keyword, tidy
 from hpcdro.inputs.sheets.cells import Cell, Unusable
-from hpcdro.inputs.unit_text import is_unit
 from hpcdro.inputs.years import range_in, year_in
+from hpcdro.model.unit_text import is_unit
 
 Known = Callable[[str], bool]
 When = Callable[[str], float | None]

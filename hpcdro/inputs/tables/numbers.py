@@ -17,8 +17,8 @@ from hpcdro.inputs.tables.fields import AMOUNT, CHOICE, SHARE, YEAR, YES_OR_NO, 
 from hpcdro.inputs.tables.headers import text_of
 from hpcdro.inputs.tables.stated_units import StatedUnits
 from hpcdro.inputs.tables.table import Table
-from hpcdro.inputs.unit_text import is_unit
 from hpcdro.inputs.years import may_be_month_first, moment_in, year_in
+from hpcdro.model.unit_text import is_unit, mentions_unit
 
 ANSWERS = dict.fromkeys(("yes", "y", "true", "ja", "waar"), 1.0) | dict.fromkeys(
     ("no", "n", "false", "nee", "nein", "onwaar", "never"), 0.0
@@ -52,6 +52,15 @@ def _split_unit(text: str) -> tuple[str, str]:
     return (match[2], f"{match[1]} {match[3]}".strip()) if match and is_unit(match[3]) else (text, "")
 
 
+def _unknown_unit(text: str) -> str:
+    """Return what follows a number, if it seems to be meant as a unit: '€/barrel' of '100 €/barrel'."""
+    match = _WITH_UNIT.fullmatch(text) if len(text) < 100 else None
+    if match is None or any(map(str.isdigit, match[3][:2])):
+        return ""
+    unit = f"{match[1]} {match[3]}".strip()
+    return unit if mentions_unit(unit) else ""
+
+
 def check_range(value: float, kind: Field, shown: str) -> float:
     """Raises ValueError."""
     if math.isnan(value) or (math.isinf(value) and not kind.endless):
@@ -76,6 +85,8 @@ def typed(value: Value, kind: Field, measures: Measures) -> float:
     if (worded := _worded(value, kind)) is not None:
         return worded
     digits, unit = _split_unit(value.strip())
+    if not unit and numeral(digits) is None and (unknown := _unknown_unit(digits)):
+        measures.of_field(unknown, kind.name, kind.unit)  # it refuses with the cause
     reading = measures.of_field(unit, kind.name, kind.unit) if unit else Reading()
     if reading.doubt:
         warn(reading.doubt)
@@ -126,6 +137,8 @@ class Numbers:
             raise ValueError(f"is the date {cell[:10]}; was a number turned into one? Format it as a number")
         digits, unit = (cell, "") if (parsed := numeral(cell)) else _split_unit(cell)
         if (parsed := parsed or numeral(digits)) is None:
+            if (unknown := _unknown_unit(cell)) and kind.unit not in (CHOICE, YES_OR_NO, YEAR):
+                self.measures.of_field(unknown, kind.name, kind.unit)  # it refuses with the cause
             wanted = kind.unit if kind.unit in (CHOICE, YES_OR_NO) else "a number alone, such as 1250 or 3.8"
             raise ValueError(f"{quoted(cell)} is not a number; write {wanted}")
         if parsed.percent and kind.unit != SHARE:

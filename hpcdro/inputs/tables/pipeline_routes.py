@@ -25,6 +25,7 @@ class PipelineRoutes:
     names: Index
     places: Array  # L x 2, numbered as the network's places
     rows: list[int]  # in the table; -1 for a route that is proposed
+    named: list[bool]  # whether the table gives its name
     network: Network
     table: Table | None
 
@@ -66,8 +67,9 @@ def pipeline_routes(
     taken, names = set(map(folded, typed.values())), []
     for row, pair in zip(rows, places, strict=True):
         names.append(typed.get(row) or _new_name(" - ".join(network.places.labels[n] for n in pair), taken))
+    named = [row in typed for row in rows]
     pairs_of_places = np.array(places, int).reshape(-1, 2)
-    return PipelineRoutes(Index("pipeline", names), pairs_of_places, rows, network, table)
+    return PipelineRoutes(Index("pipeline", names), pairs_of_places, rows, named, network, table)
 
 
 def _listed(table: Table, network: Network) -> dict[int, tuple[int, int]]:

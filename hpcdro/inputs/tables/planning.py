@@ -8,7 +8,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from hpcdro.inputs.messages import warn
-from hpcdro.inputs.tables.units import Conversion
+from hpcdro.inputs.tables.exports import is_earlier_export, is_export
+from hpcdro.inputs.tables.units import TONNES_IN_A_KILOGRAM, Conversion
 from hpcdro.inputs.tables.values import Values
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import GROUP_LIMITS
@@ -39,19 +40,19 @@ class Planning:
     def arrays(self) -> Arrays:
         convert = self.convert
         factors = {
-            "capacity_min": 1,
             "capacity_max": 1,
             "import_limit": convert.demand,
             "shortage_cost": self.horizon.running * convert.price,
             "subsidy": self.horizon.running * convert.price,
             "capital_grant": 1,
-            "co2_avoided": 1e-3 if convert.demand_unit else 1,  # tonnes for a kilogram
             **dict.fromkeys(GROUP_LIMITS, 1),
         }
         arrays: Arrays = {
             name: by * self.values.get(name) for name, by in factors.items() if self.stated(name)
         }
         arrays |= self._openings()
+        if self.stated("co2_avoided"):
+            arrays["co2_avoided"] = self._co2_avoided()
         if self.stated("co2_price"):
             arrays["co2_price"] = (self.horizon.running * self.values.get("co2_price"))[:, 0]
         if self.stated("output_factor") or (convert.years != convert.years[0]).any():
@@ -61,6 +62,26 @@ class Planning:
         return (
             arrays | self._existing() | self._lifetime() | self._upkeep() | self._salvage() | self._totals()
         )
+
+    def _co2_avoided(self) -> Array:
+        """Return it in tonnes for a kilogram."""
+        values, typed = self.values, self.values.get("co2_avoided")
+        if not (self.convert.demand_unit or is_export(values)):
+            place = values.place("customer", "co2_avoided", int(typed.any(axis=0).argmax()), None)
+            message = (
+                "co2_avoided is for a kg of hydrogen, so it needs demand_unit too; add it, such as t/year"
+            )
+            self.settings.table.problems.add(place or self.settings.table.where, message)
+        tonnes = typed if is_earlier_export(values) else TONNES_IN_A_KILOGRAM * typed
+        ratio = tonnes / TONNES_IN_A_KILOGRAM
+        unusual = (ratio > 0) & ((ratio < 0.1) | (ratio > 200))
+        if unusual.any() and (self.convert.demand_unit or self.settings.written("quantity_label")):
+            t, j = np.argwhere(unusual)[0].tolist()
+            warn(
+                f"{values.place('customer', 'co2_avoided', j, t)}: is {ratio[t, j]:g} kg of CO2 for a kg of "
+                "hydrogen, where about 10 is usual; check its unit"
+            )
+        return tonnes
 
     def _fault(self, name: str, site: int, message: str) -> None:
         self.settings.table.problems.add(self._place(name, site), f"{self.prefix}{name} {message}")
@@ -96,7 +117,7 @@ class Planning:
 
     def _existing(self) -> Arrays:
         arrays: Arrays = {}
-        stated, capacity = self.stated, self._existing_capacity()
+        stated, capacity = self.stated, self._existing_capacity
         if stated("existing_capacity"):
             arrays["existing_capacity"] = capacity
         with_efficiency = bool(self.convert.kilowatts and arrays)
@@ -107,6 +128,7 @@ class Planning:
         self._set_aside_without_existing(_OF_EXISTING)
         return arrays
 
+    @cached_property
     def _existing_capacity(self) -> Array:
         """On average over each period."""
         if not self.stated("existing_capacity"):
@@ -155,36 +177,53 @@ class Planning:
         }
 
     def _upkeep(self) -> Arrays:
-        if not (self.stated("upkeep") or self.stated("upkeep_cost")):
-            return {}
-        # Without units an amount is for a whole period, while a share is always for a year.
+        arrays: Arrays = {}
+        yearly = self.horizon.running * self.convert.years
+        if self.stated("upkeep") or self.stated("upkeep_cost"):
+            arrays["upkeep_cost"] = yearly * self._own(
+                "upkeep_cost", partial(self._upkeep_of, "capacity_cost")
+            )
+        if self.stated("setup_upkeep"):
+            arrays["setup_upkeep"] = yearly * self._own("setup_upkeep")
+        return arrays
+
+    @cached_property
+    def _upkeep_share(self) -> Array:
+        return self._own("upkeep")
+
+    def _upkeep_of(self, cost: str) -> Array:
+        """Without units an amount is for a whole period, while a share is always for a year."""
         years = self.horizon.lengths[:, None] / self.convert.years
-
-        def from_share() -> Array:
-            return years * self._own("upkeep") * self.get("capacity_cost")
-
-        return {
-            "upkeep_cost": self.horizon.running * self.convert.years * self._own("upkeep_cost", from_share)
-        }
+        return years * self._upkeep_share * self.get(cost)
 
     def _salvage(self) -> Arrays:
-        linear = self.settings.text("end_value") == "linear"
-        if linear and not self.stated("lifetime"):
+        written_off = self._is_written_off()
+        arrays: Arrays = {}
+        for part in ("capacity", "setup"):
+            name = f"{part}_salvage"
+            if written_off.any():
+                computed = partial(self._value_left, f"{part}_cost", written_off)
+                arrays[name] = self.horizon.worth * self._own(name, computed)
+            elif self.stated(name):
+                arrays[name] = self.horizon.worth * self._own(name)
+        return arrays
+
+    def _is_written_off(self) -> Array:
+        """Return where an investment has a linear end value (T x N booleans)."""
+        end_value = self.settings.text("end_value")
+        if end_value == "linear" and not self.stated("lifetime"):
             what = "pipelines" if self.prefix else "plants"
             message = f"needs a {self.prefix}lifetime in years, over which {what} are written off"
             self.settings.fault("end_value", message)
-        arrays: Arrays = {}
-        for part in ("capacity", "setup"):
-            if linear or self.stated(f"{part}_salvage"):
-                computed = partial(self._written_off, f"{part}_cost") if linear else None
-                arrays[f"{part}_salvage"] = self.horizon.worth * self._own(f"{part}_salvage", computed)
-        return arrays
+        if not end_value and self.stated("lifetime"):
+            return np.isfinite(self._years_of_life)
+        return np.full(self.shape, end_value == "linear")
 
-    def _written_off(self, cost: str) -> Array:
-        """What is left at the end of the last period, in money of the year of building."""
+    def _value_left(self, cost: str, written_off: Array) -> Array:
+        """Return what is left at the end of the last period, in money of the year of building."""
         horizon = self.horizon
         age = horizon.offsets[-1] - horizon.offsets[:-1, None]
-        left = np.maximum(1 - age / self._years_of_life, 0)
+        left = np.maximum(1 - age / self._years_of_life, 0) * written_off
         return self.get(cost) * left * np.where(horizon.worth > 0, horizon.final_worth / horizon.worth, 0)
 
     def _totals(self) -> Arrays:

@@ -13,9 +13,9 @@ from hpcdro.inputs.messages import quoted, warn
 from hpcdro.inputs.tables.fields import LATITUDE, LONGITUDE, Field
 from hpcdro.inputs.tables.headers import split_note
 from hpcdro.inputs.tables.nodes import Nodes
-from hpcdro.inputs.unit_text import unit_of
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Coordinates
+from hpcdro.model.unit_text import unit_of
 
 T = TypeVar("T")
 

@@ -17,10 +17,12 @@ from hpcdro.inputs.messages import Problems, quoted, suggestion
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.sheets.cells import Sheet
 from hpcdro.inputs.sheets.frames import Frames
-from hpcdro.inputs.tables.assumptions import basis_of, tell_of_export
+from hpcdro.inputs.tables.assumptions import basis_of
 from hpcdro.inputs.tables.collection import find_tables, missing
 from hpcdro.inputs.tables.demand import demand_arrays, find_demand
 from hpcdro.inputs.tables.dependence import OF_DEPENDENCE, Pull, threshold_count
+from hpcdro.inputs.tables.drawn_routes import drawn_routes
+from hpcdro.inputs.tables.exports import is_earlier_export, tell_of_export
 from hpcdro.inputs.tables.fields import FIELDS, IN_PIPELINES, OF_PIPELINE, likely_field
 from hpcdro.inputs.tables.geography import Geography
 from hpcdro.inputs.tables.horizon import DISCOUNTS, Horizon
@@ -42,6 +44,7 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.axes import GROUP_LIMITS
 from hpcdro.model.groups import GROUPED, distinct
 from hpcdro.model.instance import Coordinates, Instance
+from hpcdro.model.smallest_plants import smallest_plants
 
 _ROLES = (*ORIGINS, "customer")
 _BY_ROAD = ("transport_cost", "loading_cost")
@@ -105,6 +108,7 @@ class _Reader:
         self.tables = {settings.numbers: ""} | {each.numbers: role for role, each in nodes.items()}
         self._find_columns()
         self.piped = self._find_pipelines()
+        self.drawn = drawn_routes(self.piped, self.geography)
         self._find_routes()
         self._check_tables()
         self.convert = Conversion(settings, horizon)
@@ -219,6 +223,7 @@ class _Reader:
         arrays |= within_periods(values, arrays, planning.span)
         pull = Pull(values, lambda: self.geography.distances[:sites], planning.at_start)
         arrays |= pull.arrays() | self._pipelines()
+        arrays |= self._smallest_plants(arrays, pull.kind)
         name, units = self.settings.text("name") or self._name(), self.convert.shown()
         carried = self.settings.text("pipeline_label") or self.settings.measures.units["pipeline_unit"]
         for numbers in self.tables:
@@ -239,10 +244,22 @@ class _Reader:
             describe=Locator(str(self.source), values, self.nodes, self.piped),
             slips=True,
             pipeline_unit=carried,
+            courses=self.drawn.courses,
             **{key: self.values.groups[role].axes[0].groups for role, key in GROUPED.items()},
         )
-        basis = basis_of(values, self.convert, self.geography.in_words)
+        basis = basis_of(values, self.convert, self.geography.in_words, instance)
         return replace(instance, basis=basis and replace(basis, **production.by_age()))
+
+    def _smallest_plants(self, arrays: Mapping[str, Array | None], kind: str) -> dict[str, Array | None]:
+        """A minimum of 0 everywhere is the paper's model, whose instances have no such array."""
+        values = self.values
+        if kind == "location" and not is_earlier_export(values) and not self.problems:
+            least = values.get("capacity_min", partial(smallest_plants, arrays))
+        elif values.stated("capacity_min"):
+            least = values.get("capacity_min", partial(np.zeros, ()) if self.problems else None)
+        else:
+            return {}
+        return {"capacity_min": least} if least.any() else {}
 
     def _name(self) -> str:
         return self.source.resolve().stem if isinstance(self.source, Path) else str(self.source)
@@ -256,7 +273,9 @@ class _Reader:
     def _pipelines(self) -> dict[str, Array | None]:
         if not self.piped.names:
             return {}
-        arrays = PipelinePlanning(self.values, self.convert, self.piped, self.geography).arrays()
+        arrays = PipelinePlanning(
+            self.values, self.convert, self.piped, self.geography, self.drawn.km
+        ).arrays()
         return {f"pipelines.{key}": array for key, array in (arrays | {"ends": self.piped.ends()}).items()}
 
     def _costs(self) -> dict[str, Array | None]:

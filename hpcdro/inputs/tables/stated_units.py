@@ -10,7 +10,7 @@ from hpcdro.inputs.names import folded
 from hpcdro.inputs.tables.fields import FIELDS, SHARE, Field
 from hpcdro.inputs.tables.headers import text_of
 from hpcdro.inputs.tables.table import Table
-from hpcdro.inputs.unit_text import is_currency, is_unit, mentions_unit
+from hpcdro.model.unit_text import is_currency, is_unit, mentions_unit
 
 _NO_UNIT = ("", "-", "n/a", "none")
 

@@ -11,9 +11,10 @@ from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.inputs.tables.horizon import Horizon
 from hpcdro.inputs.tables.settings import Settings
-from hpcdro.inputs.unit_text import Unit, unit_of
 from hpcdro.model.instance import Units
+from hpcdro.model.unit_text import Unit, unit_of
 
+TONNES_IN_A_KILOGRAM = 1e-3
 _AMOUNTS = ({"mass": 1}, {"energy": 1})
 _RATES = ({"mass": 1, "time": -1}, {"energy": 1, "time": -1})
 

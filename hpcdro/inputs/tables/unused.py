@@ -18,7 +18,7 @@ from hpcdro.inputs.tables.fields import likely_field
 from hpcdro.inputs.tables.headers import text_of
 from hpcdro.inputs.tables.numbers import ANSWERS
 from hpcdro.inputs.tables.table import Table
-from hpcdro.inputs.unit_text import is_unit, mentions_unit
+from hpcdro.model.unit_text import is_unit, mentions_unit
 
 NOT_USED = "Not used"
 _REMARK = re.compile(

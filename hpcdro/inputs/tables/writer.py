@@ -12,8 +12,9 @@ from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.names import folded
 from hpcdro.inputs.tables.fields import FIELDS, FORMATS, OF_PIPELINE
 from hpcdro.inputs.tables.routes import ORIGINS
+from hpcdro.inputs.tables.units import TONNES_IN_A_KILOGRAM
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import DEFAULTED, KEYS_SINCE, LABELS, plain
+from hpcdro.model.axes import DEFAULTED, LABELS, plain
 from hpcdro.model.errors import InputError
 from hpcdro.model.groups import GROUPED
 from hpcdro.model.instance import Instance, Units
@@ -29,13 +30,6 @@ class Percent(float):
 class _Column(NamedTuple):
     header: str
     cells: Sequence[object]
-
-
-def version_of(instance: Instance) -> int:
-    """The first version of the formats that can hold it."""
-    given = {key for key, value in vars(instance).items() if isinstance(value, np.ndarray) or value}
-    given |= {"deviation_budget"} if instance.deviation_budget is not None else set()
-    return max((n for n, keys in KEYS_SINCE.items() if given & {*keys}), default=1)
 
 
 def _cells(values: Array) -> list[object]:
@@ -79,10 +73,22 @@ def _node_fields(instance: Instance) -> dict[str, Array]:
     for key in DEFAULTED:
         if getattr(instance, key) is not None:
             fields["lifetime_periods" if key == "lifetime" else key] = getattr(instance, key)
+    if instance.dependence.kind == "location":  # or else the tables would get the default
+        fields["capacity_min"] = instance.filled("capacity_min")
+    if instance.co2_avoided is not None:
+        fields["co2_avoided"] = _in_kilograms(instance.co2_avoided)
     thresholds, limit = instance.dependence.thresholds, instance.dependence.limit
     if thresholds is not None:
         fields |= {f"threshold_{n + 1}": thresholds[..., n] for n in range(thresholds.shape[2])}
     return fields if limit is None else fields | {"growth_limit": limit}
+
+
+def _in_kilograms(tonnes: Array) -> Array:
+    """Return the numbers that read back as these. A plain division can miss by the last digit."""
+    kilograms = tonnes / TONNES_IN_A_KILOGRAM
+    for neighbour in (np.nextafter(kilograms, 0), np.nextafter(kilograms, np.inf), kilograms.round(9)):
+        kilograms = np.where(neighbour * TONNES_IN_A_KILOGRAM == tonnes, neighbour, kilograms)
+    return kilograms
 
 
 def _origins(instance: Instance) -> list[tuple[str, str]]:
@@ -99,7 +105,15 @@ def _pipelines(instance: Instance, pipelines: Pipelines) -> Content:
     for key, values in sorted(pipelines.arrays(), key=lambda pair: pair[1].ndim):
         if plain(key) != "ends":
             columns += _by_period(plain(key), np.atleast_2d(values), instance.periods)
+    if pipelines.courses:
+        columns.append(_Column("geometry", [_as_wkt(points) for points in pipelines.courses]))
     return _content(columns)
+
+
+def _as_wkt(points: Array | None) -> str | None:
+    if points is None:
+        return None
+    return f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in points.tolist())})"
 
 
 def _routes(instance: Instance) -> Content:
@@ -143,7 +157,7 @@ def tables_of(instance: Instance) -> dict[str, Content]:
         raise InputError(f"{instance.name} has {what}, which tables cannot hold; export to .json")
     _check_labels(instance)
     settings: dict[str, object] = {
-        "format": FORMATS[version_of(instance) - 1],
+        "format": FORMATS[-1],
         "name": instance.name,
         "dependence": instance.dependence.kind,
     }

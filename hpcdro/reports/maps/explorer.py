@@ -32,6 +32,7 @@ def explorer(network: Network, periods: Sequence[int], close: dict[str, View]) -
         "alwaysNamed": sheets.ALWAYS_NAMED,
         "names": [printable(name) for name in network.names],
         "at": view.on_panel(network.at).round(3).tolist(),
+        "bends": {n: network.bends_on(view, n).round(3).tolist() for n in network.bends},
         "periods": [_period(network, view, t) for t in periods],
     }
 
@@ -51,7 +52,7 @@ def _period(network: Network, view: View, t: int) -> dict[str, Any]:
         "order": np.concatenate([*network.by_weight(t), hubs]).tolist(),
         "links": _rows(links.sources, *links.ends.T, links.widths, kinds),
         "forks": view.on_panel(links.forks).round(3).tolist(),
-        "pipes": _rows(*pipes.ends.T, pipes.widths, pipes.new, *_pipe_notes(network, t)),
+        "pipes": _rows(*pipes.ends.T, pipes.widths, pipes.new, *_pipe_notes(network, t), pipes.numbers),
         "notes": [printable(note) for note in notes(network, t)],
     }
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcdro.analysis.assessment import Assessment
 from hpcdro.model.arrays import Array
-from hpcdro.model.instance import Instance
+from hpcdro.model.instance import Coordinates, Instance
 from hpcdro.model.plan import Plan
 from hpcdro.reports.laid import Laid
 from hpcdro.reports.maps import plane
@@ -62,11 +62,27 @@ class Network:
         self.at = plane.two_columns(self.by_road.sum(axis=0)) if given is None else plane.positions(given)
         self.crowded = len(self.names) > _CROWD
         self.remote = self._remote_ports()
-        self.framed = np.delete(self.at, self.remote, axis=0)
+        self.bends = self._bends(given)
+        self.framed = np.vstack([np.delete(self.at, self.remote, axis=0), *self.bends.values()])
         self._drawn = (self.by_road >= LEAST_FLOW * self.demand[:, None]) & (self.by_road > 0)
         self.most_flows = int(self._drawn.sum(axis=(1, 2)).max())
         self.gathers = self.most_flows > _MANY_FLOWS and not self.schematic
         self._links: dict[int, Links] = {}
+
+    def _bends(self, given: Coordinates | None) -> dict[int, Array]:
+        """Return the points between the ends of each drawn pipeline with capacity, in the plane."""
+        if self.laid is None or given is None:
+            return {}
+        courses = {
+            n: self.laid.pipelines.course(n) for n in np.flatnonzero(self.laid.installed.any(axis=0)).tolist()
+        }
+        return {
+            n: plane.projected(points[1:-1], given) for n, points in courses.items() if points is not None
+        }
+
+    def bends_on(self, view: View, pipeline: int) -> Array:
+        """Return the points of a pipeline between its ends (N x 2), on a panel."""
+        return view.on_panel(self.bends.get(pipeline, np.zeros((0, 2))))
 
     def _remote_ports(self) -> Array:
         """Those so far from the region that a map with them would shrink it to a corner."""

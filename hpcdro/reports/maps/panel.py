@@ -157,12 +157,18 @@ class Panel:
 
     def _draw_pipes(self, t: int, zoom: float) -> Array:
         pipes = self._network.pipes(t)
-        ends, colours = self.points[pipes.ends], np.where(pipes.new, NEW_PIPE, PIPE).tolist()
-        if len(ends):
-            look: dict[str, Any] = {"colors": colours, "capstyle": "round", "zorder": 3.5}
-            lines = LineCollection(list(ends), linewidths=zoom * pipes.widths, **look)
-            self._axes.add_collection(lines, autolim=False)
-        return ends
+        courses = [
+            np.vstack([start, self._network.bends_on(self._view, n), end])
+            for n, (start, end) in zip(pipes.numbers, self.points[pipes.ends], strict=True)
+        ]
+        if not courses:
+            return np.zeros((0, 2, 2))
+        colours = np.where(pipes.new, NEW_PIPE, PIPE).tolist()
+        look: dict[str, Any] = {"colors": colours, "capstyle": "round", "joinstyle": "round", "zorder": 3.5}
+        self._axes.add_collection(
+            LineCollection(courses, linewidths=zoom * pipes.widths, **look), autolim=False
+        )
+        return np.concatenate([np.stack([course[:-1], course[1:]], axis=1) for course in courses])
 
     def _draw_places(self, t: int) -> None:
         kinds, order = self._network.kinds(t), np.argsort(-self.sizes, kind="stable")

@@ -27,14 +27,23 @@ def _degrees(point: Array) -> Array:
 
 def positions(given: Coordinates) -> Array:
     """Sites, ports, hubs and then customers (N x 2)."""
+    return projected(_places(given), given)
+
+
+def _places(given: Coordinates) -> Array:
     hubs = [] if given.hubs is None else [given.hubs.reshape(-1, 2)]
-    points = np.concatenate([given.sites, given.ports, *hubs, given.customers])
+    return np.concatenate([given.sites, given.ports, *hubs, given.customers])
+
+
+def projected(points: Array, given: Coordinates) -> Array:
+    """Return any points (N x 2) in the plane of these places."""
     if not given.geographic:
         return points
     # The globe is cut open in the widest gap between the places, since a network may span the date line.
-    east = np.sort((points[:, 0] + 180) % 360 - 180)
-    west_end = east[np.diff(east, prepend=east[-1] - 360).argmax()] - 1e-6
-    return mercator(np.column_stack([west_end + (points[:, 0] - west_end) % 360, points[:, 1]]))
+    east = np.sort((_places(given)[:, 0] + 180) % 360 - 180)
+    gaps = np.diff(east, prepend=east[-1] - 360)
+    cut = east[gaps.argmax()] - gaps.max() / 2
+    return mercator(np.column_stack([cut + (points[:, 0] - cut) % 360, points[:, 1]]))
 
 
 def two_columns(flows: Array) -> Array:

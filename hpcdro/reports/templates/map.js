@@ -68,8 +68,9 @@
 
   function drawPipes() {
     pipes.replaceChildren();
-    for (const [from, to, width, isNew, name, note] of period.pipes) {
-      const d = `M${points[from]}L${points[to]}`, look = { class: isNew ? "laid" : "pipe", "stroke-width": (width * scale) / zoom };
+    for (const [from, to, width, isNew, name, note, number] of period.pipes) {
+      const course = [points[from], ...(data.bends[number] ?? []).map(onScreen), points[to]];
+      const d = `M${course.join("L")}`, look = { class: isNew ? "laid" : "pipe", "stroke-width": (width * scale) / zoom };
       add(pipes, "path", { d, ...look });
       add(pipes, "path", { d, class: "reach" }).told = [name, note];
     }

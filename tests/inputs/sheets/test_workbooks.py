@@ -130,7 +130,10 @@ def test_blank_formatting_takes_no_memory_and_hides_no_cell(tmp_path, clean):
 def test_other_kinds_of_workbook(tmp_path, suffix):
     """The region with a percentage, a date as header, a merged setup_cost and a hidden customer."""
     instance, said, _ = told(SAMPLES / f"region.{suffix}")
-    tables = changed({"setup_cost": None}, sites=with_column("sites", "setup_cost", 9e6, 9e6))
+    tables = changed(
+        dict.fromkeys(("setup_cost", "discounting", "capacity_min")),
+        sites=with_column("sites", "setup_cost", 9e6, 9e6),
+    )
     assert instance.fingerprint == read(tmp_path, tables).fingerprint
     assert "is a merged cell" in said and "row 3: hidden" in said and len(said.splitlines()) == 2
     assert "row 17, column 'value': holds the error #DIV/0!" in told(SAMPLES / f"error.{suffix}")[1]

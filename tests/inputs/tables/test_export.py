@@ -47,12 +47,6 @@ def test_planning_fields(tmp_path, target):
     assert_round_trip(replace(portless, budget=np.inf, lifetime=1.1), tmp_path / target)
 
 
-def test_the_second_version_is_written_only_where_it_is_needed(tmp_path):
-    for version, instance in enumerate([irregular(0), replace(irregular(0), capacity_min=1)], 1):
-        hpcdro.export(instance, tmp_path / str(version))
-        assert f"hpcdro-tables/{version}" in (tmp_path / str(version) / "settings.csv").read_text("utf-8")
-
-
 @pytest.mark.parametrize("target", TARGETS)
 def test_the_planners_units_come_along(tmp_path, target):
     instance = hpcdro.load("heavenn")

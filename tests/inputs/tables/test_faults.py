@@ -51,21 +51,21 @@ FAULTS = [
         "settings.csv: revenue is missing; give it here, or as a column of customers",
     ),
     (changed({"revenue": (5, 5, 5)}), "row 17.*revenue is given both as one value and by period"),
-    (changed({"Revenue": 5}), "row 18, column 'setting': revenue is also set in row 17"),
+    (changed({"Revenue": 5}), "row 20, column 'setting': revenue is also set in row 17"),
     (
         changed({"tolerence": 0.1}),
-        "row 18, column 'setting': unknown setting 'tolerence'; did you mean 'tolerance'",
+        "row 20, column 'setting': unknown setting 'tolerence'; did you mean 'tolerance'",
     ),
     (
         changed({"discount_rate": ("", 0.1, 0.2)}),
         "row 9, column '2030': discount_rate cannot differ by period",
     ),
     (changed({"discount_factor": 0.9}), "discount_factor and discount_rate are both set"),
-    (changed({"dependence": "price"}), "row 18, column 'value': dependence cannot be 'price'"),
+    (changed({"dependence": "price"}), "row 20, column 'value': dependence cannot be 'price'"),
     (changed({"dependence": "capacity"}), "threshold_1 is missing"),
     (
         changed({"threshold_1": 900, "threshold_2": 500}),
-        "row 19, column 'value': threshold_2 .*must not fall",
+        "row 21, column 'value': threshold_2 .*must not fall",
     ),
     (changed({"demand_unit": "furlongs"}), "row 6, column 'value': demand_unit cannot be 'furlongs'"),
     (changed({"demand_unit": None}), "capacity_unit needs demand_unit"),
@@ -112,7 +112,7 @@ def test_all_faults_come_at_once(tmp_path):
     lines = refusal(tmp_path, tables).splitlines()
     assert {line.split(":")[0] for line in lines} == {
         "settings.csv, row 13, column 'value'",
-        "settings.csv, row 18, column 'setting'",
+        "settings.csv, row 20, column 'setting'",
         "sites.csv, row 4, column 'name'",
         "ports.csv, row 2, column 'x'",
         "customers.csv, row 2, column 'demand_low'",
@@ -173,7 +173,7 @@ SLIPS = [
         changed(sites=with_column("sites", "production_cost", 3, 0.003)),
         "row 3, column 'production_cost'.*that of most others",
     ),
-    (changed({"tolerance": 10}), "row 18, column 'value': 10 means 1000%"),
+    (changed({"tolerance": 10}), "row 20, column 'value': 10 means 1000%"),
     (
         changed(sites=with_column("sites", "capacity_limt", 1, 1)),
         "'capacity_limt': is ignored; was 'capacity_limit' meant",

@@ -209,15 +209,15 @@ WARNINGS = [
         "x and y look like degrees",
     ),
     (changed({"demand": 0}, customers=PLACES), "is zero for every customer"),
-    (changed({"upkeep": 1}), "row 18.*was 1% meant"),
-    (changed({"lifetime": 80000}), "row 18.*80000 years"),
+    (changed({"upkeep": 1}), "row 20.*was 1% meant"),
+    (changed({"lifetime": 80000}), "row 20.*80000 years"),
     (changed(customers=with_column("customers", "revenue_usd", 5, 6)), "if it is revenue"),
     (
         changed(NO_YEARS | {"period_length": None}, periods=[["name"], ["2030-2032"], ["2040-2044"]]),
         "not what its name says",
     ),
-    (changed({"budget": 200}), "row 18.*budget .*check its unit"),
-    (changed({"capacity_max": 50}), "row 18.*capacity_max .*check its unit"),
+    (changed({"budget": 200}), "row 20.*budget .*check its unit"),
+    (changed({"capacity_max": 50}), "row 20.*capacity_max .*check its unit"),
 ]
 
 

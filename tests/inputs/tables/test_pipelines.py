@@ -201,7 +201,9 @@ def test_proposed_routes_are_copied_from_an_export_but_not_its_discounted_costs(
 
 
 def test_the_frozen_tables():
-    instance = hpcdro.load(Path(__file__).parents[1] / "frozen_tables_3_pipelines")
+    instance = hpcdro.load(
+        Path(__file__).parents[1] / "frozen_tables_3_pipelines", set={"discounting": "period_start"}
+    )
     lines = instance.pipelines
     assert instance.hubs == ("Cross", "Mill") and lines.ends.tolist() == [[0, 1], [2, 4], [0, 3]]
     assert_allclose(lines.setup_cost, np.outer(WORTH, [50, 0.2 * 70, 30]) * 1.3e6)

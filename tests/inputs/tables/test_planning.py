@@ -100,7 +100,7 @@ def test_lifetime_upkeep_and_end_value(instance_of):
     # The horizon ends in 2045, when the plants of the three periods have 0, 2 and 7 of their 12 years left.
     assert_allclose(instance.capacity_salvage[:, 0], 1.04**-15 * np.array([0, 1000 * 2, 800 * 7]) / 12)
     assert_allclose(instance.setup_salvage[:, 1], 1.04**-15 * 2.5e6 * np.array([0, 2, 7]) / 12)
-    assert instance_of({"lifetime": 12}).capacity_salvage is None
+    assert instance_of({"lifetime": 12, "end_value": "none"}).capacity_salvage is None
     assert_allclose(instance_of({"upkeep_cost (€/MW/a)": 20000}).upkeep_cost[:, 0], WORTH * 100)
 
 
@@ -198,15 +198,15 @@ def test_the_record_for_results(instance_of):
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
-        (changed({"end_value": "linear"}), "row 18, column 'value': end_value needs a lifetime"),
-        (changed({"import_limit": 9000}), "row 18.*every port has a limit"),
-        (changed({"must_open": 3}), "row 18.*write yes, no or a year"),
-        (changed({"must_open": "soon"}), "row 18.*write yes, no or a year"),
-        (changed({"must_open": 2030, "may_open": 2035}), "row 18.*may_open bars that"),
-        (changed({"existing_capacity": 900, "capacity_max": 800}), "row 18.*above capacity_max"),
-        (changed({"existing_capacity": 900, "existing_from": 2035, "existing_until": 2031}), "row 20.*after"),
+        (changed({"end_value": "linear"}), "row 20, column 'value': end_value needs a lifetime"),
+        (changed({"import_limit": 9000}), "row 20.*every port has a limit"),
+        (changed({"must_open": 3}), "row 20.*write yes, no or a year"),
+        (changed({"must_open": "soon"}), "row 20.*write yes, no or a year"),
+        (changed({"must_open": 2030, "may_open": 2035}), "row 20.*may_open bars that"),
+        (changed({"existing_capacity": 900, "capacity_max": 800}), "row 20.*above capacity_max"),
+        (changed({"existing_capacity": 900, "existing_from": 2035, "existing_until": 2031}), "row 22.*after"),
         (changed({"upkeep": 3}), "did you mean 3%"),
-        (changed({"lifetime": 0}), "row 18.*must be above 0"),
+        (changed({"lifetime": 0}), "row 20.*must be above 0"),
         (changed({"capacity_max": ("", 900, "inf")}), "cannot run from or to inf"),
         (changed(listed()[0], periods=[["name"], [2040], [2030]]), "periods.csv: the years do not rise"),
     ],

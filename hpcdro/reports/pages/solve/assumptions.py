@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcdro.analysis.display import Display, in_kilograms
+from hpcdro.analysis.display import Display
 from hpcdro.analysis.worst import deviation_share
+from hpcdro.inputs.limits import NO_LIMIT
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.basis import DISCOUNTING
@@ -161,6 +162,7 @@ def _by_period(instance: Instance) -> Table:
     price = display.price, running / display.price_scale
     size = units.capacity, np.full(len(worth), units.capacity_scale)
     per_size = f"{units.money} per {units.capacity or 'unit'}".lstrip(), money / units.capacity_scale
+    limit = instance.capacity_limit
     lines: dict[str, tuple[Array | None, tuple[str, Array]]] = {
         "base demand, in all": (
             instance.demand_mean.sum(axis=1),
@@ -175,15 +177,12 @@ def _by_period(instance: Instance) -> Table:
         "set-up of a site": (instance.setup_cost, (units.money, money)),
         "capacity cost": (instance.capacity_cost, per_size),
         "upkeep for the period": (instance.upkeep_cost, (per_size[0], per_size[1] * running / worth)),
-        "most added at a site": (instance.capacity_limit, size),
+        "most added at a site": (np.where(limit < NO_LIMIT, limit, np.inf), size),
         "smallest plant": (instance.capacity_min, size),
         "most at a site": (instance.capacity_max, size),
         "subsidy": (instance.subsidy, price),
         "grant": (instance.capital_grant, ("%", np.full(len(worth), 0.01))),
-        "CO2 avoided": (
-            instance.co2_avoided,
-            ("kg/kg", np.full(len(worth), 1e-3)) if in_kilograms(instance) else ("t", np.ones(len(worth))),
-        ),
+        "CO2 avoided": (instance.co2_avoided, ("kg/kg", np.full(len(worth), 1e-3))),
         "CO2 price": (
             instance.co2_price,
             (f"{instance.basis.currency}/t" if instance.basis else "", running),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from hpcdro.analysis.limits import RULES, SITE_RULES, name_of
 from hpcdro.model.formats import count
 from hpcdro.reports import solve_tables
@@ -25,8 +23,7 @@ def section(solved: Solved) -> Section | None:
     text = "A rule binds where the plan is at its limit. Easing one that binds may give a better plan."
     found = Section("What limits it", [text, Facts(pairs)])
     if table := solve_tables.limits_table(solved.instance, solved.plan, solved.parts):
-        rows = [row for row in table.rows if row[-1]]  # those without figures would repeat the words
-        found.items.extend([replace(table, rows=rows)] if rows else [])
+        found.items.append(table)
     return found
 
 

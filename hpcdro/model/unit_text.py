@@ -33,7 +33,8 @@ _WORDS = {
     **_words("mass", {
         "kg kgs kilo kilogram kilograms": 1.0, "t ton tons tonne tonnes tonnen": 1e3,
         "kt kton ktons ktonne ktonnes kiloton kilotonne kilotonnes": 1e6, "mton megatonne megatonnes": 1e9,
-        "g": 1e-3, "lb lbs": 0.45359237, "nm3": 0.08988, "sm3": 0.0852,
+        "g": 1e-3, "lb lbs": 0.45359237, "shortton": 907.18474, "longton": 1016.0469088,
+        "nm3": 0.08988, "sm3": 0.0852,
     }),
     **_words("energy", {
         "kwh": 1.0, "mwh": 1e3, "gwh": 1e6, "twh": 1e9,
@@ -91,6 +92,8 @@ _REWRITTEN = (
     (re.compile(r"\bMt(?=pa\b)|\bmt(?=pa\b)"), "million t"),  # but MT and mt may be a metric ton
     (re.compile(r"\bMt(?=\b|H2)"), "million t"),
     (re.compile(r"(?i)\bper ?cent\b"), "%"),
+    (re.compile(r"(?i)\b(?:short|us)[ -]tons?\b"), "shortton"),
+    (re.compile(r"(?i)\b(?:long|imperial)[ -]tons?\b"), "longton"),
     (re.compile(r"\bc(?= ?/)"), "ct"),
     (re.compile(r"(?i)\bus ?\$"), "usd "),
     (re.compile(r"(?<=\w) an? (?=\w{3})"), "/"),
