@@ -30,6 +30,7 @@ _HOMES = {
     "Iteration": "model.result",
     "Options": "model.options",
     "OutOfSample": "analysis.risk",
+    "Tail": "analysis.risk",
     "Pipelines": "model.pipelines",
     "Plan": "model.plan",
     "Result": "model.result",
@@ -70,6 +71,7 @@ if TYPE_CHECKING:
     from hpcdro.analysis.evaluation import Evaluation as Evaluation
     from hpcdro.analysis.evaluation import evaluate as evaluate
     from hpcdro.analysis.risk import OutOfSample as OutOfSample
+    from hpcdro.analysis.risk import Tail as Tail
     from hpcdro.analysis.solving import solve as solve
     from hpcdro.analysis.tables import Tables as Tables
     from hpcdro.analysis.tables import tables as tables

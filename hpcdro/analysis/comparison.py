@@ -25,7 +25,7 @@ from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.storage.table_files import Row
 
-FORMATS = ("hpcdro-comparison/1", "hpcdro-comparison/2")  # without pipelines, and with
+FORMAT = "hpcdro-comparison/3"
 _ALIKE = 1e-6  # of a site's largest capacity; a smaller difference is rounding
 _TIED = 1e-9  # of the largest cost, likewise
 
@@ -40,6 +40,7 @@ class Difference:
     mean: float  # sample by sample
     standard_error: float | None  # of that mean; None for a single sample
     share_cheaper: float  # of the samples
+    cvar_under_worst: dict[str, float]  # by level, with each plan under its own worst distribution
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -135,6 +136,9 @@ def _difference(plan: Evaluation, first: Evaluation) -> Difference:
         mean=float(extra.mean()),
         standard_error=standard_error(extra),
         share_cheaper=float((extra < -_TIED * np.abs(first.costs).max()).mean()),
+        cvar_under_worst={
+            level: cvar - first.under_worst.cvar[level] for level, cvar in plan.under_worst.cvar.items()
+        },
     )
 
 
@@ -167,7 +171,7 @@ def _differing(noun: str, instance: Instance, plans: dict[str, Plan]) -> list[Ro
 def comparison_document(comparison: Comparison, instance: Instance) -> dict[str, Any]:
     differences = {label: asdict(each) for label, each in comparison.differences.items()}
     return {
-        "format": FORMATS[instance.pipelines is not None],
+        "format": FORMAT,
         "instance": instance.name,
         "period_labels": instance.periods,
         "plans": [
@@ -175,5 +179,5 @@ def comparison_document(comparison: Comparison, instance: Instance) -> dict[str,
             for label, found in comparison.evaluations.items()
         ],
         "sites": comparison.sites,
-        **({} if instance.pipelines is None else {"pipelines": comparison.pipelines}),
+        "pipelines": comparison.pipelines,
     }

@@ -1,4 +1,4 @@
-"""What any plan costs: its investment, its worst case, and its results out of sample."""
+"""What any plan costs: its investment, its worst case with that tail, and its results out of sample."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hpcdro.analysis.assessment import assess
 from hpcdro.analysis.doubts import doubts, early_opening_warning, is_doubtful
 from hpcdro.analysis.draws import Sampling
-from hpcdro.analysis.risk import OutOfSample, summarise
+from hpcdro.analysis.risk import OutOfSample, Tail, summarise
 from hpcdro.analysis.simulation import Progress, Simulation
 from hpcdro.analysis.tables import plan_of
 from hpcdro.analysis.worst import worst_distribution
@@ -32,7 +32,7 @@ from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers.backends import choose
 
-FORMAT = "hpcdro-evaluation/1"
+FORMAT = "hpcdro-evaluation/2"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,6 +46,7 @@ class Evaluation:
     sampling: Sampling | None  # None if the demands were given
     warnings: tuple[str, ...] = ()
     exact: bool = True  # False if `worst_case` is only a proven upper bound
+    under_worst: Tail  # under the worst distribution; unless `exact`, the costliest that was found
 
 
 def evaluate(
@@ -101,6 +102,7 @@ class Evaluator:
         instance, given = self.instance, self._given
         worst = worst_distribution(instance, plan, self._solver)
         simulation = Simulation(instance, plan, self._solver, self._pool, on_progress)
+        under_worst = simulation.tail(worst.distribution)
         costs = (
             simulation.drawn(worst.mean, self._sampling, worst) if given is None else simulation.given(given)
         )
@@ -110,6 +112,7 @@ class Evaluator:
         return Evaluation(
             investment=plan.investment(instance),
             worst_case=worst.value,
+            under_worst=under_worst,
             out_of_sample=summarise(costs),
             costs=costs,
             sampling=self._sampling if given is None else None,
@@ -140,6 +143,7 @@ def figures_of(evaluation: Evaluation) -> dict[str, Any]:
         "investment": evaluation.investment,
         "worst_case": evaluation.worst_case,
         "exact": evaluation.exact,
+        "under_worst": asdict(evaluation.under_worst),
         "out_of_sample": {**sampling, **asdict(evaluation.out_of_sample)},
         "warnings": list(evaluation.warnings),
     }

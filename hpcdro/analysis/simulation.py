@@ -6,15 +6,16 @@ are the same to the last bit whichever rank takes it, and a rank holds the deman
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hpcdro.analysis import draws
+from hpcdro.analysis.risk import Tail, tail_of
 from hpcdro.analysis.sample_costs import sample_costs
-from hpcdro.analysis.worst import Worst, deviation_share, dispatches_of, worst_distribution
+from hpcdro.analysis.worst import Weighted, Worst, deviation_share, dispatches_of, worst_distribution
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.model.arrays import Array
@@ -91,17 +92,30 @@ class Simulation:
         by_period = demands.swapaxes(0, 1) / self._problem.quantity
         return self._costs(_running_costs, len(demands), lambda start: (by_period[:, start : start + BLOCK],))
 
+    def tail(self, distribution: Sequence[Weighted]) -> Tail:
+        """Return the tail of the total cost under a worst distribution, worked out from all its outcomes."""
+        edges = [np.cumsum(weights) / weights.sum() for weights, _ in distribution]
+        # One draw picks the demand of every period, so the total changes only where some period's does.
+        steps = np.unique(np.concatenate([[0.0], *edges]))
+        middles = (steps[:-1] + steps[1:]) / 2
+        return tail_of(np.diff(steps), self._costs_at(distribution, middles))
+
     def _picked(self, worst: Worst, sampling: draws.Sampling) -> Array:
-        """The worst distribution has few demands, so each is dispatched once."""
         starts = range(0, sampling.samples, BLOCK)
         u = np.concatenate([_shared(sampling, start)[:, 0] for start in starts])[: sampling.samples]
-        costs = np.zeros(len(u))
-        for dispatch, (weights, demands) in zip(self._dispatches, worst.distribution, strict=True):
-            edges = np.cumsum(weights)
-            picked, where = np.unique(np.searchsorted(edges, u * edges[-1]), return_inverse=True)
-            costs += _running_costs([dispatch], [demands[picked] / self._problem.quantity])[where]
+        costs = self._costs_at(worst.distribution, u)
         if self._on_progress:
             self._on_progress(len(u), len(u))
+        return costs
+
+    def _costs_at(self, distribution: Sequence[Weighted], u: Array) -> Array:
+        """Return the total cost at each uniform draw. The demands are few, so each is dispatched once."""
+        costs = np.zeros(len(u))
+        for dispatch, (weights, demands) in zip(self._dispatches, distribution, strict=True):
+            edges = np.cumsum(weights)
+            places = np.searchsorted(edges[:-1], u * edges[-1])
+            picked, where = np.unique(places, return_inverse=True)
+            costs += _running_costs([dispatch], [demands[picked] / self._problem.quantity])[where]
         return self._first_stage + self._problem.money * costs
 
     def _costs(

@@ -8,14 +8,19 @@ from hpcdro.analysis.comparison import Comparison
 from hpcdro.analysis.display import Display
 from hpcdro.analysis.draws import WORST, Sampling
 from hpcdro.analysis.evaluation import Evaluation
-from hpcdro.analysis.risk import LEVELS, OutOfSample
+from hpcdro.analysis.risk import LEVELS, OutOfSample, Tail
 from hpcdro.analysis.worst import deviation_share
 from hpcdro.model.instance import Instance, Units
 from hpcdro.reports.tables import Table, formatter, listed, titled
 
 
-def risk_table(title: str, units: Units, plans: dict[str, tuple[float, float | None, OutOfSample]]) -> Table:
-    """A column for each plan, given as its investment, worst case and sample."""
+def risk_table(
+    title: str,
+    units: Units,
+    plans: dict[str, tuple[float, float | None, OutOfSample]],
+    under_worst: Sequence[Tail] = (),
+) -> Table:
+    """Return a column for each plan, given as its investment, worst case and sample, and perhaps its tail."""
     investments, worst_cases, samples = zip(*plans.values(), strict=True)
     lines: dict[str, Sequence[float | None]] = {
         "investment": investments,
@@ -23,8 +28,12 @@ def risk_table(title: str, units: Units, plans: dict[str, tuple[float, float | N
         "sample mean": [each.mean for each in samples],
         "its standard error": [each.standard_error for each in samples],
     }
-    lines |= {f"{n}th percentile": [each.percentile[str(n)] for each in samples] for n in LEVELS}
-    lines |= {f"CVaR {n}%": [each.cvar[str(n)] for each in samples] for n in LEVELS}
+    for figure, name in (("percentile", "{}th percentile"), ("cvar", "CVaR {}%")):
+        for level in map(str, LEVELS):
+            label = name.format(level)
+            lines[label] = [getattr(each, figure)[level] for each in samples]
+            if under_worst:
+                lines[f"{label}, worst distribution"] = [getattr(each, figure)[level] for each in under_worst]
     show = formatter([value for line in lines.values() for value in line], units.money_scale, 6)
     rows = [[name, *map(show, line)] for name, line in lines.items()]
     return Table(titled(title, units.money), ["", *plans], rows)
@@ -36,7 +45,8 @@ def net_cost_title(instance: Instance) -> str:
 
 def evaluation_table(instance: Instance, found: Mapping[str, Evaluation]) -> Table:
     columns = {label: (each.investment, each.worst_case, each.out_of_sample) for label, each in found.items()}
-    return risk_table(net_cost_title(instance), instance.units, dict(columns))
+    tails = [each.under_worst for each in found.values()]
+    return risk_table(net_cost_title(instance), instance.units, dict(columns), tails)
 
 
 def sampling_note(sampling: Sampling) -> str:
@@ -55,10 +65,13 @@ def evaluation_notes(instance: Instance, found: Mapping[str, Evaluation]) -> lis
     notes = [
         "Costs include the investment and are net of revenue, so a negative one is a profit.",
         "CVaR 90% is the mean of the costliest tenth of the samples.",
+        "The rows for the worst distribution are computed, not sampled. It is the one behind the worst-case "
+        "mean; another may have a worse tail.",
     ]
     if bounded := [label for label, each in found.items() if not each.exact]:
         notes.append(
-            f"The worst-case mean of {listed(bounded)} is a proven upper bound, and may not be exact."
+            f"The worst-case mean of {listed(bounded)} is a proven upper bound, and may not be exact. "
+            "Those rows are then for the costliest distribution that was found."
         )
     if sampling is None:
         return notes
@@ -66,7 +79,7 @@ def evaluation_notes(instance: Instance, found: Mapping[str, Evaluation]) -> lis
     if sampling.distribution != WORST and deviation_share(instance) is not None:
         notes.append("A sample beyond the deviation budget is pulled back until it fits.")
     if sampling.independent:
-        notes.append("To see that risk, use --correlation 0.5 or --distribution worst.")
+        notes.append("To sample demands that move together, use --correlation 0.5.")
     return notes
 
 
@@ -74,6 +87,7 @@ def difference_table(instance: Instance, comparison: Comparison) -> Table:
     first, others = next(iter(comparison.evaluations)), comparison.differences.values()
     lines: dict[str, Sequence[float | None]] = {
         "worst-case mean": [each.worst_case for each in others],
+        "CVaR 90%, worst distribution": [each.cvar_under_worst["90"] for each in others],
         "sample mean": [each.mean for each in others],
         "its standard error": [each.standard_error for each in others],
     }

@@ -71,6 +71,10 @@ def test_the_command(files, capsys):
     assert second["difference"]["mean"] == pytest.approx(
         second["out_of_sample"]["mean"] - first["out_of_sample"]["mean"]
     )
+    assert second["difference"]["cvar_under_worst"]["90"] == pytest.approx(
+        second["under_worst"]["cvar"]["90"] - first["under_worst"]["cvar"]["90"]
+    )
+    assert set(again["difference"].pop("cvar_under_worst").values()) == {0}
     assert set(again["difference"].values()) == {0} and again["out_of_sample"]["correlation"] == 1
 
 
@@ -80,7 +84,8 @@ def test_evaluate_refuses_a_second_plan(files, capsys):
     assert not out and "hpcdro compare" in err
 
 
-def test_the_json_keeps_all_that_version_1_holds(files, capsys):
+@pytest.mark.parametrize("sample", ["comparison-1", "comparison-3", "evaluation-1", "evaluation-2"])
+def test_the_json_keeps_all_that_each_version_holds(files, capsys, sample):
     def within(then, now):
         if isinstance(then, dict):
             return all(within(value, now[key]) for key, value in then.items())
@@ -88,6 +93,11 @@ def test_the_json_keeps_all_that_version_1_holds(files, capsys):
             return all(within(*pair) for pair in zip(then, now, strict=True))
         return now == pytest.approx(then)
 
-    assert invoke(["compare", GRID, *files, "--samples", "10", "--json"]) == 0
-    frozen = Path(__file__).parent / "samples" / "comparison-1.json"
-    assert within(json.loads(frozen.read_text()), json.loads(capsys.readouterr().out))
+    words = ["compare", GRID, *files]
+    newest = "hpcdro-comparison/3"
+    if sample.startswith("evaluation"):
+        words = ["evaluate", GRID, "--plan", files[0]]
+        newest = "hpcdro-evaluation/2"
+    assert invoke([*words, "--samples", "10", "--json"]) == 0
+    frozen = json.loads((Path(__file__).parent / "samples" / f"{sample}.json").read_text())
+    assert within(frozen | {"format": newest}, json.loads(capsys.readouterr().out))

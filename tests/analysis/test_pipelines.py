@@ -115,7 +115,7 @@ def test_a_comparison_names_the_pipelines_that_differ():
     ]
     frozen = json.loads((Path(__file__).parent / "samples" / "comparison-2.json").read_text(encoding="utf-8"))
     written = comparison_document(found, VALLEY)
-    assert written.keys() == frozen.keys() and all(written[k] == frozen[k] for k in ("format", "pipelines"))
+    assert written.keys() == frozen.keys() and written["pipelines"] == frozen["pipelines"]
 
 
 @pytest.mark.parametrize(

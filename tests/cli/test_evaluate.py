@@ -24,7 +24,7 @@ def test_the_figures_are_the_same_on_any_number_of_ranks(tmp_path):
 def test_the_table_is_in_natural_units(capsys):
     assert invoke(["evaluate", "heavenn", "--plan", PUBLISHED, "--samples", "1"]) == 0
     out = capsys.readouterr().out
-    assert all(text in out for text in ("€ million", "1,538.22", "-2,029.63", "CVaR 90%"))
+    assert all(text in out for text in ("€ million", "1,538.22", "-2,029.63", "CVaR 90%, worst distribution"))
 
 
 def test_own_demands_and_no_dependence(tmp_path, capsys):

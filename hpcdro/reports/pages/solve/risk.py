@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from hpcdro.analysis.assessment import Assessment, assess
+from hpcdro.analysis.risk import LEVELS, Tail
+from hpcdro.analysis.simulation import Simulation
 from hpcdro.analysis.worst import deviation_share
 from hpcdro.model.errors import InputError
 from hpcdro.model.formats import count
@@ -12,7 +14,10 @@ from hpcdro.reports import solve_tables
 from hpcdro.reports.figures import worst_case
 from hpcdro.reports.pages.page import Chart, Item, Section
 from hpcdro.reports.pages.solve.solved import Solved
+from hpcdro.reports.risk_tables import net_cost_title
+from hpcdro.reports.tables import Table, formatter, titled
 from hpcdro.reports.wording import in_words, kind_of, share
+from hpcdro.runtime.pool import Pool
 from hpcdro.solvers.backends import Solver
 
 
@@ -46,7 +51,36 @@ def _worst(solved: Solved, parts: Assessment) -> list[Item]:
     if (parts.mean.sum(axis=1) > high.sum(axis=1) * 1.001).any():
         caption += " Growth takes the forecast past the possible range, but demand itself stays within it."
     totals = Chart("worst-case", caption, worst_case.outcomes(instance, parts, solved.shown.tolist()))
-    return [" ".join(sentences), totals, detail, table]
+    tail = Simulation(instance, solved.plan, Solver(), Pool()).tail(parts.distribution)
+    return [
+        " ".join(sentences),
+        _worst_tenth(solved, tail),
+        _tail_table(instance, tail),
+        totals,
+        detail,
+        table,
+    ]
+
+
+def _worst_tenth(solved: Solved, tail: Tail) -> str:
+    cost = tail.cvar["90"]
+    kind = kind_of(cost)
+    if solved.display.discounted:
+        kind = f"discounted {kind}"
+    return (
+        f"In the worst tenth of this distribution's outcomes, the mean {kind} is {solved.money(abs(cost))}. "
+        "Another distribution may have a worse tenth."
+    )
+
+
+def _tail_table(instance: Instance, tail: Tail) -> Table:
+    show = formatter([*tail.percentile.values(), *tail.cvar.values()], instance.units.money_scale, 4)
+    rows = [["all", "-", show(tail.mean)]]
+    for level in LEVELS:
+        figures = tail.percentile[str(level)], tail.cvar[str(level)]
+        rows.append([f"the costliest {100 - level}%", *map(show, figures)])
+    title = titled(f"{net_cost_title(instance)}, under this distribution", instance.units.money)
+    return Table(title, ["outcomes", "from", "mean (CVaR)"], rows)
 
 
 def _shape(instance: Instance, parts: Assessment) -> tuple[str, Chart]:
