@@ -37,6 +37,8 @@ _HOMES = {
     "Rule": "model.rule",
     "Sampling": "analysis.draws",
     "Search": "batch.sweeps.sweep",
+    "Probe": "batch.sweeps.sweep",
+    "Side": "batch.sweeps.sweep",
     "SolverError": "model.errors",
     "Study": "batch.studies.study",
     "Sweep": "batch.sweeps.sweep",
@@ -87,7 +89,9 @@ if TYPE_CHECKING:
     from hpcdro.batch.studies.study import Study as Study
     from hpcdro.batch.studies.study import Trial as Trial
     from hpcdro.batch.sweeps.running import sweep as sweep
+    from hpcdro.batch.sweeps.sweep import Probe as Probe
     from hpcdro.batch.sweeps.sweep import Search as Search
+    from hpcdro.batch.sweeps.sweep import Side as Side
     from hpcdro.batch.sweeps.sweep import Sweep as Sweep
     from hpcdro.batch.sweeps.sweep import SweepCase as SweepCase
     from hpcdro.inputs.catalogue import load as load

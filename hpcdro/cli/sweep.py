@@ -70,13 +70,13 @@ def _target(context: click.Context, option: click.Parameter, flag: str | None) -
     "--target",
     callback=_target,
     metavar="FIGURE=AMOUNT",
-    help="Search one field between its values for the least that reaches this, as capacity_built@2030=2GW.",
+    help="Search one field for the value at which a figure reaches this, as capacity_built@2030=2GW.",
 )
 @click.option(
     "--step",
     type=share,
     metavar="SIZE",
-    help="How narrow a search's bracket gets.  [default: 1% to 2% of its range]",
+    help="How finely a search places each end.  [default: 1% to 2% of its range]",
 )
 @click.option("--one-at-a-time", is_flag=True, help="Solve each change alone, not all combinations.")
 @click.option(
@@ -102,7 +102,7 @@ def command(
     A field with a single value holds in every case, the base included. The limits hold for each case. Run
     again with the same --out, it goes on where it was: also with more values, a smaller gap or more time.
     """
-    from hpcdro.batch.sweeps import axes, document, folder, running
+    from hpcdro.batch.sweeps import axes, document, folder, running, sides
     from hpcdro.runtime.session import with_executor
     from hpcdro.storage.run_folder import new_folder
 
@@ -115,6 +115,8 @@ def command(
         cases = console.count(len(prepared.sweep.cases), "case") + " to begin with" * bool(target)
         console.note(f"{prepared.sweep.name}: {cases}, into {place}")
         width = min(60, max(len(case.label) for case in prepared.sweep.cases))
+        if searching is not None:
+            width += sides.LONGEST_SUFFIX
         display = Display(
             "solve",
             lambda row: row.instance.ljust(width),
@@ -137,26 +139,43 @@ def command(
 
 
 def _show(found: Sweep) -> None:
-    from hpcdro.reports import search_words, sweep_tables, sweep_words
+    from hpcdro.reports import search_words, sweep_words
 
-    table, search = sweep_tables.cases_table(found), found.search
+    search = found.search
+    if search is None:
+        _show_cases(found)
+        paragraphs = sweep_words.summary(found)
+    else:
+        answer = search_words.answer(found, search)
+        console.say(f"\n{answer}")
+        _show_cases(found)
+        tried = search_words.search_table(found, search)
+        console.table(tried.title, tried.header, tried.rows, labels=tried.labels)
+        # The tables have pushed the answer off a terminal by now.
+        paragraphs = [sweep_words.solved(found), answer, search_words.caveats(found, search)]
+    for paragraph in filter(None, paragraphs):
+        console.say(f"\n{paragraph}")
+
+
+def _show_cases(found: Sweep) -> None:
+    from hpcdro.reports import search_words, sweep_tables
+
+    table = sweep_tables.cases_table(found)
     console.table(table.title, table.header, table.rows, labels=table.labels)
     if note := sweep_tables.footnote(found, table):
         console.say(note)
-    tried = search_words.search_table(found, search) if search else None
-    for each in filter(None, (search_words.impact_table(found), tried)):
-        console.table(each.title, each.header, each.rows, labels=each.labels)
-    searched = [search_words.answer(found, search), search_words.caveats(search)] if search else []
-    for paragraph in (
-        [sweep_words.solved(found), " ".join(searched)] if search else sweep_words.summary(found)
-    ):
-        console.say(f"\n{paragraph}")
+    if impact := search_words.impact_table(found):
+        console.table(impact.title, impact.header, impact.rows, labels=impact.labels)
 
 
 def _status(found: Sweep) -> int:
     failed = [(case, case.result) for case in found.cases if case.result and case.result.status == "failed"]
     for message, label in {result.message: case.label for case, result in failed}.items():
         console.note(f"error: case {label}: {message}")
-    if not all(case.impossible for case, _ in failed):
+    sides = {} if found.search is None else found.search.unfinished_sides()
+    failed_sides = {side.message: label for label, side in sides.items() if side.unfinished == "failed"}
+    for message, label in failed_sides.items():
+        console.note(f"error: {label}: {message}")
+    if failed_sides or not all(case.impossible for case, _ in failed):
         return FAILED
     return STOPPED if found.unfinished else BAD_INPUT if failed else 0

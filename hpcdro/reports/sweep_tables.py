@@ -52,6 +52,8 @@ def footnote(sweep: Sweep, table: Table) -> str:
         notes.append("A negative net cost is a profit.")
     if any(row[table.labels + 1].startswith("(") for row in table.rows):
         notes.append("A change in brackets lies within the gaps, so it proves nothing.")
+    if any(case.result and case.result.gap for case in sweep.cases):
+        notes.append("What is built is that of the plan found; another within the gap may build otherwise.")
     return " ".join(notes)
 
 

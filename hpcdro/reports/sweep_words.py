@@ -18,6 +18,8 @@ def solved(sweep: Sweep) -> str:
     possible = [case for case in sweep.cases if not case.impossible]
     if len(possible) == len(sweep.cases):
         return accuracy([case.result for case in possible], sweep.options["gap"], "case")
+    if not possible:
+        return "In no case does a plan meet the rules."
     others = accuracy([case.result for case in possible], sweep.options["gap"], "other case")
     return f"In {count(len(sweep.cases) - len(possible), 'case')}, no plan meets the rules. {others}"
 
@@ -52,6 +54,8 @@ def movers(sweep: Sweep) -> str:
     unranked = [axis.field for axis in varied_axes(sweep) if axis not in ranked]
     whole = not unranked and all(effect.whole for effect in found)
     scope = f"Taken one by one, {'over the values tried' if whole else 'in the cases that have bounds'}"
+    if any(effect.averaged for effect in found):
+        scope += " and on average over the other fields"
     rest = f" Too few cases have bounds to judge {listed(unranked)}." if unranked else ""
     return f"{scope}, {_ranking(found, sweep)}{rest}"
 
@@ -88,9 +92,10 @@ def sites(sweep: Sweep) -> str:
     always = [record.site for record in records if record.built_in == plans]
     if always:
         verbs = "opens and gets" if len(always) == 1 else "open and get"
-        text = f"{count(len(always), 'site')} {verbs} new capacity in {where}: {listed(always, 8)}."
+        text = f"In the plans found, {count(len(always), 'site')} {verbs} new capacity in {where}: "
+        text += f"{listed(always, 8)}."
     else:
-        text = f"There is no site that gets new capacity in {where}."
+        text = f"In the plans found, there is no site that gets new capacity in {where}."
     some = sum(0 < record.built_in < plans for record in records)
     never = len(sweep.sites) - len(always) - some
     if some:

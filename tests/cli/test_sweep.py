@@ -24,7 +24,7 @@ def test_a_sweep_survives_a_kill_and_a_signal_on_changing_ranks(tmp_path):
     assert "not finished" in hpcdro.report(tmp_path / "s").read_text(encoding="utf-8")
 
     done = run([*mpirun(2), *HPCDRO, *SWEEP, "--json"], tmp_path)
-    assert done.returncode == 0 and json.loads(done.stdout)["format"] == "hpcdro-sweep/1", done.stderr
+    assert done.returncode == 0 and json.loads(done.stdout)["format"] == "hpcdro-sweep/3", done.stderr
     rows = {row["case"]: row for row in csv_rows(results)}
     assert len(rows) == 6 and all(rows[row["case"]]["seconds"] == row["seconds"] for row in kept)
     for row in rows.values():

@@ -23,6 +23,15 @@ def test_the_page_shows_the_figures_of_the_folder(tmp_path, opened):
     assert "the largest proven loss is 3,360" in page.inner_text("main")
 
 
+def test_a_search_leads_with_its_proven_range(tmp_path, opened):
+    shutil.copy(SAMPLE.parent / "sweep-3" / "sweep.json", tmp_path)
+    page = opened(tmp_path, "effects sites base-plan")
+    text = page.inner_text("body")
+    assert text.index("lies between 2 and 2.5") < text.index("The plans found range")
+    verdicts = page.locator("section", has_text="Each value tried").last.locator("tbody td:last-child")
+    assert verdicts.all_text_contents() == ["falls short"] * 4 + ["gets there"] * 3
+
+
 def test_labels_stay_text(tmp_path, opened):
     instance = oddly_labelled(hpcdro.load("grid:2x2:2"))
     hpcdro.sweep(instance, scale={f"setup_cost@{site}": [0, 1] for site in instance.sites}, out=tmp_path)

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 from hpcdro.batch.held_results import figures_of
-from hpcdro.batch.sweeps.sweep import Search, Sweep, SweepCase
+from hpcdro.batch.sweeps.sweep import Probe, Search, Side, Sweep, SweepCase
 from hpcdro.files.documents import read_document, reading
 from hpcdro.model.instance import Units
 from hpcdro.model.options import Options
 from hpcdro.storage.results import result_from
 
-FORMATS = ("hpcdro-sweep/1", "hpcdro-sweep/2")  # the second for pipelines, policy or a search
-_LATER = ("search", "in_kilograms")
+FORMATS = ("hpcdro-sweep/1", "hpcdro-sweep/2", "hpcdro-sweep/3")
+_SINCE_VERSION_2: dict[str, Any] = {"search": None, "in_kilograms": False}
 SWEEP = "sweep.json"
 
 
 def document_of(sweep: Sweep) -> dict[str, Any]:
-    later = sweep.has_pipelines or sweep.has_impact or sweep.search is not None
     return {
-        "format": FORMATS[later],
-        **{key: value for key, value in vars(sweep).items() if later or key not in _LATER},
-        **({"search": sweep.search and asdict(sweep.search)} if later else {}),
+        "format": FORMATS[-1],
+        "search": sweep.search and asdict(sweep.search),
+        **{key: value for key, value in vars(sweep).items() if key != "search"},
         "units": asdict(sweep.units),
         "options": json.loads(json.dumps(sweep.options, default=lambda number: number.item())),
         "cases": [_entry(case) for case in sweep.cases],
@@ -32,18 +31,14 @@ def document_of(sweep: Sweep) -> dict[str, Any]:
 
 
 def _entry(case: SweepCase) -> dict[str, Any]:
-    entry = {key: value for key, value in vars(case).items() if case.pipelines or "pipeline" not in key}
-    return entry | {"result": case.result and figures_of(case.result)}
+    return vars(case) | {"result": case.result and figures_of(case.result)}
 
 
 def read_sweep(path: Path) -> Sweep:
-    document = read_document(path, *FORMATS)
+    document = _SINCE_VERSION_2 | read_document(path, *FORMATS)
     with reading(path):
-        values = {field.name: document[field.name] for field in fields(Sweep) if field.name not in _LATER}
-        values |= {
-            "in_kilograms": bool(document.get("in_kilograms")),
-            "search": _search(document.get("search")),
-        }
+        values = {field.name: document[field.name] for field in fields(Sweep)}
+        values["search"] = _search(document["search"])
         values |= {"sites": tuple(document["sites"]), "units": Units(**document["units"])}
         values |= {
             "options": asdict(Options()) | document["options"],
@@ -55,12 +50,19 @@ def read_sweep(path: Path) -> Sweep:
 
 
 def _search(entry: dict[str, Any] | None) -> Search | None:
+    """Return the search. One from before version 3 has no probes, and its bracket is not proven."""
     if entry is None:
         return None
-    falls = entry["falls"] and tuple(entry["falls"])
-    return replace(
-        Search(**entry), falls=falls, figures=tuple((value, figure) for value, figure in entry["figures"])
-    )
+    pairs = {key: tuple(entry[key]) for key in ("falls", "rises") if entry.get(key)}
+    figures = tuple((value, figure) for value, figure in entry["figures"])
+    probes = tuple(map(_probe, entry.get("probes", ())))
+    values: dict[str, Any] = entry | pairs | {"figures": figures, "probes": probes}
+    return Search(**values)
+
+
+def _probe(entry: dict[str, Any]) -> Probe:
+    sides = {name: Side(**entry[name]) for name in ("forced", "barred") if entry[name] is not None}
+    return Probe(value=entry["value"], verdict=entry["verdict"], **sides)
 
 
 def _case(entry: dict[str, Any]) -> SweepCase:

@@ -60,7 +60,8 @@ def sweep(
     other keywords of `load`, and the remaining keywords are the fields of `Options`; both hold for every
     case. Files are kept only if `out` names a folder, and a folder that holds the same sweep is continued.
     With a `target`, such as {"capacity_built@2030": "2 GW"}, the one field that has several values is
-    searched between them for the least that reaches it, to within `step`. `search` holds the answer.
+    searched between them for the least that reaches it, or the greatest if the figure falls, to within
+    `step`. `search` holds the answer, and says whether it is `proven` or only of the plans found.
     A limit or Ctrl-C returns what there is, so check `unfinished`.
     """
 
@@ -111,6 +112,8 @@ def run_sweep(
                 if not signals.received():
                     run.assess(pool)
                     run.value_base_plan(pool)
+                    if searching:
+                        searching.prove(prepared, pool, tell)
             if searching:
                 searching.conclude(prepared)
             run.save()

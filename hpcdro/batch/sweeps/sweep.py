@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from hpcdro.batch.held_results import is_impossible, pipeline_figures, shortfall, sites_built
 from hpcdro.batch.sweeps.axes import Value
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 BASE = "base"
+Verdict = Literal["reaches", "misses", "undecided"]
 _LOSSES = ("base_plan_loss_least", "base_plan_loss_most")
 _COLUMNS = (
     *("status", "objective", "lower_bound", "gap", "investment", "sites_built", "capacity_built"),
@@ -66,8 +67,35 @@ class SweepCase:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Side:
+    """Bounds on the best plan of a case among those that reach a target, or among those that miss it."""
+
+    objective: float | None = None
+    lower_bound: float | None = None
+    impossible: bool = False  # no plan is on this side
+    run: str | None = None  # None if the bounds are those of the case's own solve
+    unfinished: str = ""  # why a solve that might decide the case is short of the gap
+    message: str = ""  # that solve's own
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probe:
+    """What the bounds prove about every best plan at one value. It has no sides if its case has no plan."""
+
+    value: float
+    verdict: Verdict
+    forced: Side | None = None
+    barred: Side | None = None
+
+    def sides(self) -> dict[str, Side]:
+        """Return the sides that it has, by name."""
+        named = {"forced": self.forced, "barred": self.barred}
+        return {name: side for name, side in named.items() if side is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
 class Search:
-    """For the least value of a field at which a figure of the plan found reaches the target."""
+    """For the least value of a field at which a figure reaches a target, or the greatest if it falls."""
 
     field: str
     scales: bool  # the values are factors
@@ -75,11 +103,24 @@ class Search:
     figure: str
     period: str | None
     target: float  # in the instance's units
-    below: float | None = None  # the greatest value tried under `reached`, or at all if that is None
-    reached: float | None = None  # the least value tried that reaches the target
-    figures: tuple[tuple[float, float | None], ...] = ()  # each value tried, with its figure
-    falls: tuple[float, float] | None = None  # the first two neighbours between which the figure does
+    proven: bool = False  # True if `below` and `reached` hold for every best plan, not just the plans found
+    rising: bool = True  # False if the figure falls, and so the search is for the greatest value
+    below: float | None = None  # of the values before `reached` that miss the target, the nearest
+    reached: float | None = None  # the least value that reaches the target, or the greatest
+    figures: tuple[tuple[float, float | None], ...] = ()  # each value tried, with its plan's figure
+    falls: tuple[float, float] | None = None  # the first two neighbours between which that figure does
+    rises: tuple[float, float] | None = None  # likewise
+    probes: tuple[Probe, ...] = ()  # one for each value, if `proven`
     finished: bool = False
+
+    def unfinished_sides(self) -> dict[str, Side]:
+        """Return the forced and barred solves that are short of the gap, by label."""
+        return {
+            f"target {name} at {probe.value:.12g}": side
+            for probe in self.probes
+            for name, side in probe.sides().items()
+            if side.unfinished
+        }
 
 
 @dataclass(eq=False, kw_only=True)
@@ -135,10 +176,13 @@ class Sweep:
 
     @property
     def unfinished(self) -> dict[str, str]:
-        """By label, the status of each case that is not solved to the gap, or awaits the base plan."""
+        """By label, the status of each solve that is short of the gap, or that awaits the base plan."""
         states = {case.label: self._state(case) for case in self.cases}
         left = {label: state for label, state in states.items() if state}
-        return left or ({"search": "not finished"} if self.search and not self.search.finished else {})
+        if self.search is None or self.search.finished:
+            return left
+        left |= {label: side.unfinished for label, side in self.search.unfinished_sides().items()}
+        return left or {"search": "not finished"}
 
     def solved(self, case: SweepCase) -> bool:
         result = case.result

@@ -17,7 +17,8 @@ from hpcdro.inputs.tables.numbers import typed
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
-BY_PERIOD = {"capacity_built": CAPACITY, "capacity_installed": CAPACITY, "sites_built": ""}
+COUNTS = ("sites_built", "sites_open", "pipelines_open")
+BY_PERIOD = {"capacity_built": CAPACITY, "capacity_installed": CAPACITY} | dict.fromkeys(COUNTS, "")
 OF_IMPACT = {"hydrogen_made": DEMAND, "co2_avoided": "t", "public_money": MONEY}
 _UNITS = BY_PERIOD | OF_IMPACT | {"investment": MONEY, "profit": MONEY}
 
@@ -37,6 +38,8 @@ def read_target(target: Mapping[str, Value], instance: Instance) -> tuple[str, s
         raise InputError(
             f"{place}: {figure} {'takes one period' if figure in BY_PERIOD else 'is for all periods'}"
         )
+    if figure == "pipelines_open" and instance.pipelines is None:
+        raise InputError(f"{place}: {instance.name} has no pipelines")
     t = period_named(instance, named.names[0], place) if named.names else -1
     try:
         amount = _amount(value, figure, instance)
@@ -66,10 +69,13 @@ def figure_of(case: SweepCase, instance: Instance, figure: str, period: str | No
         totals = {"investment": case.investment, "profit": -result.objective}
         return getattr(result.impact, figure, None) if figure in OF_IMPACT else totals[figure]
     t = case.periods.index(period)
-    built = plan.installed[t]
+    if figure == "pipelines_open":
+        return 0.0 if plan.pipeline_open is None else float(plan.pipeline_open[t].sum())
+    built = plan.capacity_added[: t + 1].sum(axis=0)
     sizes = {
         "capacity_built": built,
         "capacity_installed": plan.installed_in(instance)[t],
         "sites_built": built > 0,
+        "sites_open": plan.open[t],
     }
     return float(sizes[figure].sum())

@@ -9,7 +9,7 @@ from hpcdro.batch.sweeps.axes import axes_of, fixed
 from hpcdro.batch.sweeps.document import SWEEP, read_sweep
 from hpcdro.batch.sweeps.effects import effects, varied_axes
 from hpcdro.batch.sweeps.sites import SiteRecord, site_records
-from hpcdro.batch.sweeps.sweep import Sweep
+from hpcdro.batch.sweeps.sweep import Search, Sweep
 from hpcdro.model.formats import count
 from hpcdro.reports import search_words, sweep_tables, sweep_words
 from hpcdro.reports.batch_words import money, money_bound, remarks, state
@@ -33,18 +33,31 @@ def page(folder: Path) -> Page:
     if impact := search_words.impact_table(sweep):
         sections.insert(0, Section("What it does for the public", [impact]))
     if search := sweep.search:
-        sections.insert(0, Section("The search", [search_words.search_table(sweep, search)]))
+        sections.insert(0, _search(sweep, search))
     page = Page("What if", sweep.name, lead, [*map(in_words, _notices(sweep))], _tiles(sweep), sections)
     if search is None:
         return page
-    return replace(page, headline=search_words.answer(sweep, search), firmness=search_words.caveats(search))
+    return replace(
+        page, headline=search_words.answer(sweep, search), firmness=search_words.caveats(sweep, search)
+    )
+
+
+def _search(sweep: Sweep, search: Search) -> Section:
+    section = Section("The search", [search_words.search_table(sweep, search)])
+    if search.proven:
+        section.items.append(
+            "Each range holds the net cost of the best plan that is made to reach the target, or kept from "
+            "it. A value is decided only where one range lies wholly below the other."
+        )
+    return section
 
 
 def _notices(sweep: Sweep) -> list[str]:
     notices = []
     if left := sweep.unfinished:
+        noun = "case" if sweep.search is None else "solve"
         states = [
-            f"{count([*left.values()].count(each), 'case')}: {state(each)}"
+            f"{count([*left.values()].count(each), noun)}: {state(each)}"
             for each in dict.fromkeys(left.values())
         ]
         notices.append(f"The sweep is not finished ({'; '.join(states)}).")
@@ -62,7 +75,7 @@ def _tiles(sweep: Sweep) -> list[tuple[str, str]]:
         )
     if all(case.plan is not None for case in sweep.cases):
         always = sum(record.built_in == len(sweep.cases) for record in site_records(sweep))
-        tiles.append((f"{always} of {len(sweep.sites)}", "sites built in every case"))
+        tiles.append((f"{always} of {len(sweep.sites)}", "sites built in every plan found"))
     if all(losses := [case.base_plan_loss for case in sweep.cases]) and not sweep.unfinished:
         most = max(loss[1] for loss in losses if loss)
         tiles.append(
@@ -110,7 +123,10 @@ def _pipelines(sweep: Sweep) -> list[Section]:
     if not sweep.has_pipelines:
         return []
     table = sweep_tables.pipelines_table(sweep)
-    return [Section("Which pipelines are laid", [table if table.rows else "No plan found lays any."])]
+    title = "Which pipelines are laid"
+    if not table.rows:
+        return [Section(title, ["No plan found lays any."])]
+    return [Section(title, ["These are the plans found; another within the gap may lay others.", table])]
 
 
 def _telling(records: list[SiteRecord]) -> list[SiteRecord]:
