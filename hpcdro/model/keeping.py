@@ -46,7 +46,7 @@ def keeping(instance: Instance, plan: Plan, through: int) -> Instance:
 def _require_counted_once(noun: str, part: Instance, added: Array, existing_then: Array | float) -> None:
     """Refuse kept additions that have since been entered as existing capacity too.
 
-    `existing_then` is what existed where the plan was made. If none of it is known, an equal size is the sign.
+    `existing_then` is what existed where the plan was made. Where unknown, an equal size is the sign.
     """
     existing = part.filled("existing_capacity")
     size, built = planning.existing_size(part), added.cumsum(axis=0)

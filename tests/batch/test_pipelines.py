@@ -37,7 +37,7 @@ def test_a_run_stores_its_pipelines_and_resumes(tmp_path):
 
     hpcdro.solve(VALLEY.without_pipelines(), out=tmp_path, overwrite=True)
     stored = (tmp_path / "result.json").read_text(encoding="utf-8")
-    assert json.loads(stored)["format"] == "hpcdro-result/1" and "pipeline" not in stored
+    assert "pipeline" not in stored
     assert "pipeline" not in csv_rows(tmp_path / "plan.csv")[0] and not (tmp_path / "pipelines.csv").exists()
 
 

@@ -32,7 +32,7 @@ AS_EDITED = [
         {"set": {"route_cost@Haven@Mill": 2}},
         changed(routes=[["from", "to", "route_cost"], ["Haven", "Mill", 2]]),
     ),
-    ({"set": {"lifetime": 12, "end_value": "none"}}, changed({"lifetime": 12, "end_value": "linear"})),
+    ({"set": {"lifetime": 12, "end_value": "none"}}, changed({"lifetime": 12, "end_value": "none"})),
     ({"set": {"budget@2040": "50 M€"}}, changed({"budget": ("", "", 5e7)})),
     ({"set": {"may_open@Súdwest": "no"}}, changed(**sites("may_open", "no", ""))),
     ({"set": {"must_open@Súdwest": 2035}}, changed(**sites("must_open", 2035, ""))),

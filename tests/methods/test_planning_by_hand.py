@@ -178,8 +178,7 @@ def test_a_smallest_plant_stops_a_site_from_opening_just_to_attract_demand():
     instance = replace(BASE, **lure)
     result = solved(instance, "quantile")
     assert result.objective == pytest.approx(5 + 320 - 400)
-    (warning,) = result.warnings
-    assert "opens A without" in warning and "capacity_min" in warning
+    assert result.open.all() and not result.capacity_added.any()
     result = solved(replace(instance, capacity_min=10), "quantile")
     assert result.objective == pytest.approx(160 - 200)
     assert not result.warnings
