@@ -16,6 +16,8 @@ prepare_environment() {
         type module >/dev/null 2>&1 || source /etc/profile
         module load $HPCDRO_MODULES || { say "cannot load the modules $HPCDRO_MODULES"; exit 2; }
     fi
+    # From 22.05 to 23.11, srun does not take --cpus-per-task over from sbatch.
+    [ -z "${SLURM_CPUS_PER_TASK:-}" ] || export SRUN_CPUS_PER_TASK=${SRUN_CPUS_PER_TASK:-$SLURM_CPUS_PER_TASK}
     local venv=${HPCDRO_VENV:-$checkout/.venv}
     if [ -x "$venv/bin/hpcdro" ]; then
         PATH=$(cd "$venv/bin" && pwd):$PATH
@@ -31,6 +33,9 @@ may_requeue() {
     state=$(squeue --noheader --jobs "$1" --states all --format '%T %r') || return 0
     [[ $state == RUNNING* || $state == *TimeLimit* ]]
 }
+
+# True if the job's work has ended for good, although its status is not 0. A script may redefine it.
+has_stalled() { false; }
 
 signal_with_descendants() {
     local status
@@ -67,7 +72,9 @@ run_hpcdro() {
     # The bare id of an array's last task would name the whole array.
     local job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
     job=${job:-${SLURM_JOB_ID:-}}
-    if [ -n "$signalled" ] && [ -n "$job" ] && [ "$status" != 0 ] && [ "$status" != 2 ] && may_requeue "$job"; then
+    if [ "$status" = 3 ] && has_stalled; then
+        say "the gap has stalled, so the job ends; submit again with the same --out to go on"
+    elif [ -n "$signalled" ] && [ -n "$job" ] && [ "$status" != 0 ] && [ "$status" != 2 ] && may_requeue "$job"; then
         if [ "${SLURM_RESTART_COUNT:-0}" -ge "${HPCDRO_MAX_RESTARTS:-50}" ]; then
             say "saved, but out of restarts; submit again with the same --out to go on"
         else

@@ -21,4 +21,18 @@ checkout=${HPCDRO_HOME:-${SLURM_SUBMIT_DIR:-$(dirname "$0")/..}}
 source "$checkout/slurm/common.sh" || { echo "Submit from the checkout, or set HPCDRO_HOME to it." >&2; exit 2; }
 
 read -ra more <<<"${HPCDRO_ARGS:-}"
-run_hpcdro solve --out "${HPCDRO_OUT:-runs/solve-${SLURM_JOB_ID:-$$}}" --resume "${more[@]}" "$@"
+words=(--out "${HPCDRO_OUT:-runs/solve-${SLURM_JOB_ID:-$$}}" --resume "${more[@]}" "$@")
+for n in "${!words[@]}"; do
+    case ${words[n]} in
+    --out) out=${words[n + 1]:-} ;;
+    --out=*) out=${words[n]#--out=} ;;
+    esac
+done
+
+# The wall time may come while a stalled solve writes its tables. A result from before this start does not count.
+result_before=$(cksum "$out/result.json" 2>/dev/null)
+has_stalled() {
+    grep -qs '^ "stalled": true' "$out/result.json" && [ "$(cksum "$out/result.json")" != "$result_before" ]
+}
+
+run_hpcdro solve "${words[@]}"

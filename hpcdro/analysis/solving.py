@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -13,6 +14,7 @@ from hpcdro.analysis.doubts import doubts, is_doubtful
 from hpcdro.analysis.impact import has_policy, impact_of
 from hpcdro.analysis.tables import tables_of
 from hpcdro.files.atomic import StrPath
+from hpcdro.files.documents import file_in
 from hpcdro.inputs.catalogue import Source, load
 from hpcdro.inputs.plan_reader import unchecked_plan
 from hpcdro.model.errors import InputError, SolverError
@@ -24,6 +26,7 @@ from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.run import Run
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers import stopping
+from hpcdro.storage.results import PLAN
 from hpcdro.storage.table_files import write_tables
 
 # Seconds that the tables may take after a stop. Whoever pressed Ctrl-C is waiting for the end.
@@ -50,8 +53,8 @@ def solve(
     `keep` holds that plan's decisions up to and including the period `through`. `start` is a plan to start
     from; one that breaks a rule is first moved to a plan near it that does not.
     The other keywords are the fields of `Options`. Files are written only if `out` names a folder.
-    A limit or Ctrl-C returns the best plan and valid bounds, so check `status`. Under a launcher every
-    rank makes this call and gets the same result; `on_iteration` runs on rank 0.
+    A limit, a stall or Ctrl-C returns the best plan and valid bounds, so check `status`. Under a launcher
+    every rank makes this call and gets the same result; `on_iteration` runs on rank 0.
     """
 
     def job(pool: Pool) -> Result:
@@ -69,7 +72,8 @@ def solve(
             doubtful = result.plan is not None and is_doubtful(run.instance, result.plan)
             wanted = doubtful or has_policy(run.instance)
             return completed(run, result, assess_result(run, result)) if wanted else result
-        with run.recorded(out, resume=resume, overwrite=overwrite) as recorder:
+        inputs = files_read(instance, keep, start)
+        with run.recorded(out, resume=resume, overwrite=overwrite, inputs=inputs) as recorder:
             if on_iteration is not None:  # it may look at the checkpoint
                 recorder.write_eagerly(0.5)
             result = run.solve()
@@ -80,6 +84,22 @@ def solve(
         return replace(result, warnings=tuple(run.warnings))
 
     return with_executor(job)
+
+
+def files_read(instance: object, *plans: object) -> list[Path]:
+    """Return the files behind those of a solve's instance and plans that are given as paths."""
+    files = [file_in(plan, PLAN) for plan in plans if isinstance(plan, str | os.PathLike)]
+    if isinstance(instance, str | os.PathLike):
+        files.append(Path(instance))
+    return files
+
+
+def without_tables(run: Run, result: Result) -> Result:
+    """Return the result of a solve that was cut off, with a warning that its tables are not written."""
+    run.warning("the solver does not answer; this is the last finished iteration")
+    if result.plan is not None:
+        run.warning(f"the cost breakdown and the tables were not written; {_REMEDY}")
+    return replace(result, warnings=tuple(run.warnings))
 
 
 def solved_instance(run: Run) -> Instance:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from hpcdro.model.arrays import Array
+from hpcdro.model.errors import InputError
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
-from hpcdro.runtime.headway import stall_message
 from hpcdro.storage import results
+from hpcdro.storage.trace import read_trace
 
 _MOMENT = 0.05  # seconds; a solve with less of its time limit left than this is not begun again
 _NO_PLAN = "no plan meets all the rules"  # as formulations/conflicts.py words it
@@ -33,13 +36,25 @@ def shortfall(result: Result | None, gap: float) -> str:
 
 
 def may_gain(result: Result | None, options: Options) -> bool:
-    """Whether to go on with a solve, all of whose legs share the time limit."""
+    """True if the solve should be resumed. The time limit covers all attempts."""
     if result is None or not shortfall(result, options.gap):
         return result is None
-    if options.patience is not None and result.message == stall_message(options.patience):
+    if result.stalled:
         return False
     limit = options.time_limit
     return result.status != "time_limit" or limit is None or result.seconds + _MOMENT < limit
+
+
+def under_patience(result: Result | None, run: Path, options: Options) -> Result | None:
+    """Return the result of the run in this folder, no longer as stalled if the patience has changed since."""
+    if result is None or not result.stalled:
+        return result
+    with suppress(InputError):
+        earlier = read_trace(run).options
+        same_default = (earlier["time_limit"] is None) == (options.time_limit is None)
+        if earlier.get("patience") == options.patience and (options.patience is not None or same_default):
+            return result
+    return replace(result, stalled=False)
 
 
 def closer(before: Result | None, now: Result) -> Result:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from hpcdro.batch.rows import ROW, RUNS, BatchRow, read_row, write_row
 from hpcdro.batch.shelf import Shelved, in_memory
+from hpcdro.files.ownership import OwnFiles
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
@@ -99,7 +100,9 @@ def _in_child(slot: _Slot, job: Job, folder: Path) -> Outcome:
     began, earlier, left = time.monotonic(), seconds_spent(folder), job.options.time_limit
     if left is not None and not job.time_anew:
         left = max(left - earlier, 0.0)
-    (folder / ROW).unlink(missing_ok=True)
+    files = OwnFiles(folder)
+    files.require_free([ROW], "use another folder")
+    files.remove([ROW])
     watch = slot.watch(limit, left)
     try:
         return slot.child.call(_solve, (job, folder, left), watch, slot.ceiling)

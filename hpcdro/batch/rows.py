@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 from hpcdro.files.atomic import StrPath
-from hpcdro.files.documents import read_document, reading, write_document
+from hpcdro.files.documents import document_text, read_document, reading
+from hpcdro.files.ownership import OwnFiles
 from hpcdro.runtime.causes import lies_outside
 
 FORMAT = "hpcdro-bench-row/1"
@@ -30,7 +31,7 @@ class BatchRow:
     peak_memory_bytes: int
     master_rows: int
     master_columns: int
-    instance: str  # as named to a bench; in a study or a sweep, the case's label
+    instance: str  # its name or its file's name; in a study or a sweep, the case's label
     customers: int
     solver: str
     run: str  # the run's folder within the batch's
@@ -53,7 +54,7 @@ class BatchRow:
 
 
 def write_row(folder: Path, row: BatchRow) -> None:
-    write_document(folder / ROW, {"format": FORMAT, **asdict(row)})
+    OwnFiles(folder).write({ROW: document_text({"format": FORMAT, **asdict(row)}).encode()})
 
 
 def read_row(folder: Path) -> BatchRow | None:

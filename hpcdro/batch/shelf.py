@@ -7,7 +7,9 @@ import pickle
 import tempfile
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import IO
 
 from hpcdro.files.atomic import explained
 from hpcdro.model.instance import Instance
@@ -21,7 +23,7 @@ class Shelf:
     def __init__(self) -> None:
         with explained(tempfile.gettempdir()):
             self._file = tempfile.TemporaryFile(prefix="hpcdro-")  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
         self._places: dict[bytes, Place] = {}  # by digest
         self._pieces: dict[str, list[Place]] = {}  # by label
 
@@ -45,6 +47,11 @@ class Shelf:
     def _read(self, place: Place) -> bytes:
         self._file.seek(place[0])
         return self._file.read(place[1])
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # closing tries again to write what a full disk has refused
+        file.close()
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,9 @@ from typing import Any, TypeVar
 
 from hpcdro.batch.rows import ROW, RUNS
 from hpcdro.files.atomic import InUse
-from hpcdro.files.csv_out import write_csv
+from hpcdro.files.csv_out import csv_bytes
 from hpcdro.files.documents import Damaged
+from hpcdro.files.ownership import OwnFiles
 from hpcdro.inputs.messages import InputWarning
 from hpcdro.model.errors import InputError
 
@@ -31,6 +32,7 @@ def held(path: Path, read: Callable[[Path], T], others: Sequence[str]) -> T | No
     if not path.exists():
         if found:
             raise InputError(f"{folder} holds {found[0]} of another run; use another folder")
+        OwnFiles(folder).settle()
         return None
     try:
         return read(path)
@@ -46,12 +48,12 @@ def write_table(path: Path, rows: Sequence[dict[str, Any]], header: Sequence[str
     """The columns are the `header`, and then any other keys of the rows."""
     header = list(dict.fromkeys([*header, *(key for row in rows for key in row)]))
     with even_if_open():
-        write_csv(path, header, [[*map(row.get, header)] for row in rows])
+        OwnFiles(path.parent).write({path.name: csv_bytes(header, ([*map(row.get, header)] for row in rows))})
 
 
 @contextmanager
 def even_if_open() -> Iterator[None]:
-    """Windows cannot replace a file that is open in Excel. The new one is kept beside it, which will do."""
+    """Only warn of a file that the user has open or has edited. The new one is kept beside it."""
     try:
         yield
     except InUse as refusal:

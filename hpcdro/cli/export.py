@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     metavar="RUN",
     help="Write the MILP against the worst distributions of this run's plan. Its optimum is a lower bound.",
 )
-@click.option("--overwrite", is_flag=True, help="Replace what FILE holds.")
+@click.option("--overwrite", is_flag=True, help="Replace what FILE holds, unless it is the input.")
 def command(instance: Instance, file: Path, at: Path | None, overwrite: bool) -> None:
     """Write an instance as JSON, tables, or an MPS or LP model.
 
@@ -32,7 +32,8 @@ def command(instance: Instance, file: Path, at: Path | None, overwrite: bool) ->
 
     A FILE that ends in .mps or .lp gets the MILP for certain demand, which any solver reads.
     """
-    from hpcdro.inputs.instance_files import export
+    from hpcdro.inputs.instance_files import write_instance
 
-    export(instance, file, overwrite=overwrite, at=at)
+    typed = click.get_current_context().params
+    write_instance(instance, file, overwrite, at, sources=[typed["instance"], typed["keep"]])
     console.say(f"Wrote {instance.name} to {file}")

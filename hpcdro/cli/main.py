@@ -84,7 +84,16 @@ def main() -> None:
     with heartbeat() if first else nullcontext():
         status = _run(name, words, early)
     _handle_signals(signal.SIG_IGN)  # the work is saved, and a repeated signal must not spoil the status
+    _drop_unwritten_output()
     sys.exit(status)
+
+
+def _drop_unwritten_output() -> None:
+    """Discard what a full disk has refused, which Python would complain of again as it exits."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _handle_signals(handler: Callable[[int, Any], object] | signal.Handlers) -> None:

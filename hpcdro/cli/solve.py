@@ -43,6 +43,7 @@ def command(
 
     INSTANCE is a path, heavenn (the default) or grid:SITESxPERIODS:SEED.
     """
+    from hpcdro.analysis.solving import files_read, without_tables
     from hpcdro.cli import solve_progress
     from hpcdro.inputs.plan_reader import unchecked_plan
     from hpcdro.runtime import run as running
@@ -51,18 +52,22 @@ def command(
 
     if resume and out is None:
         raise click.UsageError("--resume needs --out, the folder of the run to go on with")
+    typed = click.get_current_context().params
+    inputs = files_read(typed["instance"], typed["keep"], start)
 
     def job(pool: Pool) -> int:
         run = running.Run(
             instance, Options(**options), pool, start=unchecked_plan(start, instance) if start else None
         )
-        with run.recorded(out or new_folder(instance.name), resume=resume, overwrite=overwrite):
+        with run.recorded(
+            out or new_folder(instance.name), resume=resume, overwrite=overwrite, inputs=inputs
+        ):
             with solve_progress.shown(run) as progress:
 
                 def give_up(result: Result) -> None:
                     progress.close()
-                    console.warn("the solver does not answer; this is the last finished iteration")
-                    world.leave_now(_finish(run, result, as_json, breakdown=False))
+                    run.on_warning = console.warn
+                    world.leave_now(_finish(run, without_tables(run, result), as_json, breakdown=False))
 
                 run.on_stuck = give_up
                 result = run.solve()

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from hpcdro.model.options import METHODS, SOLVERS, SUBPROBLEMS, Options
+from hpcdro.model.options import METHODS, NEVER, SOLVERS, SUBPROBLEMS, Options
 
 Command = Callable[..., Any]
 
@@ -30,6 +30,15 @@ class Amount(click.ParamType):
         return amount
 
 
+class DurationOrNever(click.ParamType):
+    name = "duration"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if str(value).strip().lower() == NEVER:
+            return NEVER
+        return DURATION.convert(value, param, ctx)
+
+
 _BYTES = {p + end: 1024**n for n, p in enumerate("kmgt", 1) for end in ("", "b", "ib")}
 DURATION = Amount("duration", {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}, float, "90, 90s, 5m or 5h")
 SIZE = Amount("size", {"": 1, "b": 1, **_BYTES}, int, "800M or 32G")
@@ -42,7 +51,11 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "solver": (click.Choice(SOLVERS), "auto takes Gurobi under a full licence, and otherwise HiGHS."),
     "gap": (float, "Stop at this relative gap between the bounds."),
     "time_limit": (DURATION, "Stop with the best plan after this long: 90, 90s, 5m, 5h."),
-    "patience": (DURATION, "Stop likewise when the gap has barely moved for this long."),
+    "patience": (
+        DurationOrNever(),
+        "Stop likewise when the gap has barely moved for this long, or never. Without this or a time limit, "
+        "the default methods wait a minute, or half the time so far if that is more.",
+    ),
     "memory_limit": (SIZE, "Stop when a process holds this much: 800M, 32G. The job's own limit also holds."),
     "threads": (int, "The most threads that a rank may use.  [default: its share of the CPUs]"),
     "dependence": (bool, "Plan with or without the effect of supply on demand.  [default: with]"),

@@ -35,8 +35,11 @@ def _header(run: Run) -> None:
     limits = [f"gap {100 * options.gap:g}%", f"memory {console.size(run.memory_allowance())}"]
     if options.time_limit is not None:
         limits.append(f"time {console.duration(options.time_limit)}")
-    if options.patience is not None:
-        limits.append(f"patience {console.duration(options.patience)}")
+    patience = run.patience
+    if patience and patience.seconds:
+        limits.append(f"patience {console.duration(patience.seconds)}")
+    elif patience:
+        limits.append("a stall of a minute or of half the time so far")
     threads = count(options.threads or 1, "thread") + " each" * (run.pool.ranks > 1)
     lines = {
         "hpcdro": __version__,
@@ -55,29 +58,15 @@ def _header(run: Run) -> None:
     console.note("".join(f"{label:<9} {text}\n" for label, text in lines.items()))
 
 
-class Stall(Headway):
-    """Tells when the gap has hardly moved for a third of the time so far, and again as that doubles."""
-
-    def __init__(self, now: float) -> None:
-        super().__init__()
-        self._began, self._said_at = now, -math.inf
-
-    def seconds(self, now: float) -> float | None:
-        """How long it has stalled, if it is time to say so."""
-        still, spent = self.still_for(now), now - self._began
-        if still < max(_STALL, spent / 3) or spent < 2 * (self._said_at - self._began):
-            return None
-        self._said_at = now
-        return still
-
-
 class Progress:
     def __init__(self, run: Run) -> None:
         self._units = run.instance.units
         self._rows, self._printed_at = 0, 0.0
         self._held: str | None = None
         self._gap = ""
-        self._stall = Stall(time.monotonic())
+        self._began = time.monotonic()
+        self._headway = Headway()
+        self._tells_of_stall = run.patience is None  # otherwise the run stops, and says why
         self._line = StatusLine(self._status)
 
     def _status(self) -> str:
@@ -88,9 +77,11 @@ class Progress:
         now = time.monotonic()
         if now > self._printed_at + 1:
             self._flush()
-        if seconds := self._stall.seconds(now):
+        still = self._headway.still_for(now)
+        if self._tells_of_stall and still >= max(_STALL, (now - self._began) / 3):
+            self._tells_of_stall = False
             self._line.print(
-                f"The gap has stalled near {self._gap} for {console.duration(seconds)}. Ctrl-C stops, and "
+                f"The gap has stalled near {self._gap} for {console.duration(still)}. Ctrl-C stops, and "
                 "keeps the best plan and its bounds; --patience SECONDS does that by itself.",
                 "yellow",
             )
@@ -108,7 +99,7 @@ class Progress:
         self._rows += 1
         if math.isfinite(record.gap):
             self._gap = gap_text(record.gap, record.upper_bound - record.lower_bound, self._units)
-        self._stall.see(record.gap, time.monotonic())
+        self._headway.see(record.gap, time.monotonic())
         self._held = _ROW.format(
             record.number,
             record.phase,

@@ -100,7 +100,7 @@ def show_outcome(run: Run, result: Result, tables: Path | None, tell: Callable[[
         size = f"; the master had {rows:,} rows and {columns:,} columns" if rows else ""
         tell(f"Stopped because {result.message}{size}.")
     if result.stalled:
-        tell(f"Stopped because {result.message}, which is the --patience.")
+        tell(f"Stopped because {result.message}. To wait longer, give --patience a time, or never.")
     tell(_bounds(run.instance, result))
     folder = run.recorder.folder
     written = [name for name in table_files.FILES if tables is not None and (tables / name).exists()]

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @click.command("study")
 @click.argument("name", type=click.Choice([*TITLES, "all"]), metavar="NAME")
 @click.option("--out", type=Path, metavar="DIR", help="Where to save.  [default: a new folder under runs/]")
-@solve_options("method", "solver", "gap", "time_limit", "memory_limit", "threads")
+@solve_options("method", "solver", "gap", "time_limit", "patience", "memory_limit", "threads")
 @sampling_options
 @json_flag
 @instance_options("heavenn")

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import errno
+import itertools
 import os
+import re
 import time
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from hpcdro import system
@@ -28,10 +30,22 @@ _BAD_PLACE = {
     errno.EROFS,
 }
 _IN_USE = "it is open in another program, such as Excel, or is protected"
+_STAND_IN = ".hpcdro-new"
 
 
 class InUse(InputError):
-    """The old file is held. What was to be written is kept beside it, and the message says where."""
+    """The old file cannot be replaced. What was to be written is kept beside it, and the message says so."""
+
+    def __init__(self, message: str, stand_in: Path | None = None) -> None:
+        super().__init__(message)
+        self.stand_in = stand_in
+
+
+class NotWritten(OSError):
+    """The disk is full or broken."""
+
+    def __str__(self) -> str:
+        return f"cannot write {self.filename}: {self.strerror}"
 
 
 @contextmanager
@@ -39,9 +53,47 @@ def explained(path: StrPath) -> Iterator[None]:
     """Name the file in a failure. A bad place is an InputError; a full or broken disk stays an OSError."""
     try:
         yield
+    except NotWritten:
+        raise
     except OSError as error:
-        message = f"cannot write {os.fspath(path)}: {error.strerror or error}"
-        raise (InputError if error.errno in _BAD_PLACE else OSError)(message) from None
+        failure = NotWritten(error.errno, error.strerror or str(error), os.fspath(path))
+        if error.errno in _BAD_PLACE:
+            raise InputError(str(failure)) from None
+        raise failure from None
+
+
+def is_empty_file(path: Path) -> bool:
+    """True for a regular file with nothing in it, and so nothing to lose."""
+    return os.path.isfile(path) and not os.path.islink(path) and not os.path.getsize(path)
+
+
+def beside(path: Path) -> Path:
+    """Return an unused name for a file that stands in for this one."""
+    endings = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
+    names = (path.with_name(f"{path.stem}{_STAND_IN}{ending}{path.suffix}") for ending in endings)
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def original_of(name: str) -> str:
+    """Return the name of the file that this one stands in for, or else its own."""
+    return re.sub(rf"{re.escape(_STAND_IN)}(-\d+)?", "", name)
+
+
+@contextmanager
+def scratch(path: Path) -> Iterator[Path]:
+    """Give an unused path beside this one, which goes with the block. A full disk is reported for `path`."""
+    aside = _scratch_path(path)
+    try:
+        yield aside
+    except NotWritten as error:
+        raise NotWritten(error.errno, error.strerror, os.fspath(path)) from None
+    finally:
+        with suppress(OSError):
+            aside.unlink()
+
+
+def _scratch_path(path: Path) -> Path:
+    return path.parent / f".{uuid.uuid4().hex[:12]}.part{path.suffix}"
 
 
 @contextmanager
@@ -59,10 +111,21 @@ def write_text(path: StrPath, text: str) -> None:
 def write_bytes(path: StrPath, data: bytes | memoryview, *, durable: bool = True) -> None:
     """`durable` waits for the disk. Only a file that is easily made again should do without."""
     with _aside(path) as aside:
-        if not system.write_unnamed(aside, data, durable):  # then a kill leaves no half-written scratch file
-            aside.write_bytes(data)
-            if durable:
-                _wait_for_disk(aside)
+        _fill(aside, data, durable)
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """Write files that belong together. None takes its name until the disk has had room for all."""
+    with ExitStack() as stack:
+        for path, data in contents.items():
+            _fill(stack.enter_context(_aside(path)), data, durable=True)
+
+
+def _fill(aside: Path, data: bytes | memoryview, durable: bool) -> None:
+    if not system.write_unnamed(aside, data, durable):  # then a kill leaves no half-written scratch file
+        aside.write_bytes(data)
+        if durable:
+            _wait_for_disk(aside)
 
 
 def move(path: Path, target: Path) -> None:
@@ -81,7 +144,7 @@ def remove(path: Path) -> None:
 @contextmanager
 def _aside(path: StrPath) -> Iterator[Path]:
     target = Path(path)
-    aside = target.parent / f".{uuid.uuid4().hex[:12]}.part{target.suffix}"
+    aside = _scratch_path(target)
     try:
         with explained(path):
             yield aside
@@ -103,14 +166,12 @@ def _wait_for_disk(path: Path) -> None:
 
 
 def _take_place(aside: Path, target: Path) -> None:
-    other = target.parent / f"{target.stem}.hpcdro-new{target.suffix}"
     if target.is_dir():  # which Windows would report as a refusal
         raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
     if not _patiently(lambda: os.replace(aside, target)):
+        other = beside(target)
         os.replace(aside, other)
-        raise InUse(f"cannot replace {target}: {_IN_USE}. The new file is {other.name}")
-    with suppress(OSError):
-        other.unlink()
+        raise InUse(f"cannot replace {target}: {_IN_USE}. The new file is {other.name}", other)
 
 
 def _patiently(action: Callable[[], None]) -> bool:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from hpcdro.files.atomic import write_text
+from hpcdro.files.atomic import write_bytes
 
 # A spreadsheet would run such a label. Leading apostrophes count so that the guard can be undone.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
@@ -44,6 +44,13 @@ def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     return buffer.getvalue()
 
 
-def write_csv(path: Path, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+def csv_bytes(header: Sequence[object], rows: Iterable[Sequence[object]]) -> bytes:
+    """Return the content of a CSV file. Beyond ASCII it has the mark that Excel needs to see UTF-8."""
     text = csv_text(header, rows)
-    write_text(path, text if text.isascii() else f"\ufeff{text}")  # Excel needs the mark to see UTF-8
+    if text.isascii():
+        return text.encode()
+    return text.encode("utf-8-sig")
+
+
+def write_csv(path: Path, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    write_bytes(path, csv_bytes(header, rows))

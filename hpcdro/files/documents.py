@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdro.files.atomic import StrPath, write_bytes
+from hpcdro.files.privacy import name_without_folders, without_folders
 from hpcdro.model.errors import InputError
 
 # A run writes it, and users hand it back as a plan.
@@ -65,9 +66,21 @@ def reading(path: Path) -> Iterator[None]:
 
 def read_document(path: Path, *known: str) -> dict[str, Any]:
     with reading(path):
-        document: dict[str, Any] = json.loads(path.read_bytes())
+        document: dict[str, Any] = json.loads(path.read_bytes(), object_hook=_without_paths)
         require_format(path, document.get("format"), *known)
     return document
+
+
+def _without_paths(members: dict[str, Any]) -> dict[str, Any]:
+    """Return the object without the absolute paths that earlier releases left in its texts."""
+    for key in ("name", "instance"):
+        if isinstance(members.get(key), str):
+            members[key] = name_without_folders(members[key])
+    if isinstance(members.get("message"), str):
+        members["message"] = without_folders(members["message"])
+    if isinstance(members.get("warnings"), list):
+        members["warnings"] = [without_folders(text) for text in members["warnings"]]
+    return members
 
 
 def document_text(document: dict[str, Any]) -> str:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hpcdro import system
-from hpcdro.files.atomic import StrPath, explained, make_folder
+from hpcdro.files.atomic import StrPath, explained, is_empty_file, make_folder
 from hpcdro.model.errors import InputError
 
 # A regular file, since NFS and Lustre keep a folder's lock to one node. The lock ends with its process,
 # so a file that a kill leaves behind means nothing.
 LOCK = ".lock"
+_LONGEST_WAIT = 30.0  # seconds; a holder that takes longer has been suspended
 
 
 @contextmanager
@@ -22,13 +24,32 @@ def locked(path: StrPath) -> Iterator[Path]:
     folder = make_folder(path)
     with explained(folder / LOCK):
         descriptor = _take(folder / LOCK)
+    if descriptor is None:
+        raise InputError(f"{folder}: another run is writing to this folder")
     try:
         yield folder
     finally:
         _give_back(folder / LOCK, descriptor)
 
 
-def _take(path: Path) -> int:
+@contextmanager
+def briefly_locked(path: Path) -> Iterator[None]:
+    """Hold this lock file for a moment's work, after waiting for any other holder."""
+    deadline = time.monotonic() + _LONGEST_WAIT
+    with explained(path.parent):
+        descriptor = _take(path)
+        while descriptor is None and time.monotonic() < deadline:
+            time.sleep(0.01)
+            descriptor = _take(path)
+    try:
+        yield
+    finally:
+        if descriptor is not None:
+            _give_back(path, descriptor)
+
+
+def _take(path: Path) -> int | None:
+    """Return the descriptor of the locked file, or None if another process holds it."""
     while True:
         try:
             descriptor, foreign = os.open(path, os.O_RDWR | os.O_CREAT, 0o666), False
@@ -36,7 +57,7 @@ def _take(path: Path) -> int:
             descriptor, foreign = os.open(path, os.O_RDONLY), True
         if not system.lock(descriptor):
             os.close(descriptor)
-            raise InputError(f"{path.parent}: another run is writing to this folder")
+            return None
         with suppress(FileNotFoundError):  # the last holder may have removed it since it was opened
             if os.path.samestat(os.fstat(descriptor), os.stat(path)) and not (foreign and _removed(path)):
                 return descriptor
@@ -46,13 +67,17 @@ def _take(path: Path) -> int:
 def _removed(path: Path) -> bool:
     """To make way for a file of our own, since on NFS only a writer's lock keeps other readers out."""
     with suppress(PermissionError):
-        path.unlink()
-        return True
+        if is_empty_file(path):
+            path.unlink()
+            return True
     return False
 
 
 def _give_back(path: Path, descriptor: int) -> None:
     """Remove the file while it is still ours. Windows allows that only once nobody has it open."""
+    if not is_empty_file(path):  # a user's file of this name has served as the lock
+        os.close(descriptor)
+        return
     try:
         path.unlink()
     except OSError:

@@ -12,8 +12,8 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
-from hpcdro.files.atomic import explained
-from hpcdro.files.documents import require_format, write_document
+from hpcdro.files.atomic import is_empty_file
+from hpcdro.files.documents import document_text, read_document, require_format
 from hpcdro.inputs.json_in import array_of, parse_json
 from hpcdro.inputs.messages import Problems, quoted, suggestion, warn
 from hpcdro.inputs.text_files import read_text
@@ -78,19 +78,27 @@ def companion_of(path: Path) -> Path:
     return path / "tables.basis" if path.is_dir() else path.with_name(f"{path.name}.basis")
 
 
-def write_companion(instance: Instance, path: Path, *, needed: bool = True) -> None:
-    """Call once `path` is written. A companion left by an earlier export goes in any case."""
-    file = companion_of(path)
-    if needed and instance.basis is not None and (path.is_file() or path.is_dir()):
-        owner = {
-            "format": _FORMATS[basis_version(instance.basis) - 1],
-            "name": instance.name,
-            "periods": instance.periods,
-        }
-        write_document(file, owner | {"basis": basis_document(instance.basis)})
-    elif os.path.isfile(file):
-        with explained(file):
-            file.unlink()
+def companion_bytes(instance: Instance) -> bytes | None:
+    """Return the content of the instance's companion file, or None if it has no basis."""
+    if instance.basis is None:
+        return None
+    document = {
+        "format": _FORMATS[basis_version(instance.basis) - 1],
+        "name": instance.name,
+        "periods": instance.periods,
+        "basis": basis_document(instance.basis),
+    }
+    return document_text(document).encode()
+
+
+def require_no_other_companion(file: Path) -> None:
+    """Refuse a file in a companion's place that is no companion. It could be neither read nor replaced."""
+    if not os.path.lexists(file) or is_empty_file(file):
+        return
+    try:
+        read_document(file, *_FORMATS)
+    except InputError:
+        raise InputError(f"{file} was not written by hpcdro; move it away, or choose another name") from None
 
 
 def with_companion(instance: Instance, path: Path) -> Instance:

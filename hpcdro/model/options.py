@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Final, Literal
 
 from hpcdro.model.errors import InputError
 
 METHODS = ("quantile", "ccg+", "ccg", "benders", "monolithic", "deterministic", "weights", "budget")
 SOLVERS = ("auto", "highs", "gurobi")
 SUBPROBLEMS = ("corner", "kkt")
+NEVER: Final = "never"  # the patience of a solve that no stall stops
 # An explanation takes dozens of solves, so none may be long.
 EXPLAIN_DEFAULTS: dict[str, Any] = {"gap": 0.01, "patience": 60.0, "sites": 10, "price_change": 0.05}
 
@@ -25,7 +26,9 @@ class Options:
     time_limit: float | None = None  # seconds
     memory_limit: int | None = None  # bytes
     threads: int | None = None  # the most that a rank may use
-    patience: float | None = None  # seconds for which the gap may barely move
+    # Seconds for which the gap may barely move. Without this or a time limit, the default methods allow
+    # a minute, or half the time so far if that is more.
+    patience: float | Literal["never"] | None = None
     dependence: bool = True  # False plans as if supply did not raise demand
     certificate: bool | None = (
         None  # write one, and count only what it proves; a resumed run goes on as it was
@@ -45,11 +48,15 @@ class Options:
             if getattr(self, name) not in known:
                 choices = ", ".join(filter(None, known))
                 raise InputError(f"{name}: {getattr(self, name)!r} is not one of {choices}")
+        if self.patience == math.inf:  # which JSON cannot store
+            object.__setattr__(self, "patience", NEVER)
+        patience = self.patience
+        waits = patience in (None, NEVER) or (not isinstance(patience, str | None) and patience > 0)
         final = self.master_gap_final
         rules = (
             ("gap", 0 <= self.gap < math.inf, "zero or more"),
             ("time_limit", self.time_limit is None or self.time_limit >= 0, "zero or more"),
-            ("patience", self.patience is None or 0 < self.patience < math.inf, "above zero"),
+            ("patience", waits, f"above zero, or {NEVER}"),
             ("memory_limit", self.memory_limit is None or self.memory_limit > 0, "above zero"),
             ("threads", self.threads is None or self.threads >= 1, "at least 1"),
             ("master_gap_initial", 0 <= self.master_gap_initial < math.inf, "zero or more"),

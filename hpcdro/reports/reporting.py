@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import gc
+import hashlib
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
 from hpcdro.files.atomic import StrPath, make_folder
+from hpcdro.files.ownership import OwnFiles
 from hpcdro.model.errors import InputError
 from hpcdro.runtime.session import with_executor
 from hpcdro.storage.report_files import FIGURES
@@ -57,9 +60,19 @@ def _write(folder: Path, out: Path) -> dict[str, Path]:
 
         with style.house():
             page = import_module(f"hpcdro.reports.pages.{kind}").page(folder)
-            paths = {"report": rendering.write(page, out)}
+            paths = {"report": rendering.write(page, _own_files(folder, out))}
     paths |= {"figures": out / FIGURES} if page.charts() else {}
     return paths | {_DATA[Path(name).suffix]: out / name for name, data in page.files.items() if data}
+
+
+def _own_files(folder: Path, out: Path) -> OwnFiles:
+    """Return the files in `out` of the run in `folder`. Away from it, the run is known by its place."""
+    if out.samefile(folder):
+        return OwnFiles(out)
+    place = str(folder.resolve())
+    with suppress(ValueError):  # on Windows, from another drive
+        place = os.path.relpath(place, out.resolve())
+    return OwnFiles(out, f"report {hashlib.sha256(os.fsencode(place)).hexdigest()[:16]}")
 
 
 @contextmanager

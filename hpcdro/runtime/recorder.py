@@ -14,8 +14,10 @@ from typing import Any
 import numpy as np
 
 from hpcdro import __version__
-from hpcdro.files.atomic import InUse, remove
-from hpcdro.files.documents import Damaged, read_document, write_document
+from hpcdro.files.atomic import InUse
+from hpcdro.files.documents import Damaged, document_text, read_document
+from hpcdro.files.ownership import OwnFiles
+from hpcdro.files.privacy import without_folders
 from hpcdro.methods.catalogue import method_for
 from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.model.errors import InputError, SolverError
@@ -75,6 +77,7 @@ class Recorder:
         self.method = method_for(instance, options)
         self.folder, self.instance, self._options = folder, instance, options
         self._ranks, self._warn = ranks, warn
+        self._files = OwnFiles(folder)
         # The trace holds the instance, which may be large, and is not what a kill would cost.
         self._checkpoint_pace, self._trace_pace = _Pace(0.0, 1 / 5), _Pace(_LATEST, _SHARE)
         self.checkpoint: Checkpoint | None = None
@@ -108,13 +111,16 @@ class Recorder:
                 earlier = read_document(result, *results.FORMATS)
                 self._take_up(earlier.get("fingerprint"), earlier.get("method"), dependence=True)
                 if keep_result:
-                    write_document(self.folder / EARLIER_RESULT, earlier)
+                    self._files.write({EARLIER_RESULT: document_text(earlier).encode()})
                     remark = f", and its last result is kept as {EARLIER_RESULT}"
-        remove(self.folder / SPARE)
+        self._files.remove([SPARE])
         return remark
 
     def _take_up_certificate(self, options: Options) -> None:
         path, self._certificate_pace = self.folder / CERTIFICATE, _Pace(_CERTIFY_EVERY, _SHARE)
+        self._certified: dict[str, Any] | None = None  # the figures that the certificate on the disk proves
+        self._certificate_lags = False
+        self._inherited = self.checkpoint is not None  # until an iteration, the figures are the checkpoint's
         earlier = self.checkpoint is not None and "certifying" in self.checkpoint.state
         self.certifying = earlier if options.certificate is None else options.certificate
         if not self.certifying:
@@ -128,7 +134,7 @@ class Recorder:
         except InputError as error:
             if path.exists() and not isinstance(error, Damaged):
                 raise
-            cause = error if path.exists() else f"{self.folder} holds no certificate yet"
+            cause = error if path.exists() else "the folder holds no certificate yet"
             self._warn(f"{cause}; the run keeps its plan, and proves its bounds anew")
 
     def _take_up(self, fingerprint: object, method: object, dependence: bool) -> None:
@@ -137,7 +143,7 @@ class Recorder:
             return solved.fingerprint == fingerprint
 
         if not same():
-            self.instance = as_recorded(self.instance, self.folder, self._warn)
+            self.instance = as_recorded(self.instance, self.folder)
             if not same():
                 raise InputError(
                     f"{self.folder} holds a run of another instance than {self.instance.name}; resume with "
@@ -153,7 +159,8 @@ class Recorder:
         # It may be written later, when the method has changed its arrays.
         self.checkpoint = replace(checkpoint, state={k: np.array(v) for k, v in checkpoint.state.items()})
         self._checkpoint_pace.stale = self._trace_pace.stale = True
-        self._certificate_pace.stale = checkpoint.certificate is not None
+        self._certificate_pace.stale = self._certificate_lags = checkpoint.certificate is not None
+        self._inherited = False
         if first:  # another machine needs the trace's instance in order to take up the checkpoint
             self._write_trace()
         if self._checkpoint_pace.due():
@@ -170,9 +177,16 @@ class Recorder:
             self.write_certificate()
 
     def write_certificate(self) -> None:
-        if self._certificate_pace.stale and self.checkpoint and self.checkpoint.certificate:
-            with self._certificate_pace.writing(), self._unless_held():
+        if self._certificate_pace.stale:
+            with self._unless_held():
+                self._write_certificate()
+
+    def _write_certificate(self) -> None:
+        if self._certificate_lags and self.checkpoint and self.checkpoint.certificate:
+            with self._certificate_pace.writing(), self._files.rewriting(CERTIFICATE):
                 self._certificate.write(self.checkpoint.certificate)
+            self._certificate_lags = False
+            self._certified = self.so_far()
 
     def flush(self) -> None:
         if self._checkpoint_pace.stale:
@@ -181,15 +195,15 @@ class Recorder:
     def _write_checkpoint(self) -> None:
         assert self.checkpoint is not None
         with self._checkpoint_pace.writing():
-            with self._unless_held():
-                write_checkpoint(self.folder / CHECKPOINT, self.checkpoint, self.history)
+            with self._unless_held(), self._files.rewriting(CHECKPOINT) as path:
+                write_checkpoint(path, self.checkpoint, self.history)
             if self.checkpoint.seconds >= self._spare_of + _SPARE_EVERY:
                 self._spare_of = self.checkpoint.seconds
-                with self._unless_held():
-                    write_checkpoint(self.folder / SPARE, self.checkpoint, self.history)
+                with self._unless_held(), self._files.rewriting(SPARE) as path:
+                    write_checkpoint(path, self.checkpoint, self.history)
 
     def _write_trace(self, status: str = "running") -> None:
-        with self._trace_pace.writing(), self._unless_held():
+        with self._trace_pace.writing(), self._unless_held(), self._files.rewriting(TRACE):
             self._trace.write(self.history, status)
 
     @contextmanager
@@ -207,17 +221,43 @@ class Recorder:
         """The most valuable file goes first, since a kill may follow at any moment."""
         try:
             self.flush()
-        finally:  # a disk that is too full for the checkpoint may still take this
-            with self._unless_held():
-                write_document(self.folder / results.RESULT, self.document(result))
-        if result.plan is not None:
-            with self._unless_held():
-                results.write_plan(self.folder / results.PLAN, result.plan, self.instance)
+        finally:  # a disk that is too full for the checkpoint may still take the result
+            if self.certifying:
+                self._save_certified(result)
+            else:
+                with self._unless_held():
+                    self._files.remove([CERTIFICATE])  # it would be of earlier bounds
+                self._write_result(result)
         self._write_trace(result.status)
-        self.write_certificate()
-        if not self.certifying:  # it would be of earlier bounds
-            with self._unless_held():
-                remove(self.folder / CERTIFICATE)
+
+    def _save_certified(self, result: Result) -> None:
+        """Write the certificate, and then a result that claims no more than the one on the disk proves."""
+        if self._inherited and result.status != "optimal":  # a checkpoint may be ahead of its certificate
+            return
+        with self._unless_held():
+            try:
+                self._write_certificate()
+            except (OSError, InUse) as error:
+                if self._certified is not None:
+                    failed = replace(result, status="failed", stalled=False, impact=None, **self._certified)
+                    self._write_result(replace(failed, message=without_folders(str(error), self.folder)))
+                raise
+            self._write_result(result)
+
+    def _write_result(self, result: Result) -> None:
+        """Write result.json and plan.csv. If the second fails, none is left that shows another plan."""
+        with self._unless_held():
+            self._files.write({results.RESULT: document_text(self.document(result)).encode()})
+        plan = result.plan
+        with self._unless_held():
+            if plan is None:
+                self._files.remove([results.PLAN])
+                return
+            try:
+                self._files.write_by(results.PLAN, lambda path: results.write_plan(path, plan, self.instance))
+            except OSError:
+                self._files.remove([results.PLAN])
+                raise
 
     def so_far(self) -> dict[str, Any]:
         """The figures of a `Result` as of the last iteration."""

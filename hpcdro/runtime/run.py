@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from hpcdro.files.atomic import StrPath
+from hpcdro.files.privacy import without_folders
 from hpcdro.methods import loop
 from hpcdro.methods.catalogue import method_for
 from hpcdro.methods.snapshot import Checkpoint
@@ -20,14 +22,16 @@ from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Iteration, Result, Status
 from hpcdro.runtime import causes, machine, signals, warming
-from hpcdro.runtime.headway import Headway, stall_message
+from hpcdro.runtime.headway import Headway, Patience, patience_of, stall_message
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.recorder import Recorder
 from hpcdro.runtime.threads import one_blas_thread
 from hpcdro.runtime.ticker import ticking
 from hpcdro.runtime.watch import Watch
 from hpcdro.solvers import backends, stopping
-from hpcdro.storage.run_folder import claimed
+from hpcdro.storage.earlier_runs import OutdatedRun, outdated_run
+from hpcdro.storage.results import read_result
+from hpcdro.storage.run_folder import EARLIER_RESULT, claimed, replacing
 
 
 class Run:
@@ -47,12 +51,13 @@ class Run:
         threads = machine.threads(options.threads)
         self.options = replace(options, method=method_for(instance, options), threads=threads)
         self._asked = options
+        self._folder: Path | None = None
         self.warnings: list[str] = []
         automatic = options.solver == "auto"
         if solving:
             self._use(backends.choose(options.solver).name)
             if automatic and (fault := backends.gurobi_fault()):
-                self.warnings.append(f"{fault}; going on with HiGHS")
+                self.warnings.append(without_folders(f"{fault}; going on with HiGHS"))
         else:
             self._use("highs" if automatic else options.solver)
         self._may_fall_back = automatic and self.solver.name == "gurobi"
@@ -76,24 +81,53 @@ class Run:
         self.solver = backends.Solver(name, machine.solver_threads(name, asked))
         self.options = replace(self.options, solver=name)
 
+    @property
+    def patience(self) -> Patience | None:
+        return patience_of(self.options, self.instance)
+
     @contextmanager
-    def recorded(self, out: StrPath, *, resume: bool, overwrite: bool = False) -> Iterator[Recorder]:
-        with claimed(out, resume=resume, overwrite=overwrite) as folder:
-            options = replace(self.options, method=self._asked.method)
-            self.recorder = Recorder(
-                folder, self.instance, options, self.solver, self.pool.ranks, self.warning
-            )
-            self.instance, self.options = (
-                self.recorder.instance,
-                replace(options, method=self.recorder.method, certificate=self.recorder.certifying),
-            )
-            self.earlier_seconds = self.recorder.checkpoint.seconds if self.recorder.checkpoint else 0.0
-            try:
-                yield self.recorder
-            finally:  # also after an exception, as from a caller's hook
-                with self._lock, self._saving():
-                    self.recorder.flush()
-                    self.recorder.write_certificate()
+    def recorded(
+        self, out: StrPath, *, resume: bool, overwrite: bool = False, inputs: Sequence[StrPath] = ()
+    ) -> Iterator[Recorder]:
+        """Record the run in this folder. `inputs` are the files that it was made from."""
+        with claimed(out, resume=resume, overwrite=overwrite, inputs=inputs) as files:
+            self._folder = files.folder
+            outdated = None
+            if resume:
+                outdated = outdated_run(files.folder, self.instance)
+            with replacing(files, anew=overwrite or outdated is not None, inputs=inputs):
+                if outdated is not None:
+                    self._start_again(outdated)
+                    if outdated.result is not None:
+                        files.write({EARLIER_RESULT: outdated.result})
+                recorder = self._take_up(files.folder)
+                try:
+                    yield recorder
+                finally:  # also after an exception, as from a caller's hook
+                    with self._lock, self._saving():
+                        recorder.flush()
+                        recorder.write_certificate()
+
+    def _start_again(self, outdated: OutdatedRun) -> None:
+        self.warning(outdated.explanation())
+        self._start = outdated.plan or self._start
+        if outdated.certified and self.options.certificate is None and self.options.method == "quantile":
+            self.options = replace(self.options, certificate=True)
+
+    def _take_up(self, folder: Path) -> Recorder:
+        options = replace(self.options, method=self._asked.method)
+        recorder = Recorder(folder, self.instance, options, self.solver, self.pool.ranks, self.warning)
+        self.recorder = recorder
+        self.instance = recorder.instance
+        self.options = replace(options, method=recorder.method, certificate=recorder.certifying)
+        if recorder.checkpoint is not None:
+            self.earlier_seconds = recorder.checkpoint.seconds
+            # A stall may span the attempts of a requeued job. After a stall, the run gets its time again.
+            if not _has_stalled(folder):
+                history = recorder.history.iterations()
+                for gap, seconds in zip(history["gap"].tolist(), history["seconds"].tolist(), strict=True):
+                    self._headway.see(gap, seconds)
+        return recorder
 
     def memory_allowance(self) -> int:
         """What this process may hold: the node's memory less what its other ranks hold now."""
@@ -186,13 +220,14 @@ class Run:
         return self._completed(result, watch)
 
     def warning(self, text: str) -> None:
+        text = without_folders(text, self._folder)
         if text not in self.warnings:
             self.warnings.append(text)
             self.on_warning(text)
 
     def iteration(self, record: Iteration, checkpoint: Callable[[], Checkpoint]) -> None:
         with self._lock:
-            self._headway.see(record.gap, time.monotonic())
+            self._headway.see(record.gap, self._seconds())
             self._look()
             memory = self._watch.recent_peak()
             self._snapshot = checkpoint if self._may_fall_back else None
@@ -209,9 +244,10 @@ class Run:
         self._watch.count(from_workers)
         if (due := self._watch.look()) and due != "time_limit":
             stopping.request(due)
-        patience = self.options.patience
-        if patience and not due and self._headway.still_for(time.monotonic()) >= patience:
-            self._stall = stall_message(patience)
+        patience = self.patience
+        now = self._seconds()
+        if patience and not due and patience.has_run_out(self._headway, now, self.earlier_seconds):
+            self._stall = stall_message(patience.allowed(now))
             self._watch.expire()
             stopping.request("time_limit")
 
@@ -257,8 +293,14 @@ class Run:
             plan=result.plan and result.plan.labelled(self.instance),
             ranks=self.pool.ranks,
             peak_memory_bytes=peak,
-            message=message,
+            message=without_folders(message, self._folder),
             stalled=result.status == "time_limit" and bool(self._stall),
             dependence=self.options.dependence,
             warnings=tuple(self.warnings),
         )
+
+
+def _has_stalled(folder: Path) -> bool:
+    with suppress(InputError):
+        return read_result(folder).stalled
+    return False

@@ -1,25 +1,16 @@
-"""The files of a report and of an explanation, by name, so that none outlives the plan that it shows."""
+"""The names of the files of a report and of an explanation."""
 
 from __future__ import annotations
 
-import os
-import re
-from pathlib import Path
-
-REPORT, FIGURES = "report.html", "figures"
-WORKBOOK, GEOJSON = DATA_FILES = ("report.xlsx", "report.geojson")
-EXPLANATION, EXPLAINING = "explain.json", "explain"  # the second is the folder of its solves
-_SIGNATURE = b"Made by hpcdro "
-_FIGURE = re.compile(rb'id="([a-z0-9-]+)-figure_1"')
+REPORT = "report.html"
+FIGURES = "figures"
+WORKBOOK = "report.xlsx"
+GEOJSON = "report.geojson"
+DATA_FILES = (WORKBOOK, GEOJSON)
+EXPLANATION = "explain.json"
+EXPLAINING = "explain"  # the folder of its solves
 
 
-def report_in(folder: Path) -> list[Path]:
-    """A report that hpcdro wrote here, with the figures that it shows and its tables. No user's file."""
-    try:
-        page = (folder / REPORT).read_bytes()
-    except OSError:
-        return []
-    if _SIGNATURE not in page:
-        return []
-    names = [f"{FIGURES}/{name.decode()}.{kind}" for name in _FIGURE.findall(page) for kind in ("svg", "pdf")]
-    return [folder / name for name in (*names, *DATA_FILES, REPORT) if os.path.isfile(folder / name)]
+def is_of_report(name: str) -> bool:
+    """True if a report writes a file of this path within its folder."""
+    return name in (REPORT, *DATA_FILES) or name.startswith(f"{FIGURES}/")

@@ -5,31 +5,32 @@ from __future__ import annotations
 import itertools
 import os
 import re
-import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hpcdro.files.atomic import InUse, StrPath, explained, make_folder, move, remove
+from hpcdro.files.atomic import InUse, StrPath, explained, make_folder, original_of
 from hpcdro.files.documents import RESULT_FORMATS, read_document
 from hpcdro.files.lock import locked
+from hpcdro.files.ownership import OwnFiles, is_same_file, require_no_input
+from hpcdro.files.unrecorded import holds_solve
 from hpcdro.inputs.messages import warn
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan
-from hpcdro.model.recognition import as_first_read
+from hpcdro.model.recognition import as_before
 from hpcdro.storage.certificates import CERTIFICATE
 from hpcdro.storage.checkpoints import CHECKPOINT, SPARE
-from hpcdro.storage.report_files import EXPLAINING, EXPLANATION, FIGURES, report_in
+from hpcdro.storage.report_files import EXPLAINING, EXPLANATION, REPORT, is_of_report
 from hpcdro.storage.results import PLAN, RESULT, read_result
-from hpcdro.storage.table_files import tables_in
 from hpcdro.storage.trace import TRACE, read_trace
 
 EARLIER_RESULT = "result.earlier.json"  # of a run that had to start anew
 FILES = (RESULT, PLAN, TRACE, CHECKPOINT, SPARE, EARLIER_RESULT, CERTIFICATE)
 _BATCHES = ("bench.json", "study.json", "sweep.json")
 _ASIDE = ".replaced"
+_EXPLAINING_RUN = re.compile(r".*-[0-9a-f]{12}")  # it ends in the start of its fingerprint
 
 
 def slug(name: str) -> str:
@@ -48,78 +49,101 @@ def new_folder(name: str) -> Path:
     return folder
 
 
-def as_recorded(instance: Instance, folder: Path, tell: Callable[[str], None] = warn) -> Instance:
-    """The instance as the run in this folder had it, if the two differ only in how they were worked out."""
-    return (
-        as_first_read(instance, read_trace(folder).instance, tell) if (folder / TRACE).exists() else instance
-    )
+def as_recorded(instance: Instance, folder: Path) -> Instance:
+    """Return the instance as the run in this folder had it, if the two differ only by rounding."""
+    if not (folder / TRACE).exists():
+        return instance
+    return as_before(instance, read_trace(folder).instance)
 
 
 @contextmanager
-def claimed(path: StrPath, *, resume: bool, overwrite: bool = False) -> Iterator[Path]:
-    """The locked folder of a solve, which holds no other run unless that was asked for."""
+def claimed(
+    path: StrPath, *, resume: bool, overwrite: bool = False, inputs: Sequence[StrPath] = ()
+) -> Iterator[OwnFiles]:
+    """Lock the folder of a solve, after refusing it if the solve would replace what it must not."""
     if resume and overwrite:
         raise InputError("resume and overwrite exclude each other")
     with locked(path) as folder:
-        found = [name for name in FILES if os.path.lexists(folder / name)]
+        files = OwnFiles(folder)
+        own = files.names()
+        found = [name for name in FILES if name in own]
+        for name in () if found else _BATCHES:
+            if (folder / name).exists():
+                raise InputError(f"{folder} holds {name} of another run; use another folder")
         if found and not (resume or overwrite):
             raise InputError(
                 f"{folder} holds another run ({found[0]}); use --resume to go on with it, "
                 "--overwrite to replace it, or another folder"
             )
-        for name in () if found else _BATCHES:
-            if (folder / name).exists():
-                raise InputError(f"{folder} holds {name} of another run; use another folder")
-        with _replacing(folder, found if overwrite else [], resume):
-            yield folder
+        require_no_input([folder / name for name in own], inputs)
+        files.require_free(FILES, "use another folder")
+        yield files
 
 
 @contextmanager
-def _replacing(folder: Path, run: list[str], resume: bool) -> Iterator[None]:
-    """Keep the files of `run`, and all that was made from them, aside. They return if the solve is refused.
+def replacing(files: OwnFiles, *, anew: bool, inputs: Sequence[StrPath] = ()) -> Iterator[None]:
+    """Keep aside all that was made from the folder's run, and the run itself if the solve starts `anew`.
 
-    Some bad input shows only once the search is under way.
+    They return if the solve is refused, since some bad input shows only once the search is under way.
     """
-    aside, before = folder / _ASIDE, _outcome(folder) if resume else None
-    shutil.rmtree(aside, ignore_errors=True)  # left by a kill
-    moved: list[Path] = []
-    back = True
-
-    def put_aside(file: Path) -> None:
-        move(file, aside / file.relative_to(folder))
-        moved.append(file)
-
+    folder = files.folder
+    files.remove(name for name in files.names() if name.startswith(_ASIDE))  # left by a kill
+    own = files.names()
+    run = [name for name in own if name in FILES]
+    # What stands in for a held file goes when that is next written.
+    made = [name for name in own if name not in FILES and (anew or original_of(name) == name)]
+    if REPORT not in own and os.path.lexists(folder / REPORT):
+        warn(f"{folder / REPORT} does not show this run, and is left as it is")
+    before = _outcome(folder)
+    aside = _unused_aside(folder)
+    restore = True
     try:
-        for name in run:
-            put_aside(folder / name)
-        explanation = filter(Path.exists, [folder / EXPLANATION])
-        for file in (*tables_in(folder), *report_in(folder), *explanation):
-            try:
-                put_aside(file)
-            except InUse as error:
-                if file.suffix != ".csv":  # a table is reported when it is next written
-                    warn(f"{error}; it still shows the earlier plan")
+        if anew:
+            for refusal in files.move({name: f"{aside}/{name}" for name in run}).values():
+                raise refusal
+        for name, refusal in files.move({name: f"{aside}/{name}" for name in made}).items():
+            if is_of_report(name) or name == EXPLANATION:  # a table is reported when it is next written
+                warn(f"{refusal}; it still shows the earlier plan")
         try:
             yield
         except InputError:
-            for name in FILES if run else ():
-                remove(folder / name)
+            if anew and run:
+                files.remove(FILES)
             raise
         finally:
-            begun = any((folder / name).exists() for name in FILES)
-            back = not begun or (resume and _outcome(folder) == before)
+            begun = any((folder / name).exists() for name in FILES if name != EARLIER_RESULT)
+            restore = not begun or (not anew and _outcome(folder) == before)
     finally:
-        for file in moved if back else ():
-            if not file.exists():
-                move(aside / file.relative_to(folder), file)
-        shutil.rmtree(aside, ignore_errors=True)
-        if run and not back and folder / EXPLANATION in moved:
-            shutil.rmtree(folder / EXPLAINING / "runs", ignore_errors=True)
-            with suppress(OSError):
-                (folder / EXPLAINING).rmdir()
-        with suppress(OSError):
-            if any(file.parent.name == FIGURES for file in moved):
-                (folder / FIGURES).rmdir()
+        _clear_aside(files, aside, restore)
+        if anew and run and not restore:
+            _remove_explaining_runs(folder, inputs)
+
+
+def _unused_aside(folder: Path) -> str:
+    names = itertools.chain([_ASIDE], (f"{_ASIDE}-{n}" for n in itertools.count(2)))
+    return next(name for name in names if not os.path.lexists(folder / name))
+
+
+def _clear_aside(files: OwnFiles, aside: str, restore: bool) -> None:
+    """Remove what was kept aside. To `restore`, first put back each file that has not been written anew."""
+    if not (files.folder / aside).exists():
+        return
+    kept = {name: name.removeprefix(f"{aside}/") for name in files.names() if name.startswith(f"{aside}/")}
+    if restore:
+        files.move({name: home for name, home in kept.items() if not os.path.lexists(files.folder / home)})
+    with suppress(OSError, InUse):  # the next solve clears what is left
+        files.remove(kept)
+
+
+def _remove_explaining_runs(folder: Path, inputs: Sequence[StrPath]) -> None:
+    runs = folder / EXPLAINING / "runs"
+    for run in runs.glob("*"):
+        if _EXPLAINING_RUN.fullmatch(run.name) and not run.is_symlink():
+            with suppress(OSError, InputError):  # a folder with anything else in it stays
+                files = OwnFiles(run)
+                files.remove(name for name in files.names() if not is_same_file(run / name, inputs))
+                for emptied in (run, runs, runs.parent):
+                    emptied.rmdir()
 
 
 def _outcome(folder: Path) -> object:
@@ -130,17 +154,23 @@ def _outcome(folder: Path) -> object:
     return object()
 
 
-def require_same_plan(folder: Path, fingerprint: str, plan: Plan) -> None:
-    """Before a plan's tables go into a folder: a run there must be of that plan, on that instance."""
-    if not any(os.path.lexists(folder / name) for name in FILES):
-        if report_in(folder) and not any((folder / name).exists() for name in _BATCHES):
+def require_same_plan(folder: Path, instance: Instance | str, plan: Plan) -> None:
+    """Refuse a folder for a plan's tables if it holds a run of another plan, or on another instance.
+
+    An instance that is given by its fingerprint must match to the last digit.
+    """
+    if not holds_solve(folder):
+        if (folder / REPORT).exists() and not any((folder / name).exists() for name in _BATCHES):
             warn(f"{folder} holds a report, which may show another plan than these tables")
         return
     with suppress(InputError):
-        trace, own = read_trace(folder), read_result(folder).plan
-        solved = (
-            trace.instance if trace.options.get("dependence", True) else trace.instance.without_dependence()
-        )
-        if own is not None and solved.fingerprint == fingerprint and own.equals(plan, rounding=1e-9):
+        trace = read_trace(folder)
+        own = read_result(folder).plan
+        solved = trace.instance
+        if not trace.options.get("dependence", True):
+            solved = solved.without_dependence()
+        if isinstance(instance, Instance):
+            instance = as_before(instance, solved).fingerprint
+        if instance == solved.fingerprint and own is not None and own.equals(plan, rounding=1e-9):
             return
     raise InputError(f"{folder} holds a run of another plan or instance; use another folder for these tables")

@@ -16,6 +16,7 @@ import numpy as np
 
 from hpcdro.files.atomic import StrPath, write_bytes
 from hpcdro.files.documents import file_in, reading, require_format
+from hpcdro.files.privacy import name_without_folders
 from hpcdro.inputs.basis_files import basis_document, basis_from
 from hpcdro.inputs.instance_json import instance_from_parts, instance_to_text
 from hpcdro.inputs.json_in import parse_json
@@ -116,6 +117,9 @@ def read_trace(path: StrPath) -> Trace:
             iterations["period_thread"] = np.minimum(iterations["period_rank"], 0)
         large = {key: each[()] for key, each in file.get("instance_arrays", {}).items()}
         instance = instance_from_parts(file["instance"][()].decode(), large, str(name))
+        shown = name_without_folders(instance.name)  # earlier releases named a nameless instance by its path
+        if shown != instance.name:
+            instance = replace(instance, name=shown)
         if "basis" in file:
             stored = parse_json(file["basis"][()].decode(), str(name))
             instance = replace(instance, basis=basis_from(stored, f"{name}, basis", instance.periods))

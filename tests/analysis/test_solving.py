@@ -11,10 +11,9 @@ from commands import csv_rows
 import hpcdro
 from hpcdro.analysis import solving
 from hpcdro.cli.main import invoke
-from hpcdro.files.atomic import InUse
-from hpcdro.files.csv_out import write_csv
+from hpcdro.files import atomic
 from hpcdro.solvers import stopping
-from hpcdro.storage.table_files import COLUMNS, tables_in
+from hpcdro.storage.table_files import COLUMNS
 
 FILES = ("flows.csv", "sites.csv", "customers.csv", "costs.csv", "limits.csv")
 GRID = "grid:3x2:2"
@@ -30,7 +29,7 @@ def in_python(source, folder, *flags):
 
 
 def contents(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
+    return {file.name: file.read_bytes() for file in folder.glob("[!.]*") if file.is_file()}
 
 
 @pytest.mark.parametrize("solve", [by_command, in_python])
@@ -129,16 +128,18 @@ def test_the_terminal_shows_the_planning_fields(tmp_path, capsys):
 def test_tables_that_an_earlier_release_wrote_are_known_for_its_own(tmp_path):
     shutil.copytree(Path(__file__).parent / "samples" / "tables-1", tmp_path, dirs_exist_ok=True)
     assert set(contents(tmp_path)) == set(FILES)
-    assert {file.name for file in tables_in(tmp_path)} == set(FILES)
+    before = contents(tmp_path)
+    assert hpcdro.tables(GRID, hpcdro.Plan([[0] * 3] * 2, [[0] * 3] * 2)).write(tmp_path) == tmp_path
+    assert contents(tmp_path).keys() == before.keys() and contents(tmp_path) != before
 
 
 def test_a_table_that_is_open_in_a_spreadsheet_costs_only_a_warning(tmp_path, monkeypatch):
-    def write(path, *content):
+    def write(path, data, durable=True, real=atomic.write_bytes):
         if path.name == "flows.csv":
-            raise InUse(f"{path}: is open")
-        write_csv(path, *content)
+            raise atomic.InUse(f"{path}: is open")
+        real(path, data, durable=durable)
 
-    monkeypatch.setattr("hpcdro.storage.table_files.write_csv", write)
+    monkeypatch.setattr(atomic, "write_bytes", write)
     result = hpcdro.solve(GRID, out=tmp_path)
     assert result.status == "optimal" and "flows.csv: is open" in result.warnings[-1]
     assert set(FILES) - set(contents(tmp_path)) == {"flows.csv"}

@@ -5,14 +5,15 @@ from types import SimpleNamespace
 import hpcdro
 from hpcdro.cli import solve_progress
 from hpcdro.model.result import Iteration
+from hpcdro.runtime.headway import Patience
 
 
-def replay(monkeypatch, capsys, gaps, seconds):
+def replay(monkeypatch, capsys, gaps, seconds, patience=None):
     """What is printed, and when, if these (moment, gap) are reported. The clock is ours."""
     clock = SimpleNamespace(monotonic=lambda: now)
     monkeypatch.setattr(solve_progress, "time", clock)
     now, printed, waiting = 0.0, [], list(enumerate(gaps, 1))
-    progress = solve_progress.Progress(SimpleNamespace(instance=hpcdro.load("grid:2x1:2")))
+    progress = solve_progress.Progress(SimpleNamespace(instance=hpcdro.load("grid:2x1:2"), patience=patience))
     for step in range(20 * seconds):
         now = step / 20
         while waiting and waiting[0][1][0] <= now:
@@ -30,11 +31,16 @@ def test_a_flood_is_thinned_and_its_last_row_is_not_held_back(monkeypatch, capsy
     assert len(printed) < 106 and last.split()[0] == "500" and moment <= 2.5 + 1.1
 
 
-def test_a_stall_is_told_with_the_way_out_and_ever_less_often(monkeypatch, capsys):
+def test_a_stall_is_told_once_with_the_way_out(monkeypatch, capsys):
     printed = replay(monkeypatch, capsys, [(1, 0.5), (5, 0.02), (15, 0.0199)], 120)
     stalls = [(moment, line) for moment, line in printed if "stalled" in line]
-    assert [round(moment) for moment, _ in stalls] == [25, 50, 100]
+    assert [round(moment) for moment, _ in stalls] == [25]
     assert re.search(r"near 1\.99.*Ctrl-C.*keeps the best plan.*--patience", stalls[0][1])
+
+
+def test_a_run_that_will_stop_on_a_stall_gives_no_notice(monkeypatch, capsys):
+    printed = replay(monkeypatch, capsys, [(1, 0.5)], 60, Patience(None))
+    assert printed and not [line for _, line in printed if "stalled" in line]
 
 
 def test_steady_headway_or_the_lack_of_a_plan_is_no_stall(monkeypatch, capsys):

@@ -23,6 +23,7 @@ from commands import (
 )
 
 import hpcdro
+from hpcdro.files.ownership import RECORD
 from hpcdro.storage.checkpoints import read_checkpoint
 from hpcdro.storage.results import read_result
 
@@ -122,6 +123,8 @@ def test_a_solver_that_does_not_listen_cannot_hold_the_run(tmp_path, ranks, stat
         done = finish(process)
     assert done.returncode == 3 and json.loads(done.stdout)["iterations"] == 1, done.stderr
     assert_saved(tmp_path / "out", status)
+    notice = "the tables were not written; `hpcdro evaluate --out`"
+    assert notice in done.stderr and notice in (tmp_path / "out/result.json").read_text()
 
 
 SLOW_TABLES = """
@@ -158,7 +161,9 @@ def test_a_failing_disk_stops_the_run_and_spoils_nothing(tmp_path):
         done = finish(process)
     assert done.returncode == 1 and "error: cannot write out/" in done.stderr
     assert "Capacity added" in done.stdout  # the plan is still shown
-    assert open_all(tmp_path / "out").keys() == {path.name for path in (tmp_path / "out").iterdir()}
+    assert open_all(tmp_path / "out").keys() == {path.name for path in (tmp_path / "out").iterdir()} - {
+        RECORD
+    }
     assert iterations_saved(tmp_path / "out") >= 2
 
 

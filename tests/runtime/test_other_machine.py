@@ -48,7 +48,7 @@ def test_a_bench_keeps_its_rows_and_continues_its_runs(tmp_path):
     hpcdro.solve(shifted(ROUNDED), out=out / "runs/grid-4x2-2_quantile", time_limit=0)
     hpcdro.export(hpcdro.load(NAME), path, overwrite=True)
     rows = {row.instance: row for row in hpcdro.bench([path, NAME], out=out).rows}
-    assert rows[str(path)] == before and rows[NAME].fingerprint == before.fingerprint
+    assert rows[path.name] == before and rows[NAME].fingerprint == before.fingerprint
     assert brackets(rows[NAME].lower_bound, rows[NAME].objective, OPTIMA[NAME])
     hpcdro.export(shifted(EDITED), path, overwrite=True)
     with pytest.raises(InputError, match="before it changed"):

@@ -58,7 +58,7 @@ def grid(*axes: Iterable[int]) -> list[str]:
 def jobs_for(
     sources: list[str], methods: Sequence[Options], variants: Mapping[str, Any], folder: Path
 ) -> tuple[dict[str, Job], dict[str, str]]:
-    """The jobs by the name of their run, longest first, and the fingerprints of the files among them."""
+    """Return the jobs by the name of their run, longest first, and the fingerprint of each file."""
     if not sources:
         raise InputError("there are no instances to run")
     generated = {
@@ -74,17 +74,23 @@ def jobs_for(
         else:
             instance, seed = load(source, **variants), None
             size = _size(len(instance.sites), len(instance.customers), len(instance.periods))
-            stem = f"{slug(Path(source).name)}-{hashlib.sha256(os.fsencode(source)).hexdigest()[:8]}"
+            stem = stem_of_file(source)
             fingerprints[source] = instance.fingerprint
             check_rules(instance)
         for options in methods:
             method = _method(instance, options, stem, begun)
             name, weight = f"{stem}_{method}", _EFFORT.get(method, 1.0) * size
             run = folder.absolute() / RUNS / name
-            jobs[name] = Job(source, source, replace(options, method=method), run, weight, variants, seed)
+            label = Path(os.path.abspath(source)).name
+            jobs[name] = Job(label, source, replace(options, method=method), run, weight, variants, seed)
     return {
         name: jobs[name] for name in sorted(jobs, key=lambda name: (-jobs[name].weight, name))
     }, fingerprints
+
+
+def stem_of_file(source: str) -> str:
+    """Return how the names of a file's runs begin. The digest tells files of the same name apart."""
+    return f"{slug(Path(source).name)}-{hashlib.sha256(os.fsencode(source)).hexdigest()[:8]}"
 
 
 def _extremes(generated: dict[str, _Generated]) -> list[str]:

@@ -8,9 +8,10 @@ from __future__ import annotations
 import json
 import os
 import warnings
-from collections.abc import Mapping
-from dataclasses import asdict, fields
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, fields, replace
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from hpcdro.batch import summaries
@@ -50,6 +51,31 @@ def runs_begun(folder: Path) -> set[str]:
         return set()
     with os.scandir(folder / RUNS) as entries:
         return {entry.name for entry in entries if entry.is_dir()}
+
+
+def stem_of(row: BatchRow) -> str:
+    """Return the name of the run's folder without its method, which all runs of one instance share."""
+    return Path(row.run).name.removesuffix(f"_{row.method}")
+
+
+def _named_apart(rows: Iterable[BatchRow]) -> list[BatchRow]:
+    """Return the rows with each file's name for its instance, and its digest where names are equal."""
+    by_name: dict[str, list[BatchRow]] = defaultdict(list)
+    for row in rows:
+        name = row.instance
+        if row.seed is None:  # earlier releases stored the path, with either kind of slash
+            name = PureWindowsPath(name).name or name
+        by_name[name].append(row)
+    named = []
+    for name, alike in by_name.items():
+        clash = len(set(map(stem_of, alike))) > 1
+        for row in alike:
+            if clash:
+                row = replace(row, instance=f"{name} ({stem_of(row).rpartition('-')[2]})")
+            elif row.instance != name:
+                row = replace(row, instance=name)
+            named.append(row)
+    return named
 
 
 class Ledger:
@@ -113,6 +139,6 @@ class Ledger:
 
     def sorted(self) -> list[BatchRow]:
         return sorted(
-            self.rows.values(),
+            _named_apart(self.rows.values()),
             key=lambda r: (r.family, r.sites, r.customers, r.periods, r.seed or 0, r.method),
         )

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from hpcdro.batch.benches import choice
-from hpcdro.batch.benches.folder import Ledger
+from hpcdro.batch.benches.folder import Ledger, stem_of
 from hpcdro.batch.jobs import Job, Outcome
-from hpcdro.batch.rows import BatchRow
+from hpcdro.batch.rows import RUNS, BatchRow
 from hpcdro.batch.runner import BatchProgress, check_solver, run_batch
 from hpcdro.batch.values import plain
 from hpcdro.files.atomic import StrPath
@@ -19,6 +19,7 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.options import Options
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
+from hpcdro.storage.earlier_runs import advice_on_changed
 from hpcdro.storage.run_folder import as_recorded
 
 
@@ -99,13 +100,11 @@ def _as_stored(**variants: Any) -> dict[str, Any]:
 
 
 def _refuse_changed_files(ledger: Ledger, fingerprints: dict[str, str], variants: dict[str, Any]) -> None:
+    sources = {choice.stem_of_file(source): source for source in fingerprints}
     for row in ledger.rows.values():
-        if fingerprints.get(row.instance, row.fingerprint) == row.fingerprint:
+        source = sources.get(stem_of(row))
+        if source is None or fingerprints[source] == row.fingerprint:
             continue
-        if (
-            as_recorded(load(row.instance, **variants), row.folder(ledger.folder)).fingerprint
-            != row.fingerprint
-        ):
-            raise InputError(
-                f"{ledger.folder} holds runs of {row.instance} from before it changed; use another folder"
-            )
+        if as_recorded(load(source, **variants), row.folder(ledger.folder)).fingerprint != row.fingerprint:
+            advice = advice_on_changed(ledger.folder / RUNS)
+            raise InputError(f"{ledger.folder} holds runs of {source} from before it changed; {advice}")

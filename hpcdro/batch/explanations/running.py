@@ -15,14 +15,15 @@ from hpcdro.batch.explanations import questions as asked
 from hpcdro.batch.explanations.answers import Answers, Row
 from hpcdro.batch.explanations.explanation import Explanation, document_of
 from hpcdro.batch.explanations.questions import Questions
-from hpcdro.batch.held_results import closer, is_impossible, may_gain, shortfall
+from hpcdro.batch.held_results import closer, is_impossible, may_gain, shortfall, under_patience
 from hpcdro.batch.jobs import Job, Outcome
 from hpcdro.batch.rows import RUNS
 from hpcdro.batch.runner import BatchProgress, check_solver, run_batch
 from hpcdro.batch.shelf import Shelf, Shelved
 from hpcdro.files.atomic import StrPath
-from hpcdro.files.documents import write_document
+from hpcdro.files.documents import document_text
 from hpcdro.files.lock import locked
+from hpcdro.files.ownership import OwnFiles
 from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
 from hpcdro.model.options import EXPLAIN_DEFAULTS, Options
@@ -70,6 +71,7 @@ def explain(
         if not (folder / RESULT).exists():
             raise InputError(f"{folder}: holds no {RESULT}; name the folder of a solve that has ended")
         with locked(folder):
+            OwnFiles(folder).require_free([EXPLANATION], "explain a copy of the run")
             explaining = _Explaining(
                 folder, settings, through=through, sites=sites, price_change=price_change
             )
@@ -104,7 +106,7 @@ class _Explaining:
             stopping.check()
             if not (settled and case.label == asked.BASE):
                 self._add(case, shelf)
-        self._results = {name: _stored(folder / name) for name in self._jobs}
+        self._results = {name: _stored(folder / name, options) for name in self._jobs}
         self._whole_plan: dict[str, float] = {}
         self._robustness: list[Row] | None = None
 
@@ -190,14 +192,15 @@ class _Explaining:
             ],
             unfinished={label: state for label, state in states.items() if state},
         )
-        write_document(self._folder / EXPLANATION, document_of(found, self._plan))
+        text = document_text(document_of(found, self._plan))
+        OwnFiles(self._folder).write({EXPLANATION: text.encode()})
         return found
 
 
-def _stored(folder: Path) -> Result | None:
+def _stored(folder: Path, options: Options) -> Result | None:
     """A damaged result is made again from its checkpoint."""
     with suppress(InputError):
-        return read_result(folder)
+        return under_patience(read_result(folder), folder, options)
     return None
 
 

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from hpcdro.analysis.risk import LEVELS
 from hpcdro.batch import summaries
 from hpcdro.batch.held_results import pipeline_figures, sites_built
+from hpcdro.batch.rows import RUNS
 from hpcdro.batch.studies.study import STUDY, Study, read_study, write_study
 from hpcdro.batch.studies.titles import TITLES
-from hpcdro.files.atomic import make_folder
+from hpcdro.files.atomic import InUse, make_folder
+from hpcdro.files.ownership import OwnFiles
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.result import Result
+from hpcdro.storage.earlier_runs import advice_on_changed
 from hpcdro.storage.results import write_plan
 from hpcdro.storage.run_folder import slug
 
@@ -35,7 +39,7 @@ def take_up(folder: Path, earlier: Study, study: Study) -> None:
     if earlier.instance.fingerprint != study.instance.fingerprint:
         raise InputError(
             f"{folder} holds a study of another instance ({earlier.instance.name}, with other numbers); "
-            "use another folder"
+            f"{advice_on_changed(folder / RUNS)}"
         )
     if "out-of-sample" not in study.cases:  # nothing is drawn this time
         study.sampling = earlier.sampling
@@ -69,16 +73,18 @@ def save_plans(folder: Path, study: Study) -> None:
         for label, result in results.items():
             if result.plan is not None:
                 stem = slug(f"{name} {label}".replace("+", " ").replace(".", "p").lower())
+                make_folder(folder / PLANS)
+                writer = partial(write_plan, plan=result.plan, instance=study.instance)
                 with summaries.even_if_open():
-                    write_plan(make_folder(folder / PLANS) / f"{stem}.csv", result.plan, study.instance)
+                    OwnFiles(folder).write_by(f"{PLANS}/{stem}.csv", writer)
 
 
 def _write(path: Path, rows: list[dict[str, Any]]) -> None:
     if rows:
         summaries.write_table(path, rows)
     else:
-        with suppress(OSError):  # if it is open in Excel, it is replaced once there are rows again
-            path.unlink()
+        with suppress(InUse):  # if it is open in Excel, it is replaced once there are rows again
+            OwnFiles(path.parent).remove([path.name])
 
 
 def _row(result: Result, instance: Instance) -> dict[str, Any]:

@@ -20,13 +20,12 @@ from hpcdro.batch.studies.trials import try_plans
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.lock import locked
 from hpcdro.inputs.catalogue import load
-from hpcdro.inputs.messages import warn
 from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
 from hpcdro.model.formats import count, duration, percent
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
-from hpcdro.model.recognition import as_first_read
+from hpcdro.model.recognition import as_before
 from hpcdro.runtime import signals
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
@@ -118,7 +117,7 @@ class StudyRun:
     def _take_up(self, folder: Path) -> None:
         if earlier := files.held(folder):
             if earlier.instance.fingerprint != self._found.instance.fingerprint:
-                self._lay_out(as_first_read(self._found.instance, earlier.instance, warn))
+                self._lay_out(as_before(self._found.instance, earlier.instance))
             self._found.method = method_for(self._found.instance, self._options, earlier.method)
             files.take_up(folder, earlier, self._found)
 

@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from hpcdro.batch import summaries
+from hpcdro.batch.held_results import under_patience
+from hpcdro.batch.rows import RUNS
 from hpcdro.batch.sweeps.cases import Prepared
 from hpcdro.batch.sweeps.document import SWEEP, document_of, read_sweep
 from hpcdro.batch.sweeps.sweep import Sweep, SweepCase
@@ -16,6 +18,7 @@ from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
 from hpcdro.model.options import Options
 from hpcdro.model.planning import established
+from hpcdro.storage.earlier_runs import advice_on_changed
 from hpcdro.storage.run_folder import as_recorded
 
 RESULTS = "results.csv"
@@ -47,6 +50,7 @@ def take_up(folder: Path, prepared: Prepared) -> None:
     for before in earlier.cases:
         if before.result is None and not (folder / before.run).exists():
             continue
+        before.result = under_patience(before.result, folder / before.run, Options(**sweep.options))
         for case in _same_problem(before, prepared, folder):
             instance, method = prepared.instances[case.label], before.result and before.result.method
             if method and method != method_for(instance, Options(**sweep.options), method):
@@ -72,7 +76,7 @@ def _same_problem(before: SweepCase, prepared: Prepared, folder: Path) -> list[S
             if recorded.fingerprint != before.fingerprint:
                 raise InputError(
                     f"{folder} holds a sweep of another instance, or from before it changed (case {label}); "
-                    "use another folder"
+                    f"{advice_on_changed(folder / RUNS)}"
                 )
             prepared.instances[case.label] = recorded
             return [each for each in cases if each.run == case.run]

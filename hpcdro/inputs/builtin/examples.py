@@ -57,4 +57,4 @@ def write_example(name: str, path: Path, *, overwrite: bool = False) -> None:
             if table == "settings":
                 rows = [[*row, FIELDS[row[0]].explanation if n else "meaning"] for n, row in enumerate(rows)]
             tables[table] = [list(map(cell, row)) for row in rows]
-    write_tables(tables, path, overwrite=overwrite)
+    write_tables(tables, path, overwrite=overwrite, inputs=list((DATA / name).iterdir()))

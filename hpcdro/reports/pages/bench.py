@@ -120,7 +120,7 @@ def times_to_gaps(
 
 
 def _methods(by_method: dict[str, list[BatchRow]], times: dict[str, dict[float, Array]]) -> Table:
-    header = ["method", "runs", "to 0.1%", "to 5%", "time limit", "out of memory", "failed"]
+    header = ["method", "runs", "to 0.1%", "to 5%", "time limit or stall", "out of memory", "failed"]
     lines = []
     for method, rows in by_method.items():
         statuses, seconds = Counter(row.status for row in rows), [row.seconds for row in rows]

@@ -14,21 +14,48 @@ import jinja2
 from markupsafe import Markup
 
 from hpcdro import __version__
-from hpcdro.files.atomic import make_folder, remove, write_bytes, write_text
+from hpcdro.files.atomic import make_folder
+from hpcdro.files.documents import reading
+from hpcdro.files.ownership import OwnFiles
+from hpcdro.files.unrecorded import THIS_RUN, UNKNOWN_RUN
 from hpcdro.inputs.messages import printable
 from hpcdro.reports.figures import saving
 from hpcdro.reports.pages.page import Page
 from hpcdro.reports.wording import spelled
-from hpcdro.storage.report_files import FIGURES, REPORT, report_in
+from hpcdro.storage.report_files import FIGURES, REPORT, is_of_report
 
 _NEEDLESS_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
+_TITLE = re.compile(rb"<title>.*?</title>")
 
 
-def write(page: Page, folder: Path) -> Path:
-    inline, charts, earlier = {}, page.charts(), report_in(folder)
+def write(page: Page, own: OwnFiles) -> Path:
+    """Write the report, and remove the rest of the run's last one. If a name is taken, write nothing."""
+    contents = _contents(page)
+    if _is_titled_alike(own.folder, contents[REPORT]) and own.owner != THIS_RUN:
+        own.take_over(UNKNOWN_RUN)
+    own.require_free(contents, "give the report another folder with --out")
+    if page.charts():
+        make_folder(own.folder / FIGURES)
+    own.write(contents, durable=False)
+    own.remove(name for name in own.names() if is_of_report(name) and name not in contents)
+    return own.folder / REPORT
+
+
+def _is_titled_alike(folder: Path, html: bytes) -> bool:
+    """True if the folder has a report of no recorded run, whose title says that it is of this one."""
+    if REPORT not in OwnFiles(folder, UNKNOWN_RUN).names():
+        return False
+    with reading(folder / REPORT):
+        return _TITLE.findall((folder / REPORT).read_bytes())[:1] == _TITLE.findall(html)[:1]
+
+
+def _contents(page: Page) -> dict[str, bytes]:
+    """Return each file of the report by its path. The page comes last, so that it shows a finished report."""
+    contents = {name: content for name, content in page.files.items() if content is not None}
+    inline = {}
+    charts = page.charts()
     for chart, saved in zip(charts, saving.saved([chart.figure for chart in charts]), strict=True):
-        for kind, data in saved.items():
-            write_bytes(make_folder(folder / FIGURES) / f"{chart.name}.{kind}", data, durable=False)
+        contents |= {f"{FIGURES}/{chart.name}.{kind}": data for kind, data in saved.items()}
         inline[chart.name] = _inline(saved["svg"], chart.name, chart.caption)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hpcdro.reports"),
@@ -43,16 +70,8 @@ def write(page: Page, folder: Path) -> Path:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     script = _script() if any(chart.explorer for chart in charts) else None
     template = environment.get_template("report.html")
-    write_text(folder / REPORT, template.render(page=page, svg=inline, script=script, version=__version__))
-    for name, content in page.files.items():
-        if content is None:
-            remove(folder / name)
-        else:
-            write_bytes(folder / name, content)
-    for file in earlier:  # they may be of another plan
-        if file.name != REPORT and file.name not in page.files and file.stem not in inline:
-            remove(file)
-    return folder / REPORT
+    contents[REPORT] = template.render(page=page, svg=inline, script=script, version=__version__).encode()
+    return contents
 
 
 def _script() -> dict[str, Markup]:
