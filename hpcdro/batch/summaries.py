@@ -14,6 +14,7 @@ from hpcdro.files.atomic import InUse
 from hpcdro.files.csv_out import csv_bytes
 from hpcdro.files.documents import Damaged
 from hpcdro.files.ownership import OwnFiles
+from hpcdro.files.unrecorded import holds_solve
 from hpcdro.inputs.messages import InputWarning
 from hpcdro.model.errors import InputError
 
@@ -37,7 +38,7 @@ def held(path: Path, read: Callable[[Path], T], others: Sequence[str]) -> T | No
     try:
         return read(path)
     except Damaged as damage:
-        if not any((folder / RUNS).glob(f"*/{ROW}")):
+        if not any(holds_solve(row.parent) for row in (folder / RUNS).glob(f"*/{ROW}")):
             raise
         text = f"{damage}; it is made again from the runs, with the settings of this call"
         warnings.warn(text, InputWarning, stacklevel=1)

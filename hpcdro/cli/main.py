@@ -77,6 +77,9 @@ def main() -> None:
     first = launcher.detect().rank == 0
     if name not in COMMANDS or {"-h", "--help", "--version"} & set(words):
         sys.exit(invoke(words) if first else 0)
+    if not _debugging(words):
+        # After a full disk, a library's half-written files fail again as they are cleared away.
+        sys.unraisablehook = lambda _: None
     early: list[int] = []  # signals that come while the imports run
     _handle_signals(lambda number, _: early.append(number))
     from hpcdro.cli.status_line import heartbeat
@@ -86,6 +89,10 @@ def main() -> None:
     _handle_signals(signal.SIG_IGN)  # the work is saved, and a repeated signal must not spoil the status
     _drop_unwritten_output()
     sys.exit(status)
+
+
+def _debugging(words: list[str]) -> bool:
+    return "--debug" in words or bool(os.environ.get("HPCDRO_DEBUG"))
 
 
 def _drop_unwritten_output() -> None:
@@ -138,7 +145,7 @@ def invoke(words: list[str]) -> int:
         error.show()
         return error.exit_code
     except Exception as error:
-        if "--debug" in words or os.environ.get("HPCDRO_DEBUG"):
+        if _debugging(words):
             traceback.print_exc()
         return _explain(error)
 

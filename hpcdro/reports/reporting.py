@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
-from hpcdro.files.atomic import StrPath, make_folder
+from hpcdro.files.atomic import StrPath, explained, make_folder
 from hpcdro.files.ownership import OwnFiles
 from hpcdro.model.errors import InputError
 from hpcdro.runtime.session import with_executor
@@ -58,7 +58,7 @@ def _write(folder: Path, out: Path) -> dict[str, Path]:
         from hpcdro.reports.figures import style
         from hpcdro.reports.pages import rendering
 
-        with style.house():
+        with style.house(), explained("the report's temporary files"):
             page = import_module(f"hpcdro.reports.pages.{kind}").page(folder)
             paths = {"report": rendering.write(page, _own_files(folder, out))}
     paths |= {"figures": out / FIGURES} if page.charts() else {}

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from hpcdro.files.documents import read_document
+from hpcdro.files.documents import document_text, read_document
 from hpcdro.files.ownership import OwnFiles
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
@@ -64,7 +64,7 @@ def outdated_run(folder: Path, instance: Instance) -> OutdatedRun | None:
     result = None
     with suppress(InputError):
         plan = read_result(folder).plan
-        result = (folder / RESULT).read_bytes()
+        result = document_text(read_document(folder / RESULT, *FORMATS)).encode()
     found, _ = best_checkpoint(folder)
     if found is not None and found[0].plan is not None:
         plan = found[0].plan

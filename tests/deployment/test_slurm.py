@@ -63,6 +63,38 @@ def test_a_cancelled_solve_saves_and_is_not_requeued(slurm, tmp_path):
     assert 500 < int(log.read_text().split("memory ")[1].split(" MiB")[0]) <= 900  # Slurm's, not the host's
 
 
+# A launcher that reports the wall time just as hpcdro ends, and tells what srun would get.
+LATE_SIGNAL = """#!/bin/sh
+echo "srun gets $SRUN_CPUS_PER_TASK"
+"$@"
+status=$?
+kill -USR1 $PPID
+exit $status
+"""
+
+
+def test_a_stall_is_not_requeued_even_at_the_wall_time(slurm, tmp_path):
+    launcher = tmp_path / "launcher"
+    launcher.write_text(LATE_SIGNAL)
+    launcher.chmod(0o755)
+    words = ["slurm/solve.sh", *ENDLESS, "--patience", "0.01", f"--out={tmp_path / 'a folder'}"]
+    job = submit(
+        slurm, tmp_path / "log", "--ntasks=1", "--cpus-per-task=2", *words, HPCDRO_LAUNCHER=str(launcher)
+    )
+    assert end_state(slurm, job) == {"FAILED"}
+    text = (tmp_path / "log").read_text()
+    assert "has stalled, so the job ends" in text and "requeueing" not in text
+    assert "srun gets 2" in text
+
+
+def test_a_sweep_whose_cases_stall_is_not_requeued(slurm, tmp_path):
+    words = ["slurm/sweep.sh", *ENDLESS, "--scale", "revenue=1,1.1", "--patience", "0.01"]
+    job = submit(slurm, tmp_path / "log", "--ntasks=1", *words, "--out", tmp_path / "out")
+    assert end_state(slurm, job) == {"FAILED"}
+    text = (tmp_path / "log").read_text()
+    assert "more --patience" in text and "requeueing" not in text
+
+
 @pytest.mark.parametrize("cpus", [1, 2])
 def test_a_task_has_a_thread_for_each_cpu_that_it_was_given(slurm, tmp_path, cpus):
     words = [f"--cpus-per-task={cpus}", "slurm/solve.sh", "grid:2x1:2", "--threads", "8"]

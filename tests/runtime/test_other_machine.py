@@ -8,6 +8,7 @@ from commands import OPTIMA, brackets
 
 import hpcdro
 from hpcdro import InputError
+from hpcdro.storage.run_folder import require_same_plan
 
 NAME = "grid:4x2:2"
 
@@ -39,6 +40,13 @@ def test_a_solve_killed_after_its_first_checkpoint_resumes_with_the_stored_numbe
     assert result.status == "optimal" and result.objective == pytest.approx(whole.objective, rel=1e-3)
     trace = hpcdro.read_trace(killed)
     assert (trace.instance.fingerprint, trace.instance.sites) == (first.fingerprint, renamed.sites)
+
+
+def test_the_tables_of_a_run_may_be_written_again_on_another_machine(tmp_path):
+    plan = hpcdro.solve(NAME, out=tmp_path).plan
+    require_same_plan(tmp_path, shifted(ROUNDED), plan)
+    with pytest.raises(InputError, match="another plan or instance"):
+        require_same_plan(tmp_path, shifted(EDITED), plan)
 
 
 def test_a_bench_keeps_its_rows_and_continues_its_runs(tmp_path):
