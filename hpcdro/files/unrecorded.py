@@ -17,6 +17,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from hpcdro.files.atomic import is_empty_file
+
 # The owners of files. A report that is written away from its run has that run's place as its owner.
 THIS_RUN = "this run"
 ANY_PLAN = "evaluate"  # tables that were asked for apart from a run
@@ -54,7 +56,8 @@ _FIGURE = re.compile(rb'id="([a-z0-9-]+)-figure_1"')
 def owners(folder: Path) -> dict[str, str]:
     """Return the owner of each file that hpcdro seems to have written, by its path within the folder."""
     batches = [kind for kind in ("bench", "study", "sweep") if _has(folder / f"{kind}.json", b'"hpcdro-')]
-    if holds_solve(folder):
+    wiped = is_empty_file(folder / "result.json") and is_empty_file(folder / "trace.h5")  # by a power cut
+    if holds_solve(folder) or wiped:
         found = dict.fromkeys([*_solve_files(folder), *_tables(folder), *_report(folder)], THIS_RUN)
     elif batches:
         found = dict.fromkeys([*_summaries(folder, batches[0]), *_report(folder)], THIS_RUN)
@@ -113,16 +116,21 @@ def _solve_files(folder: Path) -> Iterator[Path]:
 
 
 def _is_plan_of_result(plan: Path, result: Path) -> bool:
-    with suppress(ValueError, LookupError, TypeError):
-        header, *lines = _rows(plan)
+    """True if the table holds the result's plan. Beside a damaged result, only its layout can tell."""
+    header, *lines = _rows(plan) or [[]]
+    if not ({"capacity_installed"} <= set(header) <= _PLAN_COLUMNS and result.exists()):
+        return False
+    try:
         document = json.loads(_content(result))
+    except ValueError:
+        return True
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
         expected: list[tuple[float, ...]] = []
         for prefix in ("", "pipeline_"):
             columns = [document.get(f"{prefix}{key}") or [] for key in ("open", "capacity_added")]
             expected += zip(*map(itertools.chain.from_iterable, columns), strict=True)
         rows = [dict(zip(header, line, strict=True)) for line in lines]
-        found = [(float(row["open"]), float(row["capacity_added"])) for row in rows]
-        return found == expected and {"capacity_installed"} <= set(header) <= _PLAN_COLUMNS
+        return expected == [(float(row["open"]), float(row["capacity_added"])) for row in rows]
     return False
 
 

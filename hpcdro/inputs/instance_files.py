@@ -1,41 +1,31 @@
-"""Instances to and from files: JSON, a workbook, or a folder of CSV files."""
+"""Writing an instance: JSON, a workbook, or a folder of CSV files."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from hpcdro.files.atomic import explained, is_empty_file, make_folder, remove, write_together
 from hpcdro.files.csv_out import csv_bytes
 from hpcdro.files.ownership import OwnFiles, is_same_file, require_no_input
-from hpcdro.inputs.array_changes import FOLLOWERS, changed_basis, with_changes, worked_out
 from hpcdro.inputs.basis_files import (
     companion_bytes,
     companion_of,
     require_no_other_companion,
-    with_companion,
 )
-from hpcdro.inputs.changes import Change
-from hpcdro.inputs.instance_json import holds_basis, instance_from_text, instance_to_text
+from hpcdro.inputs.instance_json import holds_basis, instance_to_text
 from hpcdro.inputs.limits import MOST_BYTES, MOST_CELLS
-from hpcdro.inputs.messages import silenced, warn
-from hpcdro.inputs.sheets.opening import is_workbook, sheets_of
+from hpcdro.inputs.messages import warn
+from hpcdro.inputs.sheets.opening import sheets_of
 from hpcdro.inputs.tables.collection import table_named
-from hpcdro.inputs.tables.horizon import DISCOUNTS
-from hpcdro.inputs.tables.reader import read_tables
 from hpcdro.inputs.tables.writer import Content, tables_of
-from hpcdro.inputs.text_files import read_text
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 
-_WORKED_IN = ("demand_unit", "period_length", "budget_money", "end_value")
-_DISCOUNTING = (*DISCOUNTS, "discounting", "upkeep", "pipeline_upkeep")
 _EXPORT = "export"  # the owner of the tables that `init` and `export` write
 _MODELS = (".mps", ".lp")
 _LIKE_A_FILE = re.compile(r"\.[a-z][a-z0-9]{0,7}|\.7z", re.IGNORECASE)
@@ -53,42 +43,6 @@ _NOT_FOLDERS = (
     ".yml",
     ".zip",
 )
-
-
-def read_instance(path: Path, changes: Sequence[Change] = ()) -> Instance:
-    if path.is_file() and path.suffix.lower() in (".csv", ".tsv"):
-        raise InputError(f"{path}: is a single table; give the folder that holds all the tables")
-    if path.is_dir() or is_workbook(path):
-        return _from_tables(path, changes)
-    instance = instance_from_text(read_text(path), str(path), by_hand=True)
-    instance = with_companion(instance, path)
-    if instance.name == str(path):  # the file states no name
-        instance = replace(instance, name=path.name)
-    return with_changes(instance, changes)
-
-
-def _from_tables(path: Path, changes: Sequence[Change]) -> Instance:
-    """An export holds the solver's numbers, so a change must not work them out a second time."""
-    export = _as_exported(path) if changes else None
-    if export is None or export.basis is None:
-        return with_companion(read_tables(path, changes), path)
-    for change in changes:
-        if change.field in _WORKED_IN or (change.field in _DISCOUNTING and min(export.basis.running) < 1):
-            raise change.refusal(worked_out(change.field, export.name))
-    if any(change.field in DISCOUNTS for change in changes):
-        return read_tables(path, changes)  # its money is as paid, like that of any tables
-    leading = [change for change in changes if change.field in FOLLOWERS]
-    others = [change for change in changes if change not in leading]
-    return with_changes(replace(read_tables(path, others), basis=changed_basis(export, others)), leading)
-
-
-def _as_exported(path: Path) -> Instance | None:
-    """The unchanged tables with the basis beside them; None unless they are an export that has one."""
-    if os.path.isfile(companion_of(path)):
-        with silenced(), suppress(InputError):
-            tables = read_tables(path)
-            return with_companion(tables, path) if tables.basis is None else None
-    return None
 
 
 def _prepare(path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:

@@ -14,7 +14,7 @@ from hpcdro.files.atomic import write_bytes
 from hpcdro.files.documents import Damaged, reading, require_format
 from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.model.arrays import Array
-from hpcdro.model.plan import Plan
+from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.storage.history import History
 
 FORMAT = "hpcdro-checkpoint/3"
@@ -50,7 +50,9 @@ def read_checkpoint(path: Path) -> tuple[Checkpoint, History]:
         def part(name: str) -> dict[str, Array]:
             return {key.split(".", 1)[1]: file[key] for key in file if key.startswith(f"{name}.")}
 
-        plan = Plan(labels=None, **part("plan")) if "plan.open" in file else None
+        plan = None
+        if "plan.open" in file:
+            plan = Plan(*map(part("plan").get, PLAN_KEYS))  # type: ignore[arg-type]
         checkpoint = Checkpoint(plan=plan, state=part("state"), **{name: header[name] for name in _HEADER})
         if plan is None and math.isfinite(checkpoint.upper_bound):
             raise ValueError("its plan is missing")

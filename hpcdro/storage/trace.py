@@ -17,9 +17,9 @@ import numpy as np
 from hpcdro.files.atomic import StrPath, write_bytes
 from hpcdro.files.documents import file_in, reading, require_format
 from hpcdro.files.privacy import name_without_folders
-from hpcdro.inputs.basis_files import basis_document, basis_from
-from hpcdro.inputs.instance_json import instance_from_parts, instance_to_text
-from hpcdro.inputs.json_in import parse_json
+from hpcdro.inputs.basis_files import basis_document
+from hpcdro.inputs.instance_json import instance_to_text
+from hpcdro.inputs.recorded import TRACE, instance_in
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import plain
 from hpcdro.model.errors import InputError
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 
 FORMAT = "hpcdro-trace/2"
 _FIRST_FORMAT = "hpcdro-trace/1"  # knew no threads and no rounds
-TRACE = "trace.h5"
 _LARGE = 100_000  # numbers; more are too slow as text
 
 
@@ -115,14 +114,10 @@ def read_trace(path: StrPath) -> Trace:
         if first:
             tasks |= {key: np.full_like(tasks["rank"], value) for key, value in LATER_TASK_COLUMNS.items()}
             iterations["period_thread"] = np.minimum(iterations["period_rank"], 0)
-        large = {key: each[()] for key, each in file.get("instance_arrays", {}).items()}
-        instance = instance_from_parts(file["instance"][()].decode(), large, str(name))
+        instance = instance_in(file, name)
         shown = name_without_folders(instance.name)  # earlier releases named a nameless instance by its path
         if shown != instance.name:
             instance = replace(instance, name=shown)
-        if "basis" in file:
-            stored = parse_json(file["basis"][()].decode(), str(name))
-            instance = replace(instance, basis=basis_from(stored, f"{name}, basis", instance.periods))
         return Trace(
             instance,
             json.loads(file["options"][()]),

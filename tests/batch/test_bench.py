@@ -21,7 +21,7 @@ def test_any_instances_run_longest_first_and_a_changed_file_is_refused(tmp_path)
     hpcdro.export(hpcdro.load("grid:4x1:2"), path)
     names = ["grid:2x1:1", path, "hard:3x2:2", "grid:2x1:1"]
     done = hpcdro.bench(names, out=tmp_path / "b", on_progress=seen.append)
-    assert [step.row.instance for step in seen[1:]] == [str(path), "hard:3x2:2", "grid:2x1:1"]
+    assert [step.row.instance for step in seen[1:]] == [path.name, "hard:3x2:2", "grid:2x1:1"]
     assert [(step.done, step.total) for step in seen] == [(n, 3) for n in range(4)]
     assert seen[1].seconds_left > 0 == seen[-1].seconds_left
     assert list(done.rows) == read_rows(tmp_path / "b") and done.unfinished == 0

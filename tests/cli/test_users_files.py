@@ -172,9 +172,6 @@ def test_nothing_that_is_sent_on_holds_a_path(tmp_path, capsys):
     sources = [home / name / "region.json" for name in ("north", "south")]
     for source in sources:
         hpcdro.export(hpcdro.load(GRID), source)
-        document = json.loads(source.read_text())
-        del document["name"]
-        source.write_text(json.dumps(document))
     out = home / "out"
     places = {"source": sources[0], "other": sources[1], "out": out}
     assert command("solve {source} --out {out}/run", **places) == 0
@@ -197,6 +194,15 @@ def test_nothing_that_is_sent_on_holds_a_path(tmp_path, capsys):
     assert b"checkpoint.npz: damaged" in contents["run/report.html"]
     assert b"on 2 instances" in contents["bench/report.html"]
     assert [name for name, data in contents.items() if b"private place" in data] == []
+
+
+def test_an_instance_without_a_name_takes_that_of_its_file(tmp_path):
+    path = tmp_path / "region.json"
+    hpcdro.export(hpcdro.load(GRID), path)
+    document = json.loads(path.read_text())
+    del document["name"]
+    path.write_text(json.dumps(document))
+    assert hpcdro.load(path).name == "region.json"
 
 
 @pytest.mark.parametrize(
