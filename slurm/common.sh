@@ -34,7 +34,7 @@ may_requeue() {
     [[ $state == RUNNING* || $state == *TimeLimit* ]]
 }
 
-# True if the job's work has ended for good, although its status is not 0. A script may redefine it.
+# True if this start ended in a stall. Batches need no such test, since they do not go on with a stalled solve.
 has_stalled() { false; }
 
 signal_with_descendants() {
@@ -72,7 +72,8 @@ run_hpcdro() {
     # The bare id of an array's last task would name the whole array.
     local job=${SLURM_ARRAY_JOB_ID:+${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID}
     job=${job:-${SLURM_JOB_ID:-}}
-    if [ "$status" = 3 ] && has_stalled; then
+    if has_stalled; then
+        [ "$status" != -1 ] || status=3 # bash loses the status of a child that ends just as a signal comes
         say "the gap has stalled, so the job ends; submit again with the same --out to go on"
     elif [ -n "$signalled" ] && [ -n "$job" ] && [ "$status" != 0 ] && [ "$status" != 2 ] && may_requeue "$job"; then
         if [ "${SLURM_RESTART_COUNT:-0}" -ge "${HPCDRO_MAX_RESTARTS:-50}" ]; then
