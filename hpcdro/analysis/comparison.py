@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from hpcdro.analysis.evaluation import Evaluation, Evaluator, figures_of
 from hpcdro.analysis.risk import standard_error
 from hpcdro.analysis.simulation import Progress
-from hpcdro.analysis.tables import plan_of
+from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.files.atomic import StrPath
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
@@ -122,7 +122,7 @@ def _name(plan: AnyPlan, position: int) -> str:
 
 def _checked(label: str, plan: AnyPlan, instance: Instance) -> Plan:
     try:
-        return plan_of(plan, instance)
+        return checked_plan(plan, instance)
     except InputError as error:
         if not isinstance(plan, Plan | Result):  # the message names the file
             raise

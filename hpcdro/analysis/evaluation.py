@@ -15,7 +15,7 @@ from hpcdro.analysis.doubts import doubts, early_opening_warning, is_doubtful
 from hpcdro.analysis.draws import Sampling
 from hpcdro.analysis.risk import OutOfSample, Tail, summarise
 from hpcdro.analysis.simulation import Progress, Simulation
-from hpcdro.analysis.tables import plan_of
+from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.analysis.worst import worst_distribution
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
@@ -75,7 +75,7 @@ def evaluate(
 
     def job(pool: Pool) -> Evaluation:
         evaluator = Evaluator(instance, settings, demands, solver, pool)
-        return evaluator(plan_of(plan, evaluator.instance), on_progress)
+        return evaluator(checked_plan(plan, evaluator.instance), on_progress)
 
     return with_executor(job)
 

@@ -54,9 +54,7 @@ class Tables:
     impact: list[Row] = field(default_factory=list, repr=False)
     worst_case: float
     exact: bool  # False if `worst_case` is only an upper bound
-    _source: tuple[str, Plan] | None = field(
-        default=None, repr=False
-    )  # the instance's fingerprint, and the plan
+    _source: tuple[Instance, Plan] | None = field(default=None, repr=False)
 
     def to_frames(self) -> dict[str, DataFrame]:
         """Each table that it has, indexed by its period and names."""
@@ -103,9 +101,6 @@ def tables(
     return with_executor(job)
 
 
-plan_of = checked_plan
-
-
 def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
     return Tables(
         flows=list(_flows(instance, parts)),
@@ -118,7 +113,7 @@ def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
         impact=impact_rows(instance, parts),
         worst_case=parts.worst_case,
         exact=parts.exact,
-        _source=(instance.fingerprint, plan),
+        _source=(instance, plan),
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
+from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
@@ -55,6 +56,13 @@ def under_patience(result: Result | None, run: Path, options: Options) -> Result
         if earlier.get("patience") == options.patience and (options.patience is not None or same_default):
             return result
     return replace(result, stalled=False)
+
+
+def named_as(result: Result, instance: Instance) -> Result:
+    """Return a stored result of this instance's numbers, with its plan under the instance's names and units."""
+    if result.plan is None:
+        return result
+    return replace(result, plan=Plan(*result.plan.arrays().values()).labelled(instance))
 
 
 def closer(before: Result | None, now: Result) -> Result:

@@ -66,7 +66,7 @@ def command(
     decision = read_plan(plan, network)
     if out is not None:
         with silenced():  # writing warns
-            require_same_plan(out, network.fingerprint, decision)
+            require_same_plan(out, network, decision)
     with sample_progress() as progress:
         found = evaluate(network, decision, on_progress=progress, **demand, **options)
     for text in found.warnings:

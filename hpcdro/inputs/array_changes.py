@@ -40,7 +40,7 @@ _ASSUMED = {
     "Electricity price": ("production_cost",),
 }
 # What the tables worked out as a share of a cost, and the assumption which says that they did.
-FOLLOWERS = {
+_FOLLOWERS = {
     "capacity_cost": (("upkeep_cost", UPKEEP), ("capacity_salvage", END_VALUE)),
     "setup_cost": (("setup_salvage", END_VALUE),),
     "production_cost": (("existing_production_cost", "Electricity price"),),
@@ -172,7 +172,7 @@ class _Draft:
     def follow(self, fixed: Collection[str]) -> None:
         """Upkeep and end values keep their share of a changed cost, unless they were set themselves."""
         basis = self.instance.basis
-        for cost, followers in FOLLOWERS.items():
+        for cost, followers in _FOLLOWERS.items():
             if (old := self.given.get(cost)) is None:
                 continue
             ratio = np.divide(self.arrays[cost], old, out=np.ones_like(old), where=old > 0)

@@ -1,7 +1,6 @@
 """An instance's `Basis` as JSON.
 
-Version 1 of the instance file refuses keys that it does not know, and exported tables hold only the
-solver's numbers. So beside those the basis goes in a small companion file, which may be lost without harm.
+Exported tables hold only the solver's numbers, so their basis goes in a small companion file.
 """
 
 from __future__ import annotations
@@ -22,12 +21,7 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
 _FORMATS = ("hpcdro-basis/1", "hpcdro-basis/2")
-_SECOND_KEYS = ("running_discount", "efficiency", "power_cost")
 _KEYS = [field.name for field in fields(Basis)]
-
-
-def basis_version(basis: Basis) -> int:
-    return 2 if any(getattr(basis, key) is not None for key in _SECOND_KEYS) else 1
 
 
 def basis_document(basis: Basis) -> dict[str, Any]:
@@ -83,7 +77,7 @@ def companion_bytes(instance: Instance) -> bytes | None:
     if instance.basis is None:
         return None
     document = {
-        "format": _FORMATS[basis_version(instance.basis) - 1],
+        "format": _FORMATS[-1],
         "name": instance.name,
         "periods": instance.periods,
         "basis": basis_document(instance.basis),

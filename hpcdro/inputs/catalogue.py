@@ -14,7 +14,6 @@ import numpy as np
 
 from hpcdro.inputs import variants
 from hpcdro.inputs.array_changes import with_changes
-from hpcdro.inputs.basis_files import companion_of
 from hpcdro.inputs.builtin.examples import DATA
 from hpcdro.inputs.builtin.grid import grid
 from hpcdro.inputs.changes import Change, Value, changes_of
@@ -23,7 +22,6 @@ from hpcdro.inputs.messages import is_silenced, printable, quoted, silenced, som
 from hpcdro.inputs.plan_reader import unchecked_plan
 from hpcdro.inputs.reading import read_instance
 from hpcdro.inputs.sheets.frames import Frames
-from hpcdro.inputs.sheets.opening import is_workbook
 from hpcdro.inputs.tables.reader import read_tables
 from hpcdro.inputs.tables.timeline import Timeline, Years
 from hpcdro.model.errors import InputError
@@ -110,14 +108,6 @@ def load(
         instance = keeping(instance, unchecked_plan(keep, instance), period_named(instance, through))
         applied.append(f"kept through {kept_through(instance)}")
     return replace(instance, name=f"{instance.name} ({', '.join(applied)})") if applied else instance
-
-
-def is_planners_tables(source: Source) -> bool:
-    """Whether a field's value is in the planner's units, and not in the solver's as in any export."""
-    if isinstance(source, Mapping | Instance):
-        return isinstance(source, Mapping)
-    path = Path(source)
-    return source == "heavenn" or ((path.is_dir() or is_workbook(path)) and not companion_of(path).is_file())
 
 
 def period_named(instance: Instance, period: str | int, place: str = "through") -> int:

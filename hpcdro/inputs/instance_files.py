@@ -15,7 +15,7 @@ from hpcdro.inputs.basis_files import (
     companion_of,
     require_no_other_companion,
 )
-from hpcdro.inputs.instance_json import holds_basis, instance_to_text
+from hpcdro.inputs.instance_json import instance_to_text
 from hpcdro.inputs.limits import MOST_BYTES, MOST_CELLS
 from hpcdro.inputs.messages import warn
 from hpcdro.inputs.sheets.opening import sheets_of
@@ -174,7 +174,4 @@ def write_instance(
     if len(text) > MOST_BYTES:
         raise InputError(f"{target}: would be too large to read back; the limit is {MOST_BYTES >> 20} MB")
     _prepare(target, overwrite, inputs)
-    companion = None
-    if not holds_basis(instance):
-        companion = companion_bytes(instance)
-    _write_with_companion({target: text.encode()}, companion_of(target), companion)
+    _write_with_companion({target: text.encode()}, companion_of(target), None)

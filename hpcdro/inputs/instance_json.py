@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection
 from dataclasses import asdict, fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,10 +40,6 @@ _LATER_KEYS = ("hubs", "hub_transport_cost", "pipelines", *GROUPED.values(), "ru
 _RULE_KEYS = ("name", *TERMS, "at_least", "at_most")
 _KINDS = ("none", "location", "capacity")
 _ROLES = {"site": "sites", "port": "ports", "customer": "customers"}
-
-
-def holds_basis(instance: Instance) -> bool:
-    return instance.basis is not None
 
 
 def instance_to_text(instance: Instance, apart: Collection[str] = ()) -> str:
@@ -211,7 +208,7 @@ class _Reader:
             with self.problems.gathering():
                 basis = basis_from(top["basis"], f"{self.source}, basis", self.labels["period"])
         instance = assemble(
-            name=self.text(top.get("name", self.source), "name"),
+            name=self.text(top.get("name", Path(self.source).name), "name"),
             labels=self.labels,
             arrays=arrays | dependence,
             kind=kind,

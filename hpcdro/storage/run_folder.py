@@ -154,11 +154,8 @@ def _outcome(folder: Path) -> object:
     return object()
 
 
-def require_same_plan(folder: Path, instance: Instance | str, plan: Plan) -> None:
-    """Refuse a folder for a plan's tables if it holds a run of another plan, or on another instance.
-
-    An instance that is given by its fingerprint must match to the last digit.
-    """
+def require_same_plan(folder: Path, instance: Instance, plan: Plan) -> None:
+    """Refuse a folder for a plan's tables if it holds a run of another plan, or on another instance."""
     if not holds_solve(folder):
         if (folder / REPORT).exists() and not any((folder / name).exists() for name in _BATCHES):
             warn(f"{folder} holds a report, which may show another plan than these tables")
@@ -169,8 +166,7 @@ def require_same_plan(folder: Path, instance: Instance | str, plan: Plan) -> Non
         solved = trace.instance
         if not trace.options.get("dependence", True):
             solved = solved.without_dependence()
-        if isinstance(instance, Instance):
-            instance = as_before(instance, solved).fingerprint
-        if instance == solved.fingerprint and own is not None and own.equals(plan, rounding=1e-9):
+        same_instance = as_before(instance, solved).fingerprint == solved.fingerprint
+        if same_instance and own is not None and own.equals(plan, rounding=1e-9):
             return
     raise InputError(f"{folder} holds a run of another plan or instance; use another folder for these tables")

@@ -26,7 +26,7 @@ from hpcdro.batch.sweeps.sweep import Sweep, SweepCase
 from hpcdro.batch.sweeps.targets import OF_IMPACT
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.lock import locked
-from hpcdro.inputs.catalogue import Source, is_planners_tables
+from hpcdro.inputs.catalogue import Source
 from hpcdro.inputs.messages import warn
 from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
@@ -88,7 +88,7 @@ def begun(
         if step is not None:
             raise InputError("step does not apply without a target to search for")
         return read(axes), None
-    searching = Searching(read, axes, target, step, is_planners_tables(source))
+    searching = Searching(read, axes, target, step)
     return searching.first, searching
 
 

@@ -209,7 +209,8 @@ class Sides:
             run = f"{case.run}-{side}-{ruled.fingerprint[:12]}"
             self._instances[label] = ruled
             method = method_for(ruled, self._options)
-            self._solves[case.run, side] = _Solve(label, run, method, _stored(self._folder / run))
+            stored = under_patience(_stored(self._folder / run), self._folder / run, self._options)
+            self._solves[case.run, side] = _Solve(label, run, method, stored)
         return self._solves[case.run, side]
 
     def _side(self, question: _Question, solve: _Solve) -> Side:
