@@ -7,11 +7,23 @@ import enumeration
 import numpy as np
 import pytest
 from certified import certificate_of, certified, datasets, put, ruled, spoilt, without_zero_thresholds
-from irregular import irregular, network, rescaled, with_list
+from irregular import (
+    irregular,
+    network,
+    rescaled,
+    with_list,
+    with_pipelines,
+    with_planning,
+    with_policy,
+    with_rules,
+    within_periods,
+)
 from solving import assert_brackets, steer
 
 import hpcdro
+from hpcdro.methods.quantile import search
 from hpcdro.model.axes import DEFAULTED, GROUP_LIMITS, KEPT, OF_PIPELINES, POLICY
+from hpcdro.model.errors import SolverError
 from hpcdro.solvers import stopping
 
 INSTANCES = [
@@ -58,12 +70,39 @@ def test_the_bounds_are_as_claimed_and_no_prices_make_them_false(tmp_path, seed)
         assert_brackets(hpcdro.verify(tmp_path, instance), optimum)
 
 
+def stalling():
+    """Ascents alone leave gaps of 1% to 42% on these."""
+    rules = with_rules(
+        with_policy(with_planning(irregular(10066, "bounded location", (3, 2, 3)), 10066), 10066), 10066
+    )
+    piped = within_periods(without_zero_thresholds(irregular(10580, "capacity", (2, 2, 3))), 10580)
+    return [ruled(235), ruled(323), rules, with_pipelines(piped, 10580, 2)]
+
+
+@pytest.mark.parametrize("instance", stalling(), ids=lambda instance: instance.name)
+def test_the_default_gap_is_reached_where_ascents_stall(tmp_path, instance):
+    result = certified(instance, tmp_path)
+    assert result.status == "optimal"
+    assert_brackets(assert_as_claimed(tmp_path, result), enumeration.optimum(instance))
+
+
+@pytest.mark.parametrize("seed", range(len(INSTANCES)))
+def test_exact_prices_close_a_fine_gap(tmp_path, seed):
+    result = certified(INSTANCES[seed], tmp_path, gap=1e-6)
+    assert result.status == "optimal"
+    assert_brackets(assert_as_claimed(tmp_path, result), enumeration.optimum(INSTANCES[seed]))
+
+
 def test_without_dependence(tmp_path):
     assert_as_claimed(tmp_path, certified("grid:4x2:2", tmp_path, gap=0.01, dependence=False))
 
 
 def test_a_gap_that_prices_cannot_close_ends_the_run_with_a_valid_certificate(tmp_path, monkeypatch):
+    def failing(*_):
+        raise SolverError("no duals")
+
     steer(monkeypatch, top_level=1)
+    monkeypatch.setattr(search, "exact_record", failing)
     result = certified(irregular(0), tmp_path, gap=0)
     assert result.status == "failed" and "ask for a larger one" in result.message
     assert_as_claimed(tmp_path, result)

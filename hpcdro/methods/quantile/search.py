@@ -24,15 +24,16 @@ from hpcdro.methods.quantile.heuristics.policies import blended, newsvendor
 from hpcdro.methods.quantile.heuristics.sizing import Candidate, Sized, estimated, size
 from hpcdro.methods.quantile.lagrangian import forests
 from hpcdro.methods.quantile.lagrangian.ascent import Ascent
-from hpcdro.methods.quantile.lagrangian.branching import Branched, Node, branch, explore
+from hpcdro.methods.quantile.lagrangian.branching import Branched, Node, Subproblem, branch, explore, rebranch
 from hpcdro.methods.quantile.lagrangian.forests import Forest, Part
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
+from hpcdro.methods.quantile.lp.leaves import exact_record
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.methods.quantile.tasks import Task, finished, run_round
 from hpcdro.model.arrays import Array
 from hpcdro.proof.evidence import Evidence
 from hpcdro.search.tree import dealt
-from hpcdro.solvers import stopping
+from hpcdro.solvers import meter, stopping
 from hpcdro.solvers.backends import Solver
 
 T = TypeVar("T")
@@ -292,6 +293,8 @@ class PriceSearch:
             self._planner.note(outcome[1])
 
         arguments = self._prepared, space.solver, space.bounds.copy(), node, level
+        if self._prepared.certifying and node.has_one_schedule and not node.exact:
+            return Task(_priced_exactly, arguments[:-1], absorb, self._planner.sizing_work(level))
         return Task(_renewed, arguments, absorb, self._planner.sizing_work(level))
 
     def _root_task(self, start: WarmStart) -> Task:
@@ -340,7 +343,7 @@ class PriceSearch:
         if not nodes:
             return False
         if self._prepared.certifying:  # nothing can take over
-            return nodes[0].renewals >= parameters.top_level
+            return nodes[0].exact and nodes[0].renewals >= parameters.top_level
         inexact = nodes[0].renewals >= (parameters.futile if self.work > by_lp else parameters.top_level)
         return inexact or self.work > parameters.lp_patience * by_lp
 
@@ -350,6 +353,21 @@ def _ascended(prepared: Prepared, start: WarmStart, gap: float) -> tuple[WarmSta
         prepared.parameters.root_smoothing, gap, 2
     )
     return ascent.warm_start, ascent.work
+
+
+def _priced_exactly(
+    prepared: Prepared, solver: Solver, bounds: Bounds, node: Node
+) -> tuple[tuple[Branched, None, Bounds], float]:
+    """Bound a node of one schedule by its LP. If the solver fails, ascents go on with the node."""
+    assert node.start is not None
+    work = meter.Meter(math.inf)
+    branched = Branched([replace(node, exact=True)], {})
+    with bounds.optional():
+        record = exact_record(prepared, solver, bounds, node.node_bounds, node.start)
+        priced, _ = rebranch(prepared, Subproblem(), node, record)
+        child = replace(priced.nodes[0], start=node.start, level=node.level, integral=True, exact=True)
+        branched = Branched([child], priced.records)
+    return (branched, None, bounds), work.spent
 
 
 def _renewed(

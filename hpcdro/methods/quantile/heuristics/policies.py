@@ -146,12 +146,12 @@ def blended(prepared: Prepared, root: WarmStart, other: WarmStart) -> WarmStart:
     step = np.clip(theirs.target, *band) - np.clip(mine.target, *band)
     target = np.where(np.abs(step) < 1e-9, mine.target, np.clip(mine.target, *band) + share * step)
     common = np.quantile(np.clip(target, *band), np.linspace(0, 1, SLICES // 2 + 1), axis=1).T
-    breaks = [_thinned(np.unique(each.round(6))) for each in np.hstack([mine.breaks, theirs.breaks, common])]
+    breaks = [thinned(np.unique(each.round(6))) for each in np.hstack([mine.breaks, theirs.breaks, common])]
     return root.under(prepared.layout(), Policy.nearest(target, breaks))
 
 
-def _thinned(breaks: Array) -> Array:
-    """To as many as a policy holds, by joining the thinnest slices."""
+def thinned(breaks: Array) -> Array:
+    """Return as many breaks as a policy holds, by joining the thinnest slices."""
     while len(breaks) > SLICES + 1:
         widths = np.diff(breaks)
         breaks = np.delete(breaks, 1 + np.argmin(widths[:-1] * widths[1:]))

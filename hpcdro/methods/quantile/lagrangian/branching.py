@@ -30,6 +30,11 @@ class Node:
     level: int = 0  # of the effort that its ascent gets
     integral: bool = False  # its duals name one schedule, so branching alone cannot raise its bound
     renewals: int = 0  # how often it got a policy of its own for that reason
+    exact: bool = False  # an LP has priced its one schedule
+
+    @property
+    def has_one_schedule(self) -> bool:
+        return np.array_equal(*self.node_bounds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,6 +61,21 @@ def polished(
     return bounds, None
 
 
+def saddle_chances(
+    problem: Problem, solver: Solver, bounds: Bounds, policies: Policies, fixed: Decision
+) -> Array | None:
+    """Return chances (T x J) under which these openings cannot beat the best plan by much, if there are any.
+
+    A better plan that turns up on the way is offered to the bounds.
+    """
+    space = Workspace(problem, solver, InProcess(), bounds)
+    master = SizingMaster(problem, solver, fixed)
+    solution = _alternate(space, master, policies, bounds.allowance / 4, math.inf)
+    if solution.outcome != "optimal":
+        return None
+    return master.chances(solution.duals)
+
+
 def size(space: Workspace, policies: Policies, fixed: Decision, margin: float) -> tuple[float, Policies]:
     """Solve, evaluate and refine, until these openings cannot beat the best plan by more than `margin`.
 
