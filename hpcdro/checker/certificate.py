@@ -24,12 +24,20 @@ class Derived(NamedTuple):
     lower_bound: float  # minus infinity if the run had none yet
 
 
+def stated_fingerprint(path: Path) -> str:
+    """Return the fingerprint of the instance that the certificate was written for."""
+    with reading(path), open(path, "rb") as raw, h5py.File(raw, "r") as file:
+        require_format(path, file.attrs["format"].decode(), CERTIFICATE_FORMAT)
+        return str(file.attrs["fingerprint"].decode())
+
+
 def derived(instance: Instance, path: Path) -> Derived:
-    """Raises Refused if the certificate is not valid, and an InputError if the file is damaged."""
+    """Return what the certificate proves for this instance, whichever it was written for.
+
+    Raises Refused if it is not valid, and an InputError if the file is damaged or its arrays do not fit.
+    """
     with reading(path), open(path, "rb") as raw, h5py.File(raw, "r") as file, np.errstate(over="raise"):
         require_format(path, file.attrs["format"].decode(), CERTIFICATE_FORMAT)
-        if file.attrs["fingerprint"].decode() != instance.fingerprint:
-            raise Refused(f"the certificate is of another instance than {instance.name}")
         if instance.scenarios is not None or instance.deviation_budget is not None:
             raise Refused(f"a certificate holds for a box, and {instance.name} has another support")
         model = Model(instance)

@@ -6,6 +6,24 @@ from commands import HPCDRO, mpirun, run
 from hpcdro.cli.main import invoke
 
 
+def test_it_tells_what_it_vouches_for(tmp_path, capsys):
+    folder = str(tmp_path)
+    solve = ["solve", "grid:4x2:2", "--out", folder, "--certificate", "--gap", "0.02", "--no-dependence"]
+    assert invoke([*solve, "--threads", "1"]) == 0
+    capsys.readouterr()
+    against = ["verify", folder, "--instance", "grid:4x2:2"]
+    assert invoke(against) == 1
+    assert "add --no-dependence" in capsys.readouterr().err
+    assert invoke([*against, "--no-dependence"]) == 0
+    screen = capsys.readouterr().out
+    for words in ("without dependence", "optimal requires 2.000%", "plan.csv", "not checked", "impact"):
+        assert words in screen
+    assert invoke([*against, "--no-dependence", "--gap", "0.5", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["format"] == "hpcdro-verification/2"
+    assert found["gap_required"] == 0.5 and found["checked"] and found["unchecked"]
+
+
 def test_a_certified_run_survives_a_resume_on_other_ranks_and_threads(tmp_path, capsys):
     folder = tmp_path / "run"
     solve = ["solve", "hard:6x2:2", "--out", str(folder), "--solver", "highs"]
