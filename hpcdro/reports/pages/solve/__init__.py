@@ -34,23 +34,27 @@ def page(folder: Path) -> Page:
     instance = trace.instance
     if not trace.options.get("dependence", True):
         instance = instance.without_dependence()
-    if result is None or result.plan is None:
+    verdict = None if result is None else run.verdict_on(folder, trace)
+    if result is None or result.plan is None or verdict is None:
         lead = "This run has not ended, or was killed, so it has saved no result yet."
         if result is not None:
             lead = "This run ended before it found a plan."
         lead += " To go on with it, run the same solve with --resume."
-        sections = [assumptions.section(instance), run.section(trace, result)]
+        sections = [assumptions.section(instance), run.section(trace, result, verdict)]
         no_files = dict.fromkeys(DATA_FILES)
-        return Page(KIND, instance.name, lead, run.notices(trace, result), [], sections, no_files)
+        return Page(KIND, instance.name, lead, run.notices(trace, result, verdict), [], sections, no_files)
 
     try:
         result.plan.check(instance)
     except InputError as error:
         raise InputError(f"{folder / RESULT} does not fit the instance in the trace: {error}") from None
     explanation, fault = _explanation(folder, trace.instance, result.plan)
+    if verdict.rejected and explanation:
+        explanation = None
+        fault = "The explanation in this folder rests on the run's bounds, and is left out."
     through = explanation.through if explanation else ""
-    solved = Solved(instance, result.plan, result, trace.bound_is_proven, through)
-    lead, notices = decision.lead(solved), run.notices(trace, result)
+    solved = Solved(instance, result.plan, result, trace.bound_is_proven, through, rejected=verdict.rejected)
+    lead, notices = decision.lead(solved), run.notices(trace, result, verdict)
     # A run of an earlier release, or of a batch, has not raised these.
     found = doubts(instance, result.plan, solved.parts, trace.options["gap"])
     notices += [f"Warning: {text}." for text in found if text not in result.warnings]
@@ -68,10 +72,16 @@ def page(folder: Path) -> Page:
         *filter(None, [limits.section(solved)]),
         risk.section(solved),
         assumptions.section(instance),
-        run.section(trace, result),
+        run.section(trace, result, verdict),
     ]
     first, notices = decision.first_step(solved), list(map(in_words, notices))
     firmness = told.headline() if told else _UNTRIED * solved.has_other_steps
+    if verdict.rejected:  # the headline is the first thing on the page and in the workbook
+        lead = f"{first} {lead}".strip()
+        first = verdict.text
+        firmness = ""
+    elif verdict.verified:
+        lead += f" {verdict.text}"
     notes = list(filter(None, [first, firmness, lead, *notices, f"Figures are {solved.under}."]))
     files = data_files.contents(instance, solved.tables, notes)
     return Page(

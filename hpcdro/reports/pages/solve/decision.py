@@ -16,8 +16,15 @@ from hpcdro.reports.wording import capitalised, guarantee, kind_of, share
 def lead(solved: Solved) -> str:
     action = _nothing(solved) if solved.does_nothing else _something(solved)
     action = f"in all, {action}" if len(solved.busy) > 1 else action
-    first = capitalised(action) if solved.settled else f"The best plan so far: {action}"
+    first = capitalised(action) if solved.settled else f"{capitalised(_unsettled(solved))}: {action}"
     return " ".join(filter(None, (first, _outcome(solved), _room_to_improve(solved))))
+
+
+def _unsettled(solved: Solved) -> str:
+    """Return the name of a plan that is not put forward as the one to follow."""
+    if solved.rejected:
+        return "the unverified plan"
+    return "the best plan so far"
 
 
 def first_step(solved: Solved) -> str:
@@ -38,7 +45,7 @@ def first_step(solved: Solved) -> str:
     if laid := solved.laid:
         new = laid.opened[step].sum(axis=0) > 0
         actions += laid.actions(new, laid.enlarged[step].any(axis=0) & ~new)
-    whose = "" if solved.settled else " of the best plan so far"
+    whose = "" if solved.settled else f" of {_unsettled(solved)}"
     cost = solved.paid(solved.as_paid(solved.spending)[step].sum())
     return f"{before}The {_which(solved)}{whose}, {_when(solved)}, takes {cost}: {_joined(actions)}."
 
@@ -116,6 +123,8 @@ def _outcome(solved: Solved) -> str:
 
 
 def _room_to_improve(solved: Solved) -> str:
+    if solved.rejected:
+        return "How much better another plan could be is not known."
     if solved.bound is None:
         return "How much better another plan could be is not proven."
     room, test = solved.net_cost - solved.bound, "at mean demand" if solved.certain else "in its worst case"

@@ -2,6 +2,12 @@
 
 from __future__ import annotations
 
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from hpcdro.analysis.verification import verify
+from hpcdro.model.errors import InputError
 from hpcdro.model.formats import count, duration, percent, size
 from hpcdro.model.result import Result
 from hpcdro.reports import solve_tables
@@ -9,11 +15,42 @@ from hpcdro.reports.figures import progress
 from hpcdro.reports.pages.page import Chart, Facts, Section
 from hpcdro.reports.pages.solve.solved import WIDE_GAP
 from hpcdro.reports.tables import amount
+from hpcdro.storage.certificates import CERTIFICATE
 from hpcdro.storage.trace import Trace
 
 
-def notices(trace: Trace, result: Result | None) -> list[str]:
-    found = [] if result is None else [_shortfall(trace, result)]
+@dataclass(frozen=True)
+class Verdict:
+    """What verification makes of a run, in a sentence or two."""
+
+    text: str
+    verified: bool = False
+    rejected: bool = False
+
+
+def verdict_on(folder: Path, trace: Trace) -> Verdict:
+    """Verify a run that has a certificate."""
+    if not (folder / CERTIFICATE).exists():
+        lack = "is missing from the folder" if trace.options.get("certificate") else "was not asked for"
+        return Verdict(f"None. A certificate {lack}, so the bounds are as the solve reported them.")
+    try:
+        faults = verify(folder).faults
+    except InputError as error:
+        faults = (str(error).replace(f"{folder}{os.sep}", ""),)
+    if faults:
+        text = f"This run fails verification: {'; '.join(faults)}. Do not rely on its bounds or its status."
+        return Verdict(text, rejected=True)
+    text = (
+        "Verified: both bounds were derived again from the run's certificate, for the instance that the run "
+        "records. The certificate does not cover flows, prices or impact figures."
+    )
+    return Verdict(text, verified=True)
+
+
+def notices(trace: Trace, result: Result | None, verdict: Verdict | None) -> list[str]:
+    found = []
+    if result is not None and not (verdict and verdict.rejected):
+        found.append(_shortfall(trace, result))
     if result is not None and trace.status == "running":
         found.append("The run was resumed after this result was saved, and has not ended since.")
     if not trace.options.get("dependence", True) and trace.instance.dependence.kind != "none":
@@ -40,14 +77,18 @@ def _outcome(trace: Trace, result: Result) -> str:
     return solve_tables.outcome(result)
 
 
-def section(trace: Trace, result: Result | None) -> Section:
+def section(trace: Trace, result: Result | None, verdict: Verdict | None) -> Section:
     units, found, facts = trace.instance.units, Section("How it was solved", []), []
-    proven = trace.bound_is_proven
     if len(trace.iterations["seconds"]):
         figure = progress.convergence(trace.iterations, trace.options["gap"], units)
         caption = "Bounds on the best possible net cost, their gap, and the memory of the largest process."
         found.items.append(Chart("convergence", caption, figure))
-    if result is not None:
+    if result is not None and verdict is not None:
+        outcome = _outcome(trace, result)
+        standing = "proven" if trace.bound_is_proven else "unproven"
+        if verdict.rejected:
+            outcome = f"Claimed, and not verified: {outcome}"
+            standing = "claimed"
         upper, lower = (
             "none" if value is None else amount(value, units.money_scale, units.money, 6)
             for value in (result.objective, result.lower_bound)
@@ -55,8 +96,9 @@ def section(trace: Trace, result: Result | None) -> Section:
         gap = "" if result.gap is None else f"; gap {percent(result.gap)}"
         effort = f"{count(result.iterations, 'iteration')} in {duration(result.seconds)}"
         facts += [
-            ("Outcome", _outcome(trace, result)),
-            ("Net cost", f"Best plan {upper}; {'proven' if proven else 'unproven'} lower bound {lower}{gap}"),
+            ("Outcome", outcome),
+            ("Net cost", f"Best plan {upper}; {standing} lower bound {lower}{gap}"),
+            ("Verification", verdict.text),
             (
                 "Method",
                 f"{result.method} on {result.solver}, aiming at a gap of {100 * trace.options['gap']:g}%",

@@ -31,9 +31,18 @@ _TOKEN = 0.005  # of the largest plant
 
 class Solved:
     def __init__(
-        self, instance: Instance, plan: Plan, result: Result, bound_is_proven: bool = True, through: str = ""
+        self,
+        instance: Instance,
+        plan: Plan,
+        result: Result,
+        bound_is_proven: bool = True,
+        through: str = "",
+        *,
+        rejected: bool = False,
     ) -> None:
+        """The bounds of a run that verification has `rejected` are not used."""
         self._through = through
+        self.rejected = rejected
         self.instance, self.plan, self.result, self.display = instance, plan, result, Display(instance)
         self.certain = result.method == "deterministic"
         self.under = "at mean demand" if self.certain else "as expected under the worst distribution"
@@ -46,9 +55,9 @@ class Solved:
         self.shown = np.unique(np.linspace(0, len(instance.periods) - 1, MOST_PERIODS).round().astype(int))
 
         self.net_cost = self.parts.worst_case
-        if not self.parts.exact and result.objective is not None:  # both are proven, so the lower holds
-            self.net_cost = min(self.net_cost, result.objective)
-        self.bound = result.lower_bound if bound_is_proven else None
+        if not self.parts.exact and result.objective is not None and not rejected:
+            self.net_cost = min(self.net_cost, result.objective)  # both are proven, so the lower holds
+        self.bound = result.lower_bound if bound_is_proven and not rejected else None
         self.settled = result.status == "optimal" and self.bound is not None and (result.gap or 0) <= WIDE_GAP
         self.gap = WIDE_GAP if result.gap is None else result.gap  # sentences are no more precise
 
