@@ -40,6 +40,8 @@ class Parameters:
     near_travel: float = 0.8  # in smoothings: a stage in which the duals travel further is always repeated
     far_travel: float = 4.0  # beyond this the smoothing rises again
     hottest_smoothing: float = 0.06
+    far_smoothing: float = 1.0  # for a certificate, the root gets one more ascent from this,
+    far_gap: float = 0.05  # if it leaves a wider gap than this
     most_stages: int = 40  # at the first level
 
     # Branching.
@@ -96,6 +98,7 @@ class Parameters:
     root_levels: tuple[int, int] = (3, 4)  # the root is refined at least and at most this far
     slow: float = 0.8  # a level that leaves this much of the gap has done little
     top_level: int = 7
+    few_choices: int = 8  # for a certificate, a stuck node with no more is split down to single schedules
     round_share: float = 0.1  # of the work so far, for the next round
     round_work: tuple[float, float] = (0.06, 1.5)  # its least and most
     task_work: float = 0.04  # less does not repay a journey

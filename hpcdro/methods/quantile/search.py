@@ -85,6 +85,8 @@ class PriceSearch:
 
     def _run(self) -> Iterator[float]:
         root = yield from self._refine()
+        if self._prepared.certifying and self._space.bounds.gap > self._parameters.far_gap:
+            root = yield from self._reheat(root)
         self._plant(root)
         while True:
             yield from self._round()
@@ -112,6 +114,16 @@ class PriceSearch:
             gap, before = bounds.upper - bounds.lower, gap
             if planner.best and self.level >= parameters.root_levels[bool(gap <= parameters.slow * before)]:
                 return best
+
+    def _reheat(self, root: Ascent) -> Generator[float, None, Ascent]:
+        """Return the better of the root and an ascent from it with long steps.
+
+        Steps are as short as the smoothing, and under a prohibitive fallback the prices have far to go.
+        """
+        before = self._root_bound
+        hot = Ascent(root.layout, root.node_bounds, root.warm_start)
+        bound = yield from self._raise(hot, self._parameters.far_smoothing, self._gap, 2)
+        return hot if bound > before else root
 
     def _candidate(self, ascent: Ascent, schedule: Array | None) -> Generator[float, None, Candidate]:
         """This schedule, or one near the ascent's. A good plan that is at hand comes first."""
@@ -279,8 +291,16 @@ class PriceSearch:
         if forest is self.whole:
             tree = forest.parts[0].tree
             stuck = [node for node in tree.below(self._goal(forest.parts[0]))[:count] if node.integral]
-            tasks += [self._renewal_task(node) for node in stuck[: max(count // 4, 1)]]
+            renewed = max(count // 4, 1)
+            chosen = stuck[:renewed] + list(filter(self._is_enumerated, stuck[renewed:]))
+            tasks += map(self._renewal_task, chosen)
         return tasks
+
+    def _is_enumerated(self, node: Node) -> bool:
+        """True if a stuck node is split down to single schedules, which LPs price for a certificate."""
+        if not self._prepared.certifying or node.exact:
+            return False
+        return node.choices == 0 or (node.renewals > 0 and node.choices <= self._parameters.few_choices)
 
     def _renewal_task(self, node: Node) -> Task:
         assert self.whole is not None and self._planner.best is not None
@@ -293,8 +313,9 @@ class PriceSearch:
             self._planner.note(outcome[1])
 
         arguments = self._prepared, space.solver, space.bounds.copy(), node, level
-        if self._prepared.certifying and node.has_one_schedule and not node.exact:
-            return Task(_priced_exactly, arguments[:-1], absorb, self._planner.sizing_work(level))
+        if self._is_enumerated(node):
+            function = _split if node.choices else _priced_exactly
+            return Task(function, arguments[:-1], absorb, self._planner.sizing_work(1))
         return Task(_renewed, arguments, absorb, self._planner.sizing_work(level))
 
     def _root_task(self, start: WarmStart) -> Task:
@@ -353,6 +374,16 @@ def _ascended(prepared: Prepared, start: WarmStart, gap: float) -> tuple[WarmSta
         prepared.parameters.root_smoothing, gap, 2
     )
     return ascent.warm_start, ascent.work
+
+
+def _split(
+    prepared: Prepared, solver: Solver, bounds: Bounds, node: Node
+) -> tuple[tuple[Branched, None, Bounds], float]:
+    """Split an integral node, without seeking another policy for it."""
+    assert node.start is not None
+    ascent = Ascent(prepared.layout(), node.node_bounds, node.start)
+    ascent.run(prepared.parameters.node_smoothing, bounds.upper - bounds.lower, cutoff=bounds.upper)
+    return (branch(prepared, node, ascent, bounds.upper, always=True), None, bounds), ascent.work
 
 
 def _priced_exactly(

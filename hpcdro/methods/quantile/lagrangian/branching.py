@@ -33,8 +33,9 @@ class Node:
     exact: bool = False  # an LP has priced its one schedule
 
     @property
-    def has_one_schedule(self) -> bool:
-        return np.array_equal(*self.node_bounds)
+    def choices(self) -> int:
+        """Return how many openings and thresholds it leaves undecided."""
+        return int((self.node_bounds[1] - self.node_bounds[0]).sum())
 
 
 @dataclass(frozen=True, eq=False)
