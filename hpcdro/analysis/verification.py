@@ -334,7 +334,7 @@ def _unchecked(run: _Run, instance: Instance, gap: float | None, *, against_give
     if not against_given:
         yield "that the run's own instance is the one you mean; give yours with --instance"
     elif run.trace is not None:
-        yield "the instance's title and its assumptions in words"
+        yield "the instance's title, its assumptions in words, and the drawn courses of pipelines"
         for key in ("basis", "coordinates"):
             if getattr(instance, key) is None and getattr(run.trace.instance, key) is not None:
                 yield f"the run's {key}, which your instance lacks"

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from hpcdro.model.axes import AXES, GROUP_LIMITS, LABELS, WITHIN_PERIODS, plain
 from hpcdro.model.groups import GROUPED, members
 from hpcdro.model.instance import Instance
+from hpcdro.model.rule import Rule
 
 _ROUNDING = 1e-10  # relative; wide enough for the distance between nearby coordinates
 
@@ -31,9 +32,13 @@ def as_before(instance: Instance, earlier: Instance) -> Instance:
     if instance.pipelines is not None:
         piped = {plain(key): array for key, array in earlier.arrays() if plain(key) != key}
         numbers["pipelines"] = replace(instance.pipelines, **piped)  # type: ignore[arg-type]
-    rules = zip(instance.rules, earlier.rules, strict=True)
-    numbers["rules"] = tuple(replace(old, name=new.name) for new, old in rules)
+    numbers["rules"] = tuple(map(_rule_as_before, instance.rules, earlier.rules))
     return replace(instance, **numbers)
+
+
+def _rule_as_before(rule: Rule, earlier: Rule) -> Rule:
+    numbers: dict[str, Any] = earlier.terms()
+    return replace(rule, **numbers, at_least=earlier.at_least, at_most=earlier.at_most)
 
 
 def differing_numbers(one: Instance, other: Instance) -> list[str]:
@@ -110,5 +115,6 @@ def _labels(instance: Instance) -> dict[str, Any]:
         labels |= {f"basis.{key}": value for key, value in vars(instance.basis).items()}
         labels["basis.running_discount"] = instance.basis.running
         labels["basis.budget_discount"] = instance.basis.budget_discount
+        labels["basis.energy_content"] = instance.basis.energy_content
         del labels["basis.assumptions"]  # words, which a later release may put otherwise
     return {key: value for key, value in labels.items() if value is not None}

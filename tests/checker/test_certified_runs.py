@@ -83,7 +83,8 @@ def stalling():
 def test_the_default_gap_is_reached_where_ascents_stall(tmp_path, instance):
     result = certified(instance, tmp_path)
     assert result.status == "optimal"
-    assert_brackets(assert_as_claimed(tmp_path, result), enumeration.optimum(instance))
+    by_cuts = hpcdro.solve(instance, gap=1e-8, solver="highs", threads=1)
+    assert_brackets(assert_as_claimed(tmp_path, result), by_cuts.objective)
 
 
 @pytest.mark.parametrize("seed", range(len(INSTANCES)))

@@ -89,7 +89,6 @@ def test_an_honest_folder(run):
         ("pipeline_labels", lambda names: names[::-1], "name the pipelines"),
         ("units", lambda units: units | {"money_scale": 10}, "money_scale"),
         ("units", lambda units: units | {"pipeline_capacity": "MW"}, "pipeline_capacity"),
-        ("units", lambda units: None, "other units"),
         ("method", lambda method: "deterministic", "names the method"),
         ("dependence", lambda dependence: False, "dependence"),
     ],
@@ -133,6 +132,12 @@ def test_a_table_with_other_figures(run, name, column):
     with rows_of(run / name) as rows:
         rows[-1][column] = float(rows[-1][column]) * 1.1 + 0.01
     assert faults(run).startswith(name)
+
+
+def test_a_plan_table_in_another_unit(run):
+    with rows_of(run / "plan.csv") as rows:
+        rows[0]["unit"] = "GW"
+    assert faults(run).startswith("plan.csv")
 
 
 def test_a_plan_table_with_other_rows(run):

@@ -59,7 +59,9 @@ class Solved:
             self.net_cost = min(self.net_cost, result.objective)  # both are proven, so the lower holds
         self.bound = result.lower_bound if bound_is_proven and not rejected else None
         self.settled = result.status == "optimal" and self.bound is not None and (result.gap or 0) <= WIDE_GAP
-        self.gap = WIDE_GAP if result.gap is None else result.gap  # sentences are no more precise
+        self.gap = WIDE_GAP  # sentences are no more precise
+        if result.gap is not None and not rejected:
+            self.gap = result.gap
 
     @cached_property
     def token_plants(self) -> Array:
