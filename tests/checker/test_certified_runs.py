@@ -27,7 +27,8 @@ from hpcdro.model.errors import SolverError
 from hpcdro.solvers import stopping
 
 INSTANCES = [
-    *map(ruled, (0, 2, 3, 4, 6, 10)),
+    *map(ruled, (0, 2, 3, 4, 6)),
+    replace(ruled(10), setup_upkeep=4.0),
     rescaled(ruled(13), money=1e5, quantity=1e-3),
     *(without_zero_thresholds(network(seed)) for seed in (1, 2, 3, 9, 10)),
 ]
