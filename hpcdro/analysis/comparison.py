@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from hpcdro.analysis.evaluation import Evaluation, Evaluator, figures_of
 from hpcdro.analysis.risk import standard_error
 from hpcdro.analysis.simulation import Progress
-from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.files.atomic import StrPath
+from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan

@@ -15,11 +15,11 @@ from hpcdro.analysis.doubts import doubts, early_opening_warning, is_doubtful
 from hpcdro.analysis.draws import Sampling
 from hpcdro.analysis.risk import OutOfSample, Tail, summarise
 from hpcdro.analysis.simulation import Progress, Simulation
-from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.analysis.worst import worst_distribution
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.demand_reader import read_demands
+from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 from hpcdro.model.growth import saturation_warning

@@ -59,7 +59,7 @@ def under_patience(result: Result | None, run: Path, options: Options) -> Result
 
 
 def named_as(result: Result, instance: Instance) -> Result:
-    """Return a stored result of this instance's numbers, with its plan under the instance's names and units."""
+    """Return a stored result of this instance's numbers, with its plan under its names and units."""
     if result.plan is None:
         return result
     return replace(result, plan=Plan(*result.plan.arrays().values()).labelled(instance))

@@ -126,12 +126,15 @@ def _bounds(instance: Instance, result: Result) -> str:
     upper, lower = (
         None if v is None else v / units.money_scale for v in (result.objective, result.lower_bound)
     )
-    digits = console.decimals([upper or lower], 6)
+    # An objective of zero comes with an allowance for rounding, which is no figure to show.
+    slight = 1e-4 * float((instance.revenue * instance.demand_mean).sum()) / units.money_scale
+    digits = console.decimals([upper or lower, slight], 6)
     label = f" {Display(instance).money}".rstrip()
     first = "No plan yet" if upper is None else f"Objective {console.number(upper, digits)}{label}"
     if lower is None:
         return f"{first}; no lower bound yet."
     gap = ""
     if result.gap is not None and upper is not None:
-        gap = f"; gap {gap_text(result.gap, (upper - lower) * units.money_scale, units)}"
+        apart = (upper - lower) * units.money_scale if result.gap else 0.0
+        gap = f"; gap {gap_text(result.gap, apart, units)}"
     return f"{first}; lower bound {console.number(lower, digits)}{'' if upper is not None else label}{gap}."

@@ -6,14 +6,13 @@ tables give other last digits there, and another fingerprint.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcdro.model.axes import AXES, GROUP_LIMITS, LABELS, WITHIN_PERIODS, plain
+from hpcdro.model.axes import AXES, GROUP_LIMITS, LABELS, plain
 from hpcdro.model.groups import GROUPED, members
 from hpcdro.model.instance import Instance
 from hpcdro.model.rule import Rule
@@ -66,23 +65,6 @@ def _numbers(instance: Instance) -> dict[str, ArrayLike]:
         numbers[f"rules[{n}]"] = rule.span
         numbers |= {f"rules[{n}].{key}": values for key, values in rule.terms().items()}
     return numbers
-
-
-def as_first_read(instance: Instance, earlier: Instance, warn: Callable[[str], None]) -> Instance:
-    """As `as_before`, also for work that began before tables told what happens inside a period.
-
-    That goes on as it began, with a warning.
-    """
-    new = [key for key in WITHIN_PERIODS if getattr(instance, key) is not None]
-    if new and all(getattr(earlier, key) is None for key in WITHIN_PERIODS):
-        plain = as_before(replace(instance, **dict.fromkeys(new)), earlier)  # type: ignore[arg-type]
-        if plain.fingerprint == earlier.fingerprint:
-            missed = "billed existing plants like new ones" * ("existing_production_cost" in new)
-            averaged = "held each period to its average" * (new != ["existing_production_cost"])
-            how = " and ".join(filter(None, (missed, averaged)))
-            warn(f"this run {how} when it began, and goes on so; start anew for the right figures")
-            return plain
-    return as_before(instance, earlier)
 
 
 def differing_labels(one: Instance, other: Instance) -> list[str]:

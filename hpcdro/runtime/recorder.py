@@ -109,7 +109,9 @@ class Recorder:
         if result.exists():
             with suppress(Damaged):
                 earlier = read_document(result, *results.FORMATS)
-                self._take_up(earlier.get("fingerprint"), earlier.get("method"), dependence=True)
+                # Before version 3, its fingerprint was always that of the instance with dependence.
+                dependence = self._options.dependence or "dependence" not in earlier
+                self._take_up(earlier.get("fingerprint"), earlier.get("method"), dependence)
                 if keep_result:
                     self._files.write({EARLIER_RESULT: document_text(earlier).encode()})
                     remark = f", and its last result is kept as {EARLIER_RESULT}"

@@ -25,11 +25,12 @@ IMPACT_KEYS = tuple(field.name for field in fields(Impact))
 
 def result_document(result: Result, instance: Instance, master: tuple[int, int] = (0, 0)) -> dict[str, Any]:
     """`master` holds the rows and columns of the last master problem."""
+    solved = instance if result.dependence else instance.without_dependence()
     pipelines = {"pipeline_labels": instance.pipelines.names} if instance.pipelines else {}
     return {
         "format": FORMATS[-1],
         "instance": instance.name,
-        "fingerprint": instance.fingerprint,
+        "fingerprint": solved.fingerprint,
         "units": units_document(instance),
         **figures_of(result),
         "master_rows": master[0],

@@ -1,6 +1,5 @@
 """Runs, sweeps and studies keep their pipelines. The frozen samples must always read as they do here."""
 
-import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -51,6 +50,20 @@ def test_the_frozen_samples(tmp_path):
     assert plans["DRO"].plan.equals(BEST, 1e-2)
     page = hpcdro.report(shutil.copytree(SAMPLES / "sweep-2", tmp_path / "sweep"))
     assert "Which pipelines are laid" in page.read_text(encoding="utf-8")
+
+
+def test_the_third_versions_of_result_and_study():
+    assert_holds_the_best_plan(SAMPLES / "result-3")
+    result = read_result(SAMPLES / "result-3")
+    assert result.dependence and not result.stalled and result.plan.units == VALLEY.capacity_units
+    plans = read_study(SAMPLES / "study-3" / "study.json").plans["out-of-sample"]
+    assert plans["DRO"].plan.equals(BEST, 1e-2)
+
+
+def test_a_sweep_that_is_taken_up_again_hands_out_plans_with_names(tmp_path):
+    for _ in range(2):
+        found = hpcdro.sweep(VALLEY, scale={"revenue": [1, 2]}, out=tmp_path)
+        assert all(case.plan.labels == VALLEY.plan_labels for case in found.cases)
 
 
 def test_a_sweep_values_the_base_plans_pipelines(tmp_path):

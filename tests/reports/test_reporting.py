@@ -131,6 +131,27 @@ def test_the_map_shows_the_pipelines_of_each_period(tmp_path, opened):
     assert [page.locator(f".pipes .{kind}").count() for kind in ("pipe", "laid")] == [0, 1]
 
 
+def test_the_map_and_the_geojson_follow_a_drawn_route(tmp_path, opened):
+    instance = piped_harbour()
+    counts = [len(getattr(instance, key)) for key in ("sites", "ports", "customers", "hubs")]
+    sites, ports, customers, hubs = (0.1 * np.c_[:count] + (4 + n / 3, 52) for n, count in enumerate(counts))
+    bend = [5.5, 51.5]
+    terminals = np.vstack([sites, ports, hubs])
+    courses = [[terminals[a], bend, terminals[b]] for a, b in instance.pipelines.terminals]
+    instance = replace(
+        instance,
+        coordinates=Coordinates(sites, ports, customers, geographic=True, hubs=hubs),
+        pipelines=replace(instance.pipelines, courses=courses),
+    )
+    run_with(tmp_path, instance, TWO_LINES)
+    line = opened(tmp_path, "capacity costs map maps convergence").locator(".pipes .laid").first
+    assert line.get_attribute("d").count("L") == 2
+    assert line.evaluate("path => getComputedStyle(path).fill") == "none"
+    features = json.loads((tmp_path / "report.geojson").read_bytes())["features"]
+    drawn = [each["geometry"]["coordinates"] for each in features if each["properties"]["kind"] == "pipeline"]
+    assert drawn and all(points[1] == bend for points in drawn)
+
+
 def test_a_finite_support_planned_without_dependence(tmp_path, opened):
     result = hpcdro.solve(hpcdro.load("grid:3x1:2", scenarios=6), out=tmp_path, dependence=False, gap=1e-7)
     page = opened(

@@ -10,7 +10,7 @@ from typing import Any
 
 from hpcdro.analysis.risk import LEVELS
 from hpcdro.batch import summaries
-from hpcdro.batch.held_results import pipeline_figures, sites_built
+from hpcdro.batch.held_results import named_as, pipeline_figures, sites_built
 from hpcdro.batch.rows import RUNS
 from hpcdro.batch.studies.study import STUDY, Study, read_study, write_study
 from hpcdro.batch.studies.titles import TITLES
@@ -52,7 +52,8 @@ def take_up(folder: Path, earlier: Study, study: Study) -> None:
                 f"{folder} holds a study with {key} {value}, not {now[key]}; use the same, or another folder"
             )
     study.cases, study.skipped = earlier.cases | study.cases, earlier.skipped | study.skipped
-    study.solved, study.trials = earlier.solved, earlier.trials
+    study.solved = {key: named_as(result, study.instance) for key, result in earlier.solved.items()}
+    study.trials = earlier.trials
 
 
 def save(folder: Path, study: Study) -> None:

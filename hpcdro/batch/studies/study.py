@@ -16,7 +16,7 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.result import Result
 from hpcdro.storage.results import result_from
 
-FORMATS = ("hpcdro-study/1", "hpcdro-study/2")  # without pipelines, and with
+FORMATS = ("hpcdro-study/1", "hpcdro-study/2", "hpcdro-study/3")
 STUDY = "study.json"
 
 
@@ -68,7 +68,7 @@ def write_study(path: Path, study: Study) -> None:
     write_document(
         path,
         {
-            "format": FORMATS[study.instance.pipelines is not None],
+            "format": FORMATS[-1],
             "gap": study.gap,
             "method": study.method,
             "sampling": study.sampling.document(),

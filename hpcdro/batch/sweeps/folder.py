@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcdro.batch import summaries
-from hpcdro.batch.held_results import under_patience
+from hpcdro.batch.held_results import named_as, under_patience
 from hpcdro.batch.rows import RUNS
 from hpcdro.batch.sweeps.cases import Prepared
 from hpcdro.batch.sweeps.document import SWEEP, document_of, read_sweep
@@ -56,6 +56,7 @@ def take_up(folder: Path, prepared: Prepared) -> None:
             if method and method != method_for(instance, Options(**sweep.options), method):
                 raise InputError(f"{folder} holds a sweep by {method}; use that method, or another folder")
             vars(case).update({key: getattr(before, key) for key in _FOUND})
+            case.result = before.result and named_as(before.result, instance)
     standing = established(prepared.instances[sweep.base.label])
     for case in sweep.cases:
         # An earlier release took an existing plant's site for an opening of the base plan.

@@ -47,7 +47,6 @@ class Searching:
         axes: Sequence[Axis],
         target: Mapping[str, Value],
         step: float | None,
-        from_tables: bool,
     ) -> None:
         self._prepare, self._axes, self._axis = prepare, axes, _searched(axes)
         try:
@@ -69,7 +68,7 @@ class Searching:
         base = self.first.instances[self.first.sweep.base.label]
         field, scales = self._axis.field, self._axis.scales
         figure, period, amount = read_target(target, base)
-        unit = _unit(field, base.basis) if from_tables and base.basis and not scales else ""
+        unit = _unit(field, base.basis) if base.basis and not scales else ""
         instances = (self.first.instances[case.label] for case in self._cases(self.first.sweep).values())
         # No rule can bar a plan from a target of zero.
         proven = amount > 0 and all(linear_figure(each, figure, period) for each in instances)

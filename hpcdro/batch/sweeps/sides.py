@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hpcdro.batch.held_results import closer, is_impossible, may_gain, shortfall
+from hpcdro.batch.held_results import closer, is_impossible, may_gain, shortfall, under_patience
 from hpcdro.batch.jobs import Job, Outcome
 from hpcdro.batch.runner import BatchProgress, run_batch
 from hpcdro.batch.shelf import Shelf, Shelved

@@ -141,7 +141,7 @@ def _verdict(solved: Solved, nothing: Assessment) -> str:
     if margin := solved.beside_nothing():
         text += f" This plan does at least {margin[0]} {margin[1]}."
     else:
-        text += " Neither is proven to be the better."
+        text += " Neither is shown to be the better."
     try:
         solved.nothing.check(solved.instance)
     except InputError as error:
