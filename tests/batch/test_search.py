@@ -31,7 +31,7 @@ def test_the_bracket_holds_the_subsidy_at_which_building_pays(tmp_path):
     assert read_sweep(tmp_path / "sweep.json").search == search
     assert search.proven and search.rising
     answer = search_words.answer(found, search)
-    assert "gets 40 MW built by 2030 lies between 2.2 and 2.3, if raising it never lowers" in answer
+    assert "gets 40 MW built by 2030 lies between 2.2 €/kg and 2.3 €/kg, if raising it never lowers" in answer
     # At 2.2, building loses 10 + 40 - 40 * 1.2; at 2.3 it gains 2.
     probes = {probe.value: probe for probe in search.probes}
     assert probes[2.2].forced.objective - probes[2.2].barred.objective == pytest.approx(2, abs=0.01)
@@ -71,7 +71,7 @@ def test_a_target_that_the_range_does_not_bracket_is_said_to_be_so():
 def test_a_tie_is_left_undecided_between_two_proven_ends():
     found = hpcdro.sweep(DEAR, **SEARCH | {"target": {"capacity_built@2030": 20}}, step=0.25)
     assert (found.search.below, found.search.reached, found.search.finished) == (2, 2.5, True)
-    assert "Undecided: 2.25." in search_words.caveats(found, found.search)
+    assert "Undecided: 2.25 €/kg." in search_words.caveats(found, found.search)
 
 
 @pytest.mark.parametrize("target", [{"capacity_built@2030": 20}, {"hydrogen_made": 20}])

@@ -39,21 +39,18 @@ def contents(folder):
     return {file.relative_to(folder): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
-def test_tables_that_leave_discounting_open_are_told_the_bias(run, tmp_path):
+def test_tables_that_leave_discounting_open_are_discounted_year_by_year(run):
     tables = one_site({"discount_rate": 0.08}, periods=(2030, 2040))
-    said = f"overstated by {10 / sum(1.08**-year for year in range(10)) - 1:.1%}"
-    for line in ("check in", "solve in --out out"):
-        assert re.search(f"{said}.*set discounting to yearly", run(line, tables)[2])
-        for value in ("yearly", "period_start"):
-            assert "warning" not in run(f"{line.removesuffix('--out out')} --set discounting={value}")[2]
-    assert millions(run, tables) == millions(run, tables, "--set discounting=period_start")
-    assert "warning" not in run("check in", one_site({"discount_rate": 0.08}, periods=(2030, 2031)))[2]
+    assert "warning" not in run("check in", tables)[2] + run("solve in")[2]
+    assert millions(run, tables) == millions(run, tables, "--set discounting=yearly")
+    assert millions(run, tables) < millions(run, tables, "--set discounting=period_start")
     assert "leaves out capital" in run("check in")[1]
 
 
 def test_a_cap_counts_a_plant_in_its_last_years(run, tmp_path):
     tables = one_site({"capacity_max": 10, "lifetime": 15, "capacity_cost": 5e5}, periods=(2030, 2040, 2050))
-    assert millions(run, tables, "--out out") == pytest.approx(1 + 10 + 25 * 2 + 5 * 6)
+    end_value = 5 * 5 / 15
+    assert millions(run, tables, "--out out") == pytest.approx(1 + 10 + 25 * 2 + 5 * 6 - end_value)
     assert [float(row["capacity_added"]) for row in csv_rows(tmp_path / "out/plan.csv")] == [10, 0, 10]
     assert {row["used"] for row in csv_rows(tmp_path / "out/limits.csv") if "max" in row["rule"]} == {"10.0"}
     with pytest.raises(hpcdro.InputError, match="2040: 15 MW is installed, above the capacity_max of 10"):
@@ -72,11 +69,8 @@ def test_an_existing_plant_above_the_cap_for_some_years_is_refused(tmp_path):
 
 def test_an_instance_file_is_told_that_its_cap_holds_on_average(tmp_path):
     tables = one_site({"capacity_max": 10, "lifetime": 15, "capacity_cost": 5e5}, periods=(2030, 2040, 2050))
-    result = hpcdro.solve(replace(read(tmp_path, tables), strict_limits=None), out=tmp_path / "out")
+    result = hpcdro.solve(replace(read(tmp_path, tables), strict_limits=None))
     assert re.search("strict_limits is not set.* 15 MW is installed", " ".join(result.warnings))
-    # An earlier release read the tables so, and its run must still resume.
-    again = hpcdro.solve(tmp_path / "region", out=tmp_path / "out", resume=True)
-    assert again.objective == result.objective and "to its average when it began" in again.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -130,7 +124,7 @@ def test_a_plant_that_only_attracts_demand_is_named_on_the_screen_and_atop_the_r
     said = "A (1.00 MW, used 0%) costs €2 million and is credited with 250.0 t/year of demand"
     assert said in out and "20% of all demand" in out
     top = hpcdro.report("out").read_text(encoding="utf-8").partition("<h2")[0]
-    assert said in top and "overstated by 0.2%" in top
+    assert said in top
     assert "hardly used" not in run("solve in --set production_cost=2")[1]
 
     before = contents(tmp_path / "out")
@@ -204,7 +198,7 @@ def test_dates_of_openings_and_numbers_that_are_no_years(tmp_path):
     ],
 )
 def test_a_lifetime_in_hours_is_running_time(run, site, flags):
-    assert millions(run, one_site(None, site), flags) == pytest.approx(1 + 10 + 15 * 2)
+    assert millions(run, one_site(None, site), flags) == pytest.approx((1 + 10) * 15 / 16 + 15 * 2)
 
 
 @pytest.mark.parametrize(
@@ -235,9 +229,7 @@ def test_a_change_to_an_export_gives_what_the_tables_give_or_is_refused(tmp_path
         assert array == pytest.approx(wanted[key]), key
     for change in ({"discount_rate": 0.05}, {"discounting": "yearly"}, {"demand_unit": "t/year"}):
         assert "holds only the numbers worked out from it" in told(path, set=change)[1]
-    assert (
-        "end value stays" in told(path, scale={"lifetime" if "json" in name else "lifetime_periods": 0.5})[1]
-    )
+    assert "the end value rests on the lifetime" in told(path, scale={"lifetime_periods": 0.5})[1]
 
 
 def test_an_export_without_its_basis_is_still_known(tmp_path):

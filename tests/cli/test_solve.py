@@ -33,7 +33,7 @@ def test_the_case_study_on_six_ranks(tmp_path):
     assert float(net_cost.replace(",", "")) == pytest.approx(result["objective"] / 1e6, rel=1e-3)
 
     rows = csv_rows(folder / "plan.csv")
-    assert list(rows[0]) == ["period", "site", "open", "capacity_added", "capacity_installed"]
+    assert list(rows[0]) == ["period", "site", "open", "capacity_added", "capacity_installed", "unit"]
     assert [float(row["capacity_added"]) for row in rows] == np.ravel(result["capacity_added"]).tolist()
     assert hpcdro.read_plan(folder / "plan.csv", hpcdro.load()).open.tolist() == result["open"]
 
