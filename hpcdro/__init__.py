@@ -24,6 +24,7 @@ _HOMES = {
     "Explanation": "batch.explanations.explanation",
     "Finding": "model.errors",
     "Impact": "model.result",
+    "Reason": "model.errors",
     "InputError": "model.errors",
     "InputWarning": "inputs.messages",
     "Instance": "model.instance",
@@ -101,6 +102,7 @@ if TYPE_CHECKING:
     from hpcdro.model.basis import Basis as Basis
     from hpcdro.model.errors import Finding as Finding
     from hpcdro.model.errors import InputError as InputError
+    from hpcdro.model.errors import Reason as Reason
     from hpcdro.model.errors import SolverError as SolverError
     from hpcdro.model.instance import Coordinates as Coordinates
     from hpcdro.model.instance import Dependence as Dependence

@@ -7,7 +7,7 @@ folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 cd "$folder"
 "${PYTHON:-python3}" -m venv venv
-sed -n '/^install_requires/,/^$/s/^ *\([a-z0-9]*\)>=\([0-9.]*\)\(,<[0-9.]*\)\?$/\1==\2/p' "$checkout/setup.cfg" >least.txt
+sed -n '/^install_requires/,/^$/s/^ *\([a-z0-9-]*\)>=\([0-9.]*\)\(,<[0-9.]*\)\?$/\1==\2/p' "$checkout/setup.cfg" >least.txt
 sed 's/^numpy.*/numpy==2.0.0/' least.txt >beside_numpy_2.txt
 export PYTHONPATH="$checkout" NUMBA_CACHE_DIR="$folder/kernels"
 for versions in least beside_numpy_2; do

@@ -95,5 +95,6 @@ def run_with(folder, instance, plan, **result):
     put_plan(folder, plan)
     document = json.loads((folder / "result.json").read_text())
     document |= {"method": "quantile", "objective": None, "lower_bound": None, "gap": None} | result
+    document["reason"] = hpcdro.Reason.of_status(document["status"])
     (folder / "result.json").write_text(json.dumps(document))
     return folder

@@ -41,7 +41,7 @@ def test_a_folder_imports_only_from_those_above_it():
 
 def test_the_checker_shares_no_mathematics_with_the_solver():
     used = {".".join(b[1:]) for a, b in PAIRS if a[1] == "checker" != b[1]}
-    assert used == {"model.arrays", "model.instance", "files.documents", "solvers.compiled"}
+    assert used == {"model.arrays", "model.instance", "files.documents", "files.formats", "solvers.compiled"}
     assert [a for a, b in PAIRS if b[1] == "checker" and a[1] not in ("checker", "analysis")] == []
     text = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.glob("checker/*.py"))
     libraries = set(re.findall(r"^ *(?:from|import) (\w+)", text, re.MULTILINE))

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from hpcdro.analysis.evaluation import Evaluation, Evaluator, figures_of
 from hpcdro.analysis.risk import standard_error
 from hpcdro.analysis.simulation import Progress
+from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.model.errors import InputError
@@ -25,7 +26,6 @@ from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.storage.table_files import Row
 
-FORMAT = "hpcdro-comparison/3"
 _ALIKE = 1e-6  # of a site's largest capacity; a smaller difference is rounding
 _TIED = 1e-9  # of the largest cost, likewise
 
@@ -171,7 +171,7 @@ def _differing(noun: str, instance: Instance, plans: dict[str, Plan]) -> list[Ro
 def comparison_document(comparison: Comparison, instance: Instance) -> dict[str, Any]:
     differences = {label: asdict(each) for label, each in comparison.differences.items()}
     return {
-        "format": FORMAT,
+        "format": formats.COMPARISON.tag,
         "instance": instance.name,
         "period_labels": instance.periods,
         "plans": [

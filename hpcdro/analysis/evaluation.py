@@ -16,6 +16,7 @@ from hpcdro.analysis.draws import Sampling
 from hpcdro.analysis.risk import OutOfSample, Tail, summarise
 from hpcdro.analysis.simulation import Progress, Simulation
 from hpcdro.analysis.worst import worst_distribution
+from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.demand_reader import read_demands
@@ -31,8 +32,6 @@ from hpcdro.model.result import Result
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers.backends import choose
-
-FORMAT = "hpcdro-evaluation/2"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -150,4 +149,4 @@ def figures_of(evaluation: Evaluation) -> dict[str, Any]:
 
 
 def evaluation_document(evaluation: Evaluation, instance: Instance) -> dict[str, Any]:
-    return {"format": FORMAT, "instance": instance.name, **figures_of(evaluation)}
+    return {"format": formats.EVALUATION.tag, "instance": instance.name, **figures_of(evaluation)}

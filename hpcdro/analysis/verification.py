@@ -12,27 +12,26 @@ from typing import Any, get_args
 from hpcdro.analysis.table_checks import checked_tables, table_faults
 from hpcdro.checker.certificate import Derived, derived, stated_fingerprint
 from hpcdro.checker.model import Refused
+from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.documents import Damaged, read_document, reading
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.messages import quoted, some_of
-from hpcdro.model.errors import InputError
+from hpcdro.model.errors import InputError, Status
 from hpcdro.model.formats import percent
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import kept_through, least_plan
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.model.recognition import differing_labels, differing_numbers, same_label
-from hpcdro.model.result import Result, Status
+from hpcdro.model.result import Result
 from hpcdro.storage import results
 from hpcdro.storage.certificates import CERTIFICATE
 from hpcdro.storage.results import RESULT
 from hpcdro.storage.trace import TRACE, Trace, read_trace
 
-FORMAT = "hpcdro-verification/2"
 _TOLERANCE = 1e-7  # of the objective's size and the revenue from the highest demand
 _GAP_IF_UNKNOWN = 0.01  # the widest that passes as optimal when no trace tells what was asked for
-_EARLIER_FORMATS = results.FORMATS[:2]  # of releases with other defaults; they lack units and dependence
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +68,7 @@ class _Run:
 
     def states(self, key: str) -> bool:
         """True if the result has this key, or is of a version that must have it."""
-        return key in self.document or self.document["format"] not in _EARLIER_FORMATS
+        return key in self.document or self.document["format"] == formats.RESULT.tag
 
     @property
     def dependence(self) -> bool:
@@ -156,7 +155,7 @@ def _read(path: Path, *, needs_trace: bool) -> _Run:
     if not (folder / CERTIFICATE).exists():
         raise InputError(f"{folder} holds no {CERTIFICATE}; solve with --certificate to get one")
     with reading(folder / RESULT):
-        document = read_document(folder / RESULT, *results.FORMATS)
+        document = read_document(folder / RESULT, formats.RESULT)
         result = results.result_from(document)
         for value in (result.objective, result.lower_bound, result.gap):
             if value is not None and (isinstance(value, bool) or not math.isfinite(value)):
@@ -229,7 +228,7 @@ def _require_same_dependence(run: _Run, given: Instance, solved: Instance) -> No
 
 def _other_instance(run: _Run, solved: Instance, evidence: str) -> Refused:
     message = f"the certificate is of another instance than {solved.name}: {evidence}"
-    if run.document["format"] in _EARLIER_FORMATS:
+    if run.document["format"] != formats.RESULT.tag:
         message += (
             ". The run is from an earlier release, whose defaults for tables were others, so the same tables "
             "may now read as another instance; docs/upgrading.md tells how to state the earlier defaults"

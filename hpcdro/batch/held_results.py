@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.errors import InputError
+from hpcdro.model.errors import InputError, Reason
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
@@ -18,12 +18,11 @@ from hpcdro.storage import results
 from hpcdro.storage.trace import read_trace
 
 _MOMENT = 0.05  # seconds; a solve with less of its time limit left than this is not begun again
-_NO_PLAN = "no plan meets all the rules"  # as formulations/conflicts.py words it
 
 
 def is_impossible(result: Result | None) -> bool:
     """No plan meets the rules. That is an answer too; the result's message names them."""
-    return result is not None and _NO_PLAN in result.message
+    return result is not None and result.reason is Reason.INFEASIBLE
 
 
 def shortfall(result: Result | None, gap: float) -> str:
@@ -55,7 +54,7 @@ def under_patience(result: Result | None, run: Path, options: Options) -> Result
         same_default = (earlier["time_limit"] is None) == (options.time_limit is None)
         if earlier.get("patience") == options.patience and (options.patience is not None or same_default):
             return result
-    return replace(result, stalled=False)
+    return replace(result, reason=Reason.TIME_LIMIT)
 
 
 def named_as(result: Result, instance: Instance) -> Result:

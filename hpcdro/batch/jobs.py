@@ -58,9 +58,7 @@ class _Slot:
         self._ready: set[tuple[int, str | None]] = set()
 
     def watch(self, memory: int, seconds: float | None) -> Watch:
-        watch = Watch(lambda: memory, seconds, self.child.pid())
-        watch.look()  # it learns its limit so; else a child that answers at once would seem to be over it
-        return watch
+        return Watch(lambda: memory, seconds, self.child.pid())
 
     def get_ready(self, job: Job) -> None:
         """A new child imports, and perhaps compiles, for longer than a short time limit would let it live."""
@@ -111,7 +109,7 @@ def _in_child(slot: _Slot, job: Job, folder: Path) -> Outcome:
             return Outcome(read_result(folder), row)
         run = _run(job, solving=False)
         with run.recorded(folder, resume=True):
-            result = run.salvage(loss.status, earlier + time.monotonic() - began, watch, loss.message)
+            result = run.salvage(loss.reason, earlier + time.monotonic() - began, watch, loss.message)
             return _conclude(job, run, result)
 
 

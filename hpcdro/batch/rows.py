@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.documents import document_text, read_document, reading
 from hpcdro.files.ownership import OwnFiles
-from hpcdro.runtime.causes import lies_outside
+from hpcdro.model.errors import Reason
 
-FORMAT = "hpcdro-bench-row/1"
 RUNS, ROW = "runs", "row.json"
 
 
@@ -37,6 +37,7 @@ class BatchRow:
     run: str  # the run's folder within the batch's
     fingerprint: str
     message: str
+    reason: Reason
 
     @property
     def family(self) -> str:
@@ -46,7 +47,7 @@ class BatchRow:
     @property
     def done(self) -> bool:
         """False if the run failed for a cause outside its instance, such as a licence."""
-        return not (self.status == "failed" and lies_outside(self.message))
+        return not self.reason.is_external
 
     def folder(self, bench: StrPath) -> Path:
         """Where the run's trace, result and plan are."""
@@ -54,14 +55,15 @@ class BatchRow:
 
 
 def write_row(folder: Path, row: BatchRow) -> None:
-    OwnFiles(folder).write({ROW: document_text({"format": FORMAT, **asdict(row)}).encode()})
+    OwnFiles(folder).write({ROW: document_text({"format": formats.BENCH_ROW.tag, **asdict(row)}).encode()})
 
 
 def read_row(folder: Path) -> BatchRow | None:
     """The row of the run in this folder, if it has ended."""
     if not (path := folder / ROW).exists():
         return None
-    document = read_document(path, FORMAT)
+    document = read_document(path, formats.BENCH_ROW)
     document["run"] = f"{RUNS}/{folder.name}"
     with reading(path):
+        document["reason"] = Reason(document["reason"])
         return BatchRow(**{field.name: document[field.name] for field in fields(BatchRow)})

@@ -12,7 +12,8 @@ from hpcdro.checker.hints import taken
 from hpcdro.checker.lower import lower_bound
 from hpcdro.checker.model import Model, Refused
 from hpcdro.checker.upper import upper_bound
-from hpcdro.files.documents import CERTIFICATE_FORMAT, reading, require_format
+from hpcdro.files import formats
+from hpcdro.files.documents import reading
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 
@@ -27,7 +28,7 @@ class Derived(NamedTuple):
 def stated_fingerprint(path: Path) -> str:
     """Return the fingerprint of the instance that the certificate was written for."""
     with reading(path), open(path, "rb") as raw, h5py.File(raw, "r") as file:
-        require_format(path, file.attrs["format"].decode(), CERTIFICATE_FORMAT)
+        formats.CERTIFICATE.require(file.attrs["format"].decode(), path)
         return str(file.attrs["fingerprint"].decode())
 
 
@@ -37,7 +38,7 @@ def derived(instance: Instance, path: Path) -> Derived:
     Raises Refused if it is not valid, and an InputError if the file is damaged or its arrays do not fit.
     """
     with reading(path), open(path, "rb") as raw, h5py.File(raw, "r") as file, np.errstate(over="raise"):
-        require_format(path, file.attrs["format"].decode(), CERTIFICATE_FORMAT)
+        formats.CERTIFICATE.require(file.attrs["format"].decode(), path)
         if instance.scenarios is not None or instance.deviation_budget is not None:
             raise Refused(f"a certificate holds for a box, and {instance.name} has another support")
         model = Model(instance)

@@ -98,12 +98,13 @@ def _name(row: BatchRow) -> str:
 
 
 def _show(done: Bench, as_json: bool) -> None:
-    from hpcdro.batch.benches.folder import FORMAT, RESULTS
+    from hpcdro.batch.benches.folder import RESULTS
+    from hpcdro.files import formats
     from hpcdro.reports.bench_tables import size_table
 
     if as_json:
         rows = [asdict(row) for row in done.rows]
-        console.print_json({"format": FORMAT, "unfinished": done.unfinished, "rows": rows})
+        console.print_json({"format": formats.BENCH.tag, "unfinished": done.unfinished, "rows": rows})
     elif done.rows:
         table, notes = size_table(done.rows)
         console.table(table.title, table.header, table.rows)

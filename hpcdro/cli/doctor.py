@@ -35,7 +35,11 @@ def command(out: Path, compiling: bool, as_json: bool) -> int:
                 console.say(f"{check.verdict:<8} {check.name:<12} {check.detail}")
         healthy = all(check.verdict != "problem" for check in checks)
         if as_json:
-            console.print_json({"format": "hpcdro-doctor/1", "ok": healthy, "checks": [*map(asdict, checks)]})
+            from hpcdro.files import formats
+
+            console.print_json(
+                {"format": formats.DOCTOR.tag, "ok": healthy, "checks": [*map(asdict, checks)]}
+            )
         return 0 if healthy else FAILED
 
     return with_executor(job)

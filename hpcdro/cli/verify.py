@@ -37,12 +37,13 @@ def command(run: Path, instance: str | None, no_dependence: bool, gap: float | N
     RUN is the folder of `hpcdro solve --certificate`. The exit status is 1 if a file there says what the
     certificate and the instance do not bear out, and 2 if a file is damaged.
     """
-    from hpcdro.analysis.verification import FORMAT, verify
+    from hpcdro.analysis.verification import verify
+    from hpcdro.files import formats
 
     with doing("checking the certificate"):
         found = verify(run, instance, dependence=not no_dependence, gap=gap)
     if as_json:
-        console.print_json({"format": FORMAT, **asdict(found)})
+        console.print_json({"format": formats.VERIFICATION.tag, **asdict(found)})
     elif found.tolerance is not None:
         _show(found)
     for fault in found.faults:

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from hpcdro import system
-from hpcdro.model.errors import InputError
+from hpcdro.model.errors import CannotWrite
 
 StrPath = str | os.PathLike[str]
 
@@ -33,7 +33,7 @@ _IN_USE = "it is open in another program, such as Excel, or is protected"
 _STAND_IN = ".hpcdro-new"
 
 
-class InUse(InputError):
+class InUse(CannotWrite):
     """The old file cannot be replaced. What was to be written is kept beside it, and the message says so."""
 
     def __init__(self, message: str, stand_in: Path | None = None) -> None:
@@ -58,7 +58,7 @@ def explained(path: StrPath) -> Iterator[None]:
     except OSError as error:
         failure = NotWritten(error.errno, error.strerror or str(error), os.fspath(path))
         if error.errno in _BAD_PLACE:
-            raise InputError(str(failure)) from None
+            raise CannotWrite(str(failure)) from None
         raise failure from None
 
 

@@ -12,12 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from hpcdro.files.atomic import StrPath, write_bytes
-from hpcdro.files.privacy import name_without_folders, without_folders
+from hpcdro.files.formats import Format
 from hpcdro.model.errors import InputError
 
-# A run writes it, and users hand it back as a plan.
-RESULT_FORMATS = ("hpcdro-result/1", "hpcdro-result/2", "hpcdro-result/3")
-CERTIFICATE_FORMAT = "hpcdro-certificate/1"  # a run writes it, and the checker reads it
 _SIGNS_OF_DAMAGE = (
     OSError,
     EOFError,
@@ -41,14 +38,6 @@ def file_in(path: StrPath, name: str) -> Path:
     return Path(path) / name if Path(path).is_dir() else Path(path)
 
 
-def require_format(path: Path, found: object, *known: str) -> None:
-    """The last of the `known` is the newest."""
-    if found not in known:
-        newer = str(found).split("/")[0] == known[-1].split("/")[0]
-        advice = "; upgrade hpcdro to read it" if newer else ""
-        raise InputError(f"{path}: the format is {found!r}, and this release reads {known[-1]!r}{advice}")
-
-
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Report a missing or damaged file by name."""
@@ -64,23 +53,10 @@ def reading(path: Path) -> Iterator[None]:
         raise Damaged(f"{path}: damaged, or not written by hpcdro ({error})") from None
 
 
-def read_document(path: Path, *known: str) -> dict[str, Any]:
+def read_document(path: Path, expected: Format) -> dict[str, Any]:
+    """Return a JSON file as the newest version of its format has it."""
     with reading(path):
-        document: dict[str, Any] = json.loads(path.read_bytes(), object_hook=_without_paths)
-        require_format(path, document.get("format"), *known)
-    return document
-
-
-def _without_paths(members: dict[str, Any]) -> dict[str, Any]:
-    """Return the object without the absolute paths that earlier releases left in its texts."""
-    for key in ("name", "instance"):
-        if isinstance(members.get(key), str):
-            members[key] = name_without_folders(members[key])
-    if isinstance(members.get("message"), str):
-        members["message"] = without_folders(members["message"])
-    if isinstance(members.get("warnings"), list):
-        members["warnings"] = [without_folders(text) for text in members["warnings"]]
-    return members
+        return expected.upgraded(json.loads(path.read_bytes()), path)
 
 
 def document_text(document: dict[str, Any]) -> str:

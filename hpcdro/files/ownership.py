@@ -15,14 +15,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
-from hpcdro.files import atomic, unrecorded
+from hpcdro.files import atomic, formats, unrecorded
 from hpcdro.files.atomic import InUse, StrPath
-from hpcdro.files.documents import Damaged, document_text, reading, require_format
+from hpcdro.files.documents import Damaged, document_text, reading
 from hpcdro.files.lock import briefly_locked
 from hpcdro.files.unrecorded import THIS_RUN
 from hpcdro.model.errors import InputError
 
-FORMAT = "hpcdro-files/1"
 RECORD = ".hpcdro-files"
 # Nobody edits these, and they are rewritten all the time, so they are recorded by name alone.
 _WORKING_STATE = (".npz", ".h5")
@@ -260,7 +259,7 @@ class OwnFiles:
             atomic.remove(path)
             return
         files = {name: asdict(entries[name]) for name in sorted(entries)}
-        data = document_text({"format": FORMAT, "files": files}).encode()
+        data = document_text({"format": formats.FILES.tag, "files": files}).encode()
         if self._digests_of(RECORD) != [_digest(data)]:
             atomic.write_bytes(path, data)
 
@@ -271,7 +270,7 @@ def _read_record(path: Path) -> _Entries:
     try:
         with reading(path):
             document = json.loads(path.read_bytes())
-            require_format(path, document["format"], FORMAT)
+            formats.FILES.require(document["format"], path)
             entries = {name: _Entry(**entry) for name, entry in document["files"].items()}
             if any(Path(name).anchor or ".." in Path(name).parts for name in entries):
                 raise ValueError("it lists a file outside its folder")

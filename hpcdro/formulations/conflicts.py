@@ -15,7 +15,7 @@ from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import DEFAULTED, GROUP_LIMITS, plain
 from hpcdro.model.discounting import budget_money
-from hpcdro.model.errors import InputError, SolverError
+from hpcdro.model.errors import Infeasible, InputError, SolverError
 from hpcdro.model.formats import count
 from hpcdro.model.groups import members
 from hpcdro.model.instance import Instance
@@ -49,12 +49,12 @@ def conflict(instance: Instance, solver: Solver) -> InputError:
         rules = _conflicting(instance, solver)
         lines = [*_described(instance, solver, rules), *_retirements(instance, solver, rules)]
     if not lines:
-        return InputError(
+        return Infeasible(
             f"{instance.name}: no plan meets all the rules, though one misses them by a rounding only; "
             "loosen a budget, target or limit a little"
         )
     head = f"{instance.name}: no plan meets all the rules. These conflict; loosen at least one:"
-    return InputError("\n  ".join([head, *lines]))
+    return Infeasible("\n  ".join([head, *lines]))
 
 
 def _first_stage(instance: Instance) -> Problem:

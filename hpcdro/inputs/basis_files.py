@@ -11,8 +11,9 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import is_empty_file
-from hpcdro.files.documents import document_text, read_document, require_format
+from hpcdro.files.documents import document_text, read_document
 from hpcdro.inputs.json_in import array_of, parse_json
 from hpcdro.inputs.messages import Problems, quoted, suggestion, warn
 from hpcdro.inputs.text_files import read_text
@@ -20,7 +21,6 @@ from hpcdro.model.basis import Basis
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 
-_FORMATS = ("hpcdro-basis/1", "hpcdro-basis/2")
 _KEYS = [field.name for field in fields(Basis)]
 
 
@@ -77,7 +77,7 @@ def companion_bytes(instance: Instance) -> bytes | None:
     if instance.basis is None:
         return None
     document = {
-        "format": _FORMATS[-1],
+        "format": formats.BASIS.tag,
         "name": instance.name,
         "periods": instance.periods,
         "basis": basis_document(instance.basis),
@@ -90,7 +90,7 @@ def require_no_other_companion(file: Path) -> None:
     if not os.path.lexists(file) or is_empty_file(file):
         return
     try:
-        read_document(file, *_FORMATS)
+        read_document(file, formats.BASIS)
     except InputError:
         raise InputError(f"{file} was not written by hpcdro; move it away, or choose another name") from None
 
@@ -101,8 +101,7 @@ def with_companion(instance: Instance, path: Path) -> Instance:
     if instance.basis is not None or not os.path.isfile(file):
         return instance
     document = parse_json(read_text(file), str(file))
-    if (found := document.get("format") if isinstance(document, dict) else None) not in _FORMATS:
-        require_format(file, found, _FORMATS[-1])
+    formats.BASIS.require(document.get("format") if isinstance(document, dict) else None, file)
     if (document.get("name"), document.get("periods")) != (instance.name, list(instance.periods)):
         warn(f"{file}: is ignored, as it was written for another name or other periods")
         return instance

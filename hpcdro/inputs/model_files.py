@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath, replacing
-from hpcdro.files.documents import RESULT_FORMATS, file_in, read_document
+from hpcdro.files.documents import file_in, read_document
 from hpcdro.formulations.hinges import Hinges
 from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.presolve import presolved
@@ -60,7 +61,7 @@ def _solved(run: Path, instance: Instance) -> bool:
     """False if this is a run of other numbers, beyond the rounding of another machine."""
     with suppress(InputError):
         result = file_in(run, "result.json")
-        fingerprint = read_document(result, *RESULT_FORMATS).get("fingerprint")
+        fingerprint = read_document(result, formats.RESULT).get("fingerprint")
         if fingerprint != instance.fingerprint:
             recorded = recorded_instance(result.parent) or instance
             return as_before(instance, recorded).fingerprint == fingerprint

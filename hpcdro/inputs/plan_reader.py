@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from hpcdro.files.documents import RESULT_FORMATS, file_in, reading, require_format
+from hpcdro.files import formats
+from hpcdro.files.documents import file_in, reading
 from hpcdro.inputs.json_in import array_of, parse_json, tell_of_unused_keys
 from hpcdro.inputs.messages import Problems
 from hpcdro.inputs.names import keyword
@@ -115,15 +116,15 @@ def _from_json(text: str, file: Path, instance: Instance) -> Plan:
     document = parse_json(text, str(file))
     members = {keyword(key): value for key, value in document.items()} if isinstance(document, dict) else {}
     stated = str(members.get("format"))
-    if stated.startswith("hpcdro-result/"):
-        require_format(file, stated, *RESULT_FORMATS)
+    if stated.startswith(formats.RESULT.prefix):
+        formats.RESULT.require(stated, file)
     if members.get("open") is None or members.get("capacity_added") is None:
         raise InputError(f"{file}: holds no plan; it needs open and capacity_added, each periods x sites")
     keys = [key for key in PLAN_KEYS if members.get(key) is not None]
     if len(keys) % 2:
         raise InputError(f"{file}: give both pipeline_open and pipeline_capacity_added, or neither")
     listed = _listed_names(members)
-    if stated not in RESULT_FORMATS:
+    if formats.RESULT.version_in(stated) is None:
         naming = [f"{axis}{end}" for axis in listed for end in ("s", "_labels")]
         tell_of_unused_keys(members, [*keys, *naming], str(file))
     labels = {axis: instance.labels[axis] for axis in _AXES if axis in instance.labels} | listed
@@ -133,7 +134,7 @@ def _from_json(text: str, file: Path, instance: Instance) -> Plan:
         axes = [(axis, labels.get(axis)) for axis in ("period", TERMS[key])]
         arrays.append(array_of(members[key], f"{file}, {key}", axes, problems, truths=key.endswith("open")))
     problems.raise_any()
-    if stated not in RESULT_FORMATS:
+    if formats.RESULT.version_in(stated) is None:
         return Plan(*arrays, labels=labels if listed else None)
     with reading(file):
         units = units_in(members["units"]) if "units" in members else _recorded_units(file)

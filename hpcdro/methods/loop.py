@@ -16,12 +16,12 @@ from hpcdro.methods.executor import Executor
 from hpcdro.methods.method import Context, Work
 from hpcdro.methods.quantile.method import Quantile
 from hpcdro.methods.snapshot import Checkpoint
-from hpcdro.model.errors import InputError, SolverError
+from hpcdro.model.errors import InputError, Reason, SolverError, Status
 from hpcdro.model.growth import saturation_warning
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
-from hpcdro.model.result import Iteration, Result, Status
+from hpcdro.model.result import Iteration, Result
 from hpcdro.proof.evidence import Certificate
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
@@ -59,11 +59,11 @@ def run(
         )
         if checkpoint is not None:
             state.restore(checkpoint)
-        status: Status | None = "optimal" if state.bounds.closed else None
-        while status is None:
-            status = state.step()
+        reason = Reason.GAP_CLOSED if state.bounds.closed else None
+        while reason is None:
+            reason = state.step()
             state.report()
-        return state.result(status)
+        return state.result(reason)
 
 
 class _Run:
@@ -98,7 +98,7 @@ class _Run:
         if self._observer is not None:
             self._observer.warning(text)
 
-    def step(self) -> Status | None:
+    def step(self) -> Reason | None:
         """One iteration, and the reason to stop after it, if there is one."""
         self._iterations += 1
         self._context.work = Work()
@@ -111,8 +111,11 @@ class _Run:
             status = "out_of_memory"
         except SolverError as error:
             self._message = str(error)
-            return "failed"
-        return "optimal" if self.bounds.closed else status or stopping.reason()
+            return error.reason
+        if self.bounds.closed:
+            return Reason.GAP_CLOSED
+        status = status or stopping.reason()
+        return None if status is None else Reason.of_status(status)
 
     def report(self) -> None:
         if self._observer is not None:
@@ -170,11 +173,11 @@ class _Run:
         self.bounds.prove(checkpoint.lower_bound / problem.money)
         self._method.restore(checkpoint.state)
 
-    def result(self, status: Status) -> Result:
+    def result(self, reason: Reason) -> Result:
         problem, bounds = self._context.problem, self.bounds
         plan = None if bounds.decision is None else problem.plan(bounds.decision)
         return Result(
-            status=status,
+            reason=reason,
             objective=_finite(bounds.upper * problem.money),
             lower_bound=_finite(bounds.lower * problem.money),
             gap=_finite(bounds.gap),

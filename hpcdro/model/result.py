@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.errors import InputError
+from hpcdro.model.errors import InputError, Reason, Status
 from hpcdro.model.plan import Plan
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-Status = Literal["optimal", "time_limit", "out_of_memory", "interrupted", "failed"]
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Impact:
 class Result:
     """The best plan and proven bounds on the optimum. Each is None if the run found none."""
 
-    status: Status
+    reason: Reason
     objective: float | None
     lower_bound: float | None
     gap: float | None
@@ -70,7 +68,6 @@ class Result:
     ranks: int = 1
     peak_memory_bytes: int = 0
     message: str = ""  # why a run failed, ran out of memory or out of patience
-    stalled: bool = False  # it stopped, as at a time limit, because the gap no longer moved
     dependence: bool = True  # False if it was planned as if supply did not raise demand
     warnings: tuple[str, ...] = ()
     impact: Impact | None = None  # only for an instance with a field of policy
@@ -80,6 +77,15 @@ class Result:
         if self.plan is None:
             raise InputError(f"the result holds no plan; its status is {self.status}")
         return self.plan.to_frame(places)
+
+    @property
+    def status(self) -> Status:
+        return self.reason.status
+
+    @property
+    def stalled(self) -> bool:
+        """True if it stopped, as at a time limit, because the gap no longer moved."""
+        return self.reason is Reason.STALLED
 
     @property
     def open(self) -> Array | None:

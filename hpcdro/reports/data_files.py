@@ -11,12 +11,13 @@ from typing import Any
 
 from hpcdro.analysis.planner_units import in_planner_units, units_of
 from hpcdro.analysis.tables import Tables
+from hpcdro.files import formats
 from hpcdro.inputs.messages import printable
 from hpcdro.inputs.tables.workbook_out import workbook_bytes
 from hpcdro.inputs.tables.writer import Percent
 from hpcdro.model.instance import Coordinates, Instance
 from hpcdro.storage.report_files import GEOJSON, WORKBOOK
-from hpcdro.storage.table_files import COLUMNS, OPTIONAL
+from hpcdro.storage.table_files import COLUMNS
 
 _SHARES = {"utilisation", "share_imported", "share_unserved", "chance"}
 
@@ -33,15 +34,11 @@ def contents(instance: Instance, tables: Tables, notes: list[str]) -> dict[str, 
     }
 
 
-def _format(kind: str, later: bool) -> str:
-    return f"hpcdro-{kind}/{1 + later}"
-
-
 def _workbook(instance: Instance, sheets: Sheets, notes: list[str]) -> bytes:
     about = [
         ["about", instance.name],
         *(["note", note] for note in notes),
-        ["format", _format("workbook", any(name in sheets for name in OPTIONAL))],
+        ["format", formats.WORKBOOK.tag],
     ]
     content = {"about": [[_cell(value) for value in row] for row in about]}
     for name, rows in sheets.items():
@@ -66,7 +63,7 @@ def _geojson(instance: Instance, given: Coordinates, sheets: Sheets, notes: list
     columns += COLUMNS["pipelines"] if "pipelines" in sheets else ()
     document = {
         "type": "FeatureCollection",
-        "format": _format("geojson", "pipelines" in sheets),
+        "format": formats.GEOJSON.tag,
         "name": instance.name,
         "notes": notes,
         "units": {column: units[column][0] for column in columns if column in units},

@@ -19,8 +19,7 @@ from contextlib import suppress
 from typing import IO, Any, TypeVar
 
 from hpcdro import system
-from hpcdro.model.errors import InputError
-from hpcdro.model.result import Status
+from hpcdro.model.errors import InputError, Reason, SolverError
 from hpcdro.runtime import launcher, machine, signals
 from hpcdro.runtime.ticker import PACE
 from hpcdro.runtime.watch import Watch
@@ -34,9 +33,10 @@ _STOP = b""  # in place of a call, since Windows has no signal to send
 class Lost(Exception):
     """The child died, or was killed, before it answered."""
 
-    def __init__(self, status: Status, message: str = "") -> None:
-        super().__init__(status, message)
-        self.status, self.message = status, message
+    def __init__(self, reason: Reason, message: str = "") -> None:
+        super().__init__(reason, message)
+        self.reason = reason
+        self.message = message
 
 
 class Child:
@@ -68,6 +68,7 @@ class Child:
         """
         process, kills = self._process, system.kernel_kills()
         assert process is not None and process.stdin is not None
+        watch.look()  # it learns its limit so; else a child that answers at once would seem to be over it
         try:
             _send(process.stdin, pickle.dumps((function, arguments)))
             answer = self._wait(process.stdin, watch, ceiling)
@@ -94,7 +95,7 @@ class Child:
                 _send(pipe, _STOP)
             if watch.overdue() or watch.peak > ceiling:
                 self.close()
-                raise Lost(watch.due or "out_of_memory")
+                raise Lost(Reason.of_status(watch.due or "out_of_memory"))
 
     def close(self) -> None:
         if self._process is not None:
@@ -144,11 +145,12 @@ def _listen(pipe: IO[bytes], answers: queue.SimpleQueue[bytes | None]) -> None:
 def _cause_of_death(code: int, kills_before: int | None) -> Lost:
     time.sleep(0.25)  # if the whole job is being ended, the instance is not to blame
     if signals.received() or -code in system.STOP_SIGNALS:
-        return Lost("interrupted")
+        return Lost(Reason.INTERRUPTED)
     if -code == system.KILL and (kills_before is None or system.kernel_kills() != kills_before):
-        return Lost("out_of_memory", "the kernel killed the solver's process for want of memory")
+        return Lost(Reason.OUT_OF_MEMORY, "the kernel killed the solver's process for want of memory")
     how = f"exited with status {code}" if code >= 0 else f"died of signal {-code} ({signal.strsignal(-code)})"
-    return Lost("failed", f"the solver's process {how}")
+    killed = -code in (1, system.KILL)  # 1 is SIGHUP
+    return Lost(Reason.KILLED if killed else Reason.CRASHED, f"the solver's process {how}")
 
 
 def serve() -> None:
@@ -187,5 +189,9 @@ def _attempt(call: bytes) -> tuple[Any, Exception | None]:
         return None, failure
     except Exception as failure:
         known = "" if isinstance(failure, InputError) else f"{type(failure).__name__}: "
-        status: Status = "out_of_memory" if isinstance(failure, MemoryError) else "failed"
-        return None, Lost(status, f"{known}{failure}")
+        reason = Reason.CRASHED
+        if isinstance(failure, MemoryError):
+            reason = Reason.OUT_OF_MEMORY
+        elif isinstance(failure, InputError | SolverError):
+            reason = failure.reason
+        return None, Lost(reason, f"{known}{failure}")

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from hpcdro.methods.executor import Arguments, Done, timed
-from hpcdro.model.result import Status
+from hpcdro.model.errors import Status
 from hpcdro.runtime import machine, signals, worker
 from hpcdro.runtime.line import HEAD_TAG, STOP_TAG, Line, wait_for
 from hpcdro.runtime.threads import Threads

@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from hpcdro import __version__
+from hpcdro.files import formats
 from hpcdro.files.atomic import InUse
 from hpcdro.files.documents import Damaged, document_text, read_document
 from hpcdro.files.ownership import OwnFiles
 from hpcdro.files.privacy import without_folders
 from hpcdro.methods.catalogue import method_for
 from hpcdro.methods.snapshot import Checkpoint
-from hpcdro.model.errors import InputError, SolverError
+from hpcdro.model.errors import InputError, Reason, SolverError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.result import Iteration, Result
@@ -108,7 +109,7 @@ class Recorder:
         result, remark = self.folder / results.RESULT, ""
         if result.exists():
             with suppress(Damaged):
-                earlier = read_document(result, *results.FORMATS)
+                earlier = read_document(result, formats.RESULT)
                 # Before version 3, its fingerprint was always that of the instance with dependence.
                 dependence = self._options.dependence or "dependence" not in earlier
                 self._take_up(earlier.get("fingerprint"), earlier.get("method"), dependence)
@@ -241,7 +242,7 @@ class Recorder:
                 self._write_certificate()
             except (OSError, InUse) as error:
                 if self._certified is not None:
-                    failed = replace(result, status="failed", stalled=False, impact=None, **self._certified)
+                    failed = replace(result, reason=Reason.CANNOT_WRITE, impact=None, **self._certified)
                     self._write_result(replace(failed, message=without_folders(str(error), self.folder)))
                 raise
             self._write_result(result)

@@ -16,12 +16,12 @@ from hpcdro.methods import loop
 from hpcdro.methods.catalogue import method_for
 from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.methods.warm_up import may_need_prices, warm_up_prices
-from hpcdro.model.errors import InputError, SolverError
+from hpcdro.model.errors import InputError, Reason, SolverError, Status
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
-from hpcdro.model.result import Iteration, Result, Status
-from hpcdro.runtime import causes, machine, signals, warming
+from hpcdro.model.result import Iteration, Result
+from hpcdro.runtime import machine, signals, warming
 from hpcdro.runtime.headway import Headway, Patience, patience_of, stall_message
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.recorder import Recorder
@@ -159,7 +159,9 @@ class Run:
             ):
                 result = self._bound(options)
         except (stopping.Stopped, MemoryError) as stop:  # while the method was being built or restored
-            return self.salvage(getattr(stop, "status", "out_of_memory"), self._seconds(), self._watch)
+            return self.salvage(
+                Reason.of_status(getattr(stop, "status", "out_of_memory")), self._seconds(), self._watch
+            )
         finally:
             signals.forget_limits()
         return self._completed(result, self._watch)
@@ -171,11 +173,11 @@ class Run:
             if self._may_fall_back:
                 try:
                     result = self._loop(options, checkpoint)
-                    if result.status != "failed" or "Gurobi" not in result.message:
+                    if result.reason not in (Reason.SOLVER_FAILED, Reason.SOLVER_UNAVAILABLE):
                         return result
-                    self._fall_back(result.message)
+                    self._fall_back(result.message, result.reason)
                 except SolverError as error:  # while the method was being built
-                    self._fall_back(str(error))
+                    self._fall_back(str(error), error.reason)
                 checkpoint = self._snapshot() if self._snapshot else checkpoint
                 options = replace(options, solver=self.solver.name)
             return self._loop(options, checkpoint)
@@ -183,8 +185,8 @@ class Run:
     def _loop(self, options: Options, checkpoint: Checkpoint | None) -> Result:
         return loop.run(self.instance, options, self.solver, self.pool, self, checkpoint, self._start)
 
-    def _fall_back(self, fault: str) -> None:
-        if causes.lies_outside(fault):
+    def _fall_back(self, fault: str, reason: Reason) -> None:
+        if reason.is_external:
             backends.shun_gurobi(fault)
         backends.release_licence()
         with self._lock:
@@ -203,14 +205,14 @@ class Run:
         if self.fault:
             raise self.fault
 
-    def salvage(self, status: Status, seconds: float, watch: Watch, message: str = "") -> Result:
+    def salvage(self, reason: Reason, seconds: float, watch: Watch, message: str = "") -> Result:
         """The result as of the last recorded iteration, for a solve that cannot report its own."""
         assert self.options.method is not None
         nothing: dict[str, Any] = dict.fromkeys(("objective", "lower_bound", "gap", "plan")) | {
             "iterations": 0
         }
         result = Result(
-            status=status,
+            reason=reason,
             seconds=seconds,
             method=self.options.method,
             solver=self.solver.name,
@@ -262,10 +264,10 @@ class Run:
                 if due and due != "time_limit" and not self._rescued:
                     # Save now: Open MPI kills one second after a signal, and the kernel gives no notice.
                     self._rescued = due
-                    self.recorder.save(self.salvage(due, seconds, self._watch))
+                    self.recorder.save(self.salvage(Reason.of_status(due), seconds, self._watch))
                 self.recorder.refresh()
             if due and self._watch.overdue() and self.on_stuck:
-                self.on_stuck(self.salvage(due, seconds, self._watch))
+                self.on_stuck(self.salvage(Reason.of_status(due), seconds, self._watch))
 
     @contextmanager
     def _saving(self) -> Iterator[None]:
@@ -294,7 +296,7 @@ class Run:
             ranks=self.pool.ranks,
             peak_memory_bytes=peak,
             message=without_folders(message, self._folder),
-            stalled=result.status == "time_limit" and bool(self._stall),
+            reason=Reason.STALLED if result.status == "time_limit" and self._stall else result.reason,
             dependence=self.options.dependence,
             warnings=tuple(self.warnings),
         )

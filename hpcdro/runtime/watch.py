@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable
 
-from hpcdro.model.result import Status
+from hpcdro.model.errors import Status
 from hpcdro.runtime import machine, signals
 from hpcdro.solvers import stopping
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from hpcdro.methods.executor import Arguments, Done
-from hpcdro.model.result import Status
+from hpcdro.model.errors import Status
 from hpcdro.runtime import machine, signals, world
 from hpcdro.runtime.line import STOP_TAG, Line
 from hpcdro.runtime.threads import Threads, one_blas_thread

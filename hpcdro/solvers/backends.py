@@ -11,7 +11,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Literal
 
-from hpcdro.model.errors import InputError, SolverError
+from hpcdro.model.errors import InputError, Reason, SolverError
 from hpcdro.solvers.interface import Backend
 
 Licence = Literal["missing", "unusable", "restricted", "full"]
@@ -40,7 +40,9 @@ class Solver:
         except Exception as error:
             if self.name != "gurobi":
                 raise
-            raise SolverError(f"Gurobi does not load, as gurobipy cannot be imported: {error}") from error
+            raise SolverError(
+                f"Gurobi does not load, as gurobipy cannot be imported: {error}", Reason.SOLVER_UNAVAILABLE
+            ) from error
 
     def version(self) -> str:
         return str(self._adapter().version())

@@ -15,7 +15,7 @@ import numpy as np
 from gurobipy import GRB
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.errors import SolverError
+from hpcdro.model.errors import Reason, SolverError
 from hpcdro.solvers import stopping
 from hpcdro.solvers.interface import Effort, Solution
 
@@ -35,7 +35,9 @@ def _new_environment() -> gurobipy.Env:
     try:
         return gurobipy.Env(params={"OutputFlag": 0})
     except gurobipy.GurobiError as error:
-        raise SolverError(f"Gurobi gives no licence: {str(error).strip().rstrip('.')}") from None
+        raise SolverError(
+            f"Gurobi gives no licence: {str(error).strip().rstrip('.')}", Reason.SOLVER_UNAVAILABLE
+        ) from None
 
 
 def _environment() -> gurobipy.Env:
@@ -76,9 +78,10 @@ def _explained() -> Iterator[None]:
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             raise SolverError(
                 f"this Gurobi licence stops at {_RESTRICTED_SIZE:,} variables or rows, and the model is "
-                "larger; use --solver highs or a full licence"
+                "larger; use --solver highs or a full licence",
+                Reason.SOLVER_UNAVAILABLE,
             ) from None
-        raise SolverError(f"Gurobi failed: {error}") from None
+        raise SolverError(f"Gurobi failed: {error}", Reason.SOLVER_UNAVAILABLE) from None
 
 
 def _optimize(model: gurobipy.Model) -> None:
@@ -160,7 +163,7 @@ class Adapter:
         if status == GRB.INFEASIBLE:
             return Solution("infeasible", math.inf, math.inf, _EMPTY, _EMPTY)
         if status != GRB.OPTIMAL and status not in _STOPPED:
-            raise SolverError(f"Gurobi ended with status {status}")
+            raise SolverError(f"Gurobi ended with status {status}", Reason.SOLVER_FAILED)
         if status == GRB.MEM_LIMIT:
             stopping.request("out_of_memory")
         optimal = status == GRB.OPTIMAL

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.errors import SolverError
+from hpcdro.model.errors import Reason, SolverError
 from hpcdro.solvers import stopping
 from hpcdro.solvers.interface import Effort, Solution
 
@@ -49,7 +49,10 @@ class Adapter:
     @staticmethod
     def _must(status: object, what: str) -> None:
         if status == highspy.HighsStatus.kError:
-            raise SolverError(f"HiGHS refused {what}; the instance's numbers may span too wide a range")
+            raise SolverError(
+                f"HiGHS refused {what}; the instance's numbers may span too wide a range",
+                Reason.SOLVER_FAILED,
+            )
 
     def add_columns(self, lower: Array, upper: Array, cost: Array) -> None:
         status = self._highs.addCols(len(cost), cost, lower, upper, 0, _NO_INDEX, _NO_INDEX, _EMPTY)
@@ -138,7 +141,9 @@ class Adapter:
             status = self._run(effort is not None)
         highs = self._highs
         if status not in _SETTLED:
-            raise SolverError(f"HiGHS ended with status '{highs.modelStatusToString(status)}'")
+            raise SolverError(
+                f"HiGHS ended with status '{highs.modelStatusToString(status)}'", Reason.SOLVER_FAILED
+            )
         if status == _Status.kInfeasible:
             return Solution("infeasible", math.inf, math.inf, _EMPTY, _EMPTY)
         pivots = max(highs.getInfoValue("simplex_iteration_count")[1], 0)

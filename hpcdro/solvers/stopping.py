@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hpcdro.model.result import Status
+from hpcdro.model.errors import Status
 
 T = TypeVar("T")
 

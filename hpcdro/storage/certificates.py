@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import write_bytes
-from hpcdro.files.documents import CERTIFICATE_FORMAT, reading, require_format
+from hpcdro.files.documents import reading
 from hpcdro.formulations.presolve import presolved
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
@@ -52,7 +53,9 @@ class CertificateFile:
         passed *= problem.growth.thresholds is not None
         # From this version of HDF5 on, its own records have checksums.
         with h5py.File(buffer, "w", libver=("v110", "v110")) as file:
-            file.attrs.update(format=np.bytes_(CERTIFICATE_FORMAT), fingerprint=np.bytes_(self._fingerprint))
+            file.attrs.update(
+                format=np.bytes_(formats.CERTIFICATE.tag), fingerprint=np.bytes_(self._fingerprint)
+            )
             self._put(file, "plan", open=np.hstack(plan[::2]), added=np.hstack(plan[1::2]), passed=passed)
             for t, hints in enumerate(certificate.upper):
                 self._put(file, f"upper/{t}", **hints._asdict())
@@ -101,7 +104,7 @@ class CertificateFile:
 
         problem = self._problem
         with reading(self._path), open(self._path, "rb") as raw, h5py.File(raw, "r") as file:
-            require_format(self._path, file.attrs["format"].decode(), CERTIFICATE_FORMAT)
+            formats.CERTIFICATE.require(file.attrs["format"].decode(), self._path)
             if file.attrs["fingerprint"].decode() != self._fingerprint:
                 raise ValueError("it is of another instance")
             stored, upper = self._get(file["plan"]), []

@@ -10,23 +10,21 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import write_bytes
-from hpcdro.files.documents import Damaged, reading, require_format
+from hpcdro.files.documents import Damaged, reading
 from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.model.arrays import Array
 from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.storage.history import History
 
-FORMAT = "hpcdro-checkpoint/3"
-# Laid out alike; each method knows the state that it kept then.
-_EARLIER_FORMATS = ("hpcdro-checkpoint/1", "hpcdro-checkpoint/2")
 CHECKPOINT = "checkpoint.npz"
 SPARE = "checkpoint.spare.npz"  # a copy, some seconds of work behind
 _HEADER = ("fingerprint", "method", "iterations", "seconds", "lower_bound", "upper_bound")
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, history: History) -> None:
-    header = {"format": FORMAT} | {name: getattr(checkpoint, name) for name in _HEADER}
+    header = {"format": formats.CHECKPOINT.tag} | {name: getattr(checkpoint, name) for name in _HEADER}
     plan = checkpoint.plan
     parts = {
         "state": checkpoint.state,
@@ -44,8 +42,7 @@ def read_checkpoint(path: Path) -> tuple[Checkpoint, History]:
         if name := file.zip.testzip():
             raise ValueError(f"{name} fails its checksum")
         header = json.loads(str(file["header"]))
-        if header.get("format") not in _EARLIER_FORMATS:
-            require_format(path, header.get("format"), FORMAT)
+        formats.CHECKPOINT.require(header.get("format"), path)
 
         def part(name: str) -> dict[str, Array]:
             return {key.split(".", 1)[1]: file[key] for key in file if key.startswith(f"{name}.")}

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from hpcdro.files import formats
 from hpcdro.files.documents import document_text, read_document
 from hpcdro.files.ownership import OwnFiles
 from hpcdro.model.errors import InputError
@@ -14,11 +15,10 @@ from hpcdro.model.plan import Plan
 from hpcdro.model.recognition import as_before
 from hpcdro.storage.certificates import CERTIFICATE
 from hpcdro.storage.checkpoints import best_checkpoint
-from hpcdro.storage.results import FORMATS, RESULT, read_result
+from hpcdro.storage.results import RESULT, read_result
 from hpcdro.storage.run_folder import EARLIER_RESULT
 from hpcdro.storage.trace import TRACE, read_trace
 
-_EARLIER_FORMATS = ("hpcdro-result/1", "hpcdro-result/2")
 _AXES = ("period", "site", "port", "customer", "hub", "pipeline")
 
 
@@ -43,7 +43,7 @@ class OutdatedRun:
 def is_of_earlier_release(folder: Path) -> bool:
     """True if the run in this folder dates from before the tables' defaults changed."""
     try:
-        return read_document(folder / RESULT, *FORMATS)["format"] in _EARLIER_FORMATS
+        return read_document(folder / RESULT, formats.RESULT)["format"] != formats.RESULT.tag
     except InputError:  # it was killed before it had a result
         return OwnFiles(folder).was_adopted(TRACE)
 
@@ -64,7 +64,7 @@ def outdated_run(folder: Path, instance: Instance) -> OutdatedRun | None:
     result = None
     with suppress(InputError):
         plan = read_result(folder).plan
-        result = document_text(read_document(folder / RESULT, *FORMATS)).encode()
+        result = document_text(read_document(folder / RESULT, formats.RESULT)).encode()
     found, _ = best_checkpoint(folder)
     if found is not None and found[0].plan is not None:
         plan = found[0].plan

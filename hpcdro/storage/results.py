@@ -7,17 +7,17 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.csv_out import write_csv
-from hpcdro.files.documents import RESULT_FORMATS, file_in, read_document, reading
+from hpcdro.files.documents import file_in, read_document, reading
 from hpcdro.inputs.plan_reader import units_in
 from hpcdro.inputs.recorded import recorded_instance
-from hpcdro.model.errors import InputError
+from hpcdro.model.errors import InputError, Reason
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.result import Impact, Result
 
-FORMATS = RESULT_FORMATS
 RESULT, PLAN = "result.json", "plan.csv"
 _FIGURES = [field.name for field in fields(Result) if field.name not in ("plan", "impact")]
 IMPACT_KEYS = tuple(field.name for field in fields(Impact))
@@ -28,7 +28,7 @@ def result_document(result: Result, instance: Instance, master: tuple[int, int] 
     solved = instance if result.dependence else instance.without_dependence()
     pipelines = {"pipeline_labels": instance.pipelines.names} if instance.pipelines else {}
     return {
-        "format": FORMATS[-1],
+        "format": formats.RESULT.tag,
         "instance": instance.name,
         "fingerprint": solved.fingerprint,
         "units": units_document(instance),
@@ -53,7 +53,9 @@ def units_document(instance: Instance) -> dict[str, Any]:
 
 def figures_of(result: Result) -> dict[str, Any]:
     """All but its plan."""
-    return {name: getattr(result, name) for name in _FIGURES} | (vars(result.impact) if result.impact else {})
+    return {name: getattr(result, name) for name in ("status", "stalled", *_FIGURES)} | (
+        vars(result.impact) if result.impact else {}
+    )
 
 
 def plan_members(plan: Plan | None) -> dict[str, Any]:
@@ -65,7 +67,7 @@ def plan_members(plan: Plan | None) -> dict[str, Any]:
 def read_result(path: StrPath) -> Result:
     """From `result.json`, or the folder that holds it."""
     file = file_in(path, RESULT)
-    document = read_document(file, *FORMATS)
+    document = read_document(file, formats.RESULT)
     with reading(file):
         result = result_from(document)
     if result.plan is None or "units" in document or file.name != RESULT:
@@ -86,8 +88,7 @@ def result_from(document: dict[str, Any]) -> Result:
     plan = None if document["open"] is None else Plan(**arrays, labels=labels or None, units=units)
     figures = {name: document[name] for name in _FIGURES if name in document}
     figures["warnings"] = tuple(document.get("warnings", ()))
-    # Before version 3, a stall was the only time limit with a message.
-    figures.setdefault("stalled", document["status"] == "time_limit" and bool(document.get("message")))
+    figures["reason"] = Reason(document["reason"])
     if IMPACT_KEYS[0] in document:
         figures["impact"] = Impact(**{key: document[key] for key in IMPACT_KEYS})
     return Result(plan=plan, **figures)

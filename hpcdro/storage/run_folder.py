@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import InUse, StrPath, explained, make_folder, original_of
-from hpcdro.files.documents import RESULT_FORMATS, read_document
+from hpcdro.files.documents import read_document
 from hpcdro.files.lock import locked
 from hpcdro.files.ownership import OwnFiles, is_same_file, require_no_input
 from hpcdro.files.unrecorded import holds_solve
@@ -149,7 +150,7 @@ def _remove_explaining_runs(folder: Path, inputs: Sequence[StrPath]) -> None:
 def _outcome(folder: Path) -> object:
     """What tables and a report rest on."""
     with suppress(InputError):
-        document = read_document(folder / RESULT, *RESULT_FORMATS)
+        document = read_document(folder / RESULT, formats.RESULT)
         return [document.get(key) for key in ("status", "lower_bound", *PLAN_KEYS)]
     return object()
 

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath, write_bytes
-from hpcdro.files.documents import file_in, reading, require_format
+from hpcdro.files.documents import file_in, reading
 from hpcdro.files.privacy import name_without_folders
 from hpcdro.inputs.basis_files import basis_document
 from hpcdro.inputs.instance_json import instance_to_text
@@ -26,13 +27,12 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
-from hpcdro.storage.history import LATER_TASK_COLUMNS, History
+from hpcdro.storage.history import History
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FORMAT = "hpcdro-trace/2"
-_FIRST_FORMAT = "hpcdro-trace/1"  # knew no threads and no rounds
+_GROUPS = ("iterations", "tasks")
 _LARGE = 100_000  # numbers; more are too slow as text
 
 
@@ -82,7 +82,7 @@ class TraceWriter:
         iterations["phase"] = iterations["phase"].astype("S")
         buffer = io.BytesIO()
         with self._file(buffer, "w") as file:
-            file.attrs.update(format=FORMAT, status=status)
+            file.attrs.update(format=formats.TRACE.tag, status=status)
             file.update(self._texts)
             file.create_group("instance_arrays").update(self._large)
             file.create_group("iterations").update(iterations)
@@ -108,12 +108,11 @@ def read_trace(path: StrPath) -> Trace:
 
     name = file_in(path, TRACE)
     with reading(name), open(name, "rb") as raw, h5py.File(raw, "r") as file:
-        if not (first := file.attrs.get("format") == _FIRST_FORMAT):
-            require_format(name, file.attrs.get("format"), FORMAT)
-        iterations, tasks = ({k: v[()] for k, v in file[group].items()} for group in ("iterations", "tasks"))
-        if first:
-            tasks |= {key: np.full_like(tasks["rank"], value) for key, value in LATER_TASK_COLUMNS.items()}
-            iterations["period_thread"] = np.minimum(iterations["period_rank"], 0)
+        stored = {
+            group: {key: each[()] for key, each in file[group].items()} for group in _GROUPS if group in file
+        }
+        arrays = formats.TRACE.upgraded({"format": file.attrs.get("format"), **stored}, name)
+        iterations, tasks = arrays["iterations"], arrays["tasks"]
         instance = instance_in(file, name)
         shown = name_without_folders(instance.name)  # earlier releases named a nameless instance by its path
         if shown != instance.name:

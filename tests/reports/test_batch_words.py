@@ -17,7 +17,13 @@ from hpcdro.reports.batch_words import accuracy, money_bound
 def result(lower, upper, added=((1, 0, 0),), opened=((1, 1, 0),), status="optimal"):
     figures = {"objective": upper, "lower_bound": lower, "gap": (upper - lower) / abs(upper)}
     return Result(
-        status=status, plan=Plan(opened, added), iterations=1, seconds=0, method="", solver="", **figures
+        reason=hpcdro.Reason.of_status(status),
+        plan=Plan(opened, added),
+        iterations=1,
+        seconds=0,
+        method="",
+        solver="",
+        **figures,
     )
 
 

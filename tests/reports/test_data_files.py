@@ -38,7 +38,7 @@ def test_both_are_in_the_planners_units():
     assert list(book["about"].values) == [
         ("about", "Harbour"),
         ("note", "A note."),
-        ("format", "hpcdro-workbook/1"),
+        ("format", "hpcdro-workbook/2"),
     ]
     assert sum(row["discounted (€ thousand)"] for row in rows(book["costs"])) == pytest.approx(-0.225)
     assert sum(row["as_paid (€ thousand)"] for row in rows(book["costs"])) == pytest.approx(-0.34)
@@ -83,13 +83,14 @@ def test_each_version_holds_all_that_it_did_when_frozen(version, case):
             return all(holds(new[key], value) for key, value in old.items())
         if isinstance(old, list):
             return all(holds(*pair) for pair in zip(new, old, strict=True))
+        if str(old).startswith("hpcdro-"):  # only the newest version is written
+            return new == old[:-1] + "2"
         return new == (pytest.approx(old, rel=1e-5, abs=1e-9) if isinstance(old, int | float) else old)
 
     (book, places), frozen = written(*case), Path(__file__).parent / "frozen" / f"report-{version}"
     old = openpyxl.load_workbook(frozen.with_suffix(".xlsx"))
     assert holds(list(map(rows, book)), list(map(rows, old))) and book.sheetnames == old.sheetnames
     assert holds(places, json.loads(frozen.with_suffix(".geojson").read_text()))
-    assert places["format"] == f"hpcdro-geojson/{version}"
 
 
 def test_names_stay_text_in_the_workbook():

@@ -28,6 +28,7 @@ NOTHING = hpcdro.Plan(np.zeros((2, 3)), np.zeros((2, 3)))
 def solved(instance, plan=TWO_PLANTS, proven=True, **figures):
     figures = {"status": "optimal", "objective": -225.0, "lower_bound": -225.0, "gap": 0.0} | figures
     figures = {"iterations": 1, "seconds": 1.0, "method": "quantile", "solver": "highs"} | figures
+    figures["reason"] = hpcdro.Reason.of_status(figures.pop("status"))
     return Solved(instance, plan, Result(plan=plan, **figures), proven)
 
 

@@ -51,7 +51,7 @@ def test_a_loss_costs_that_call_only(child, monkeypatch, tmp_path, work, limits,
     monkeypatch.setattr(system, "kernel_kills", lambda: 0)
     with pytest.raises(Lost) as lost:
         call(child, *work, **limits)
-    assert lost.value.status == status and words in lost.value.message
+    assert lost.value.reason.status == status and words in lost.value.message
     assert call(child, abs, -1) == 1
 
 
@@ -59,4 +59,4 @@ def test_a_kill_that_the_kernel_counted_is_out_of_memory(child, monkeypatch):
     monkeypatch.setattr(system, "kernel_kills", iter([4, 5]).__next__)
     with pytest.raises(Lost) as lost:
         call(child, signal.raise_signal, signal.SIGKILL)
-    assert lost.value.status == "out_of_memory"
+    assert lost.value.reason.status == "out_of_memory"

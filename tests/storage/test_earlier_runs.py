@@ -77,7 +77,7 @@ def test_with_other_numbers_it_starts_again_from_its_plan(folder, killed, monkey
     assert starts[0].capacity_added.tolist() == earlier["capacity_added"]
     assert result.objective == pytest.approx(hpcdro.solve(changed).objective, rel=1e-3)
     assert "an earlier release" in result.warnings[0] and not (folder / "report.html").exists()
-    assert killed or json.loads((folder / "result.earlier.json").read_text()) == earlier
+    assert killed or json.loads((folder / "result.earlier.json").read_text()).items() >= earlier.items()
     with pytest.raises(InputError, match="another instance"):  # it is now a run of this release
         hpcdro.solve(instance_of(folder, 0.9), out=folder, resume=True)
 

@@ -5,7 +5,6 @@ Each run keeps its own row beside its trace, so shards need no locks and a kill 
 
 from __future__ import annotations
 
-import json
 import os
 import warnings
 from collections import defaultdict
@@ -16,6 +15,7 @@ from typing import Any
 
 from hpcdro.batch import summaries
 from hpcdro.batch.rows import RUNS, BatchRow, read_row
+from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath, make_folder
 from hpcdro.files.documents import Damaged, read_document, reading, write_document
 from hpcdro.inputs.messages import InputWarning
@@ -23,7 +23,6 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.options import Options
 
 # A release that knows no variants would add plain runs to a bench of variants, so such a bench has version 2.
-FORMAT, WITH_VARIANTS = "hpcdro-bench/1", "hpcdro-bench/2"
 SETTINGS, RESULTS = "bench.json", "results.csv"
 VARIANTS = ("deviation_budget", "set", "scale")
 
@@ -32,10 +31,9 @@ def read_settings(folder: StrPath) -> dict[str, Any]:
     """The options that every run in the folder was solved with, and the `VARIANTS` of its instances."""
     path = Path(folder) / SETTINGS
     with reading(path):
-        varied = json.loads(path.read_bytes()).get("format") == WITH_VARIANTS
-        document = read_document(path, WITH_VARIANTS if varied else FORMAT)
+        document = read_document(path, formats.BENCH)
         defaults = asdict(Options()) | dict.fromkeys(VARIANTS)  # an older release knew fewer
-        return defaults | dict(document["options"]) | dict(document["variants"] if varied else {})
+        return defaults | dict(document["options"]) | dict(document["variants"])
 
 
 def read_rows(folder: StrPath) -> list[BatchRow]:
@@ -90,8 +88,7 @@ class Ledger:
         wanted = {key: value for key, value in asdict(options).items() if key != "method"}
         path = make_folder(self.folder) / SETTINGS
         if summaries.held(path, lambda _: read_settings(self.folder), [RESULTS]) is None:
-            varied = {"format": WITH_VARIANTS, "variants": variants} if variants else {}
-            write_document(path, {"format": FORMAT, "options": wanted} | varied)
+            write_document(path, {"format": formats.BENCH.tag, "options": wanted, "variants": variants})
         found = read_settings(self.folder)  # another shard may have written it last
         self.scan()
         used = {row.solver for row in self.rows.values() if row.done}

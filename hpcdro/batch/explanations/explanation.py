@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hpcdro.files import formats
 from hpcdro.files.documents import read_document, reading
 from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance
@@ -16,7 +17,6 @@ from hpcdro.storage.results import plan_members
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FORMAT = "hpcdro-explain/1"
 _INDEX = {
     "sites": ("site",),
     "alternatives": ("case",),
@@ -53,14 +53,14 @@ class Explanation:
 
 
 def document_of(found: Explanation, plan: Plan) -> dict[str, Any]:
-    return {"format": FORMAT, **vars(found), "plan": plan_members(plan)}
+    return {"format": formats.EXPLAIN.tag, **vars(found), "plan": plan_members(plan)}
 
 
 def explanation_in(folder: Path, instance: Instance, plan: Plan) -> Explanation | None:
     """None unless the folder holds one of this very plan."""
     if not (path := folder / EXPLANATION).exists():
         return None
-    document = read_document(path, FORMAT)
+    document = read_document(path, formats.EXPLAIN)
     with reading(path):
         if (document["fingerprint"], document["plan"]) != (instance.fingerprint, plan_members(plan)):
             return None

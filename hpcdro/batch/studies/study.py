@@ -10,13 +10,13 @@ from hpcdro.analysis.draws import Sampling
 from hpcdro.analysis.risk import OutOfSample
 from hpcdro.batch.held_results import figures_of
 from hpcdro.batch.studies.titles import TITLES
+from hpcdro.files import formats
 from hpcdro.files.documents import read_document, reading, write_document
 from hpcdro.inputs.instance_json import instance_from_text, instance_to_text
 from hpcdro.model.instance import Instance
 from hpcdro.model.result import Result
 from hpcdro.storage.results import result_from
 
-FORMATS = ("hpcdro-study/1", "hpcdro-study/2", "hpcdro-study/3")
 STUDY = "study.json"
 
 
@@ -68,7 +68,7 @@ def write_study(path: Path, study: Study) -> None:
     write_document(
         path,
         {
-            "format": FORMATS[-1],
+            "format": formats.STUDY.tag,
             "gap": study.gap,
             "method": study.method,
             "sampling": study.sampling.document(),
@@ -82,7 +82,7 @@ def write_study(path: Path, study: Study) -> None:
 
 
 def read_study(path: Path) -> Study:
-    document = read_document(path, *FORMATS)
+    document = read_document(path, formats.STUDY)
     with reading(path):
         return Study(
             instance_from_text(json.dumps(document["instance"]), str(path)),

@@ -9,19 +9,18 @@ from typing import Any
 
 from hpcdro.batch.held_results import figures_of
 from hpcdro.batch.sweeps.sweep import Probe, Search, Side, Sweep, SweepCase
+from hpcdro.files import formats
 from hpcdro.files.documents import read_document, reading
 from hpcdro.model.instance import Units
 from hpcdro.model.options import Options
 from hpcdro.storage.results import result_from
 
-FORMATS = ("hpcdro-sweep/1", "hpcdro-sweep/2", "hpcdro-sweep/3")
-_SINCE_VERSION_2: dict[str, Any] = {"search": None, "in_kilograms": False}
 SWEEP = "sweep.json"
 
 
 def document_of(sweep: Sweep) -> dict[str, Any]:
     return {
-        "format": FORMATS[-1],
+        "format": formats.SWEEP.tag,
         "search": sweep.search and asdict(sweep.search),
         **{key: value for key, value in vars(sweep).items() if key != "search"},
         "units": asdict(sweep.units),
@@ -35,7 +34,7 @@ def _entry(case: SweepCase) -> dict[str, Any]:
 
 
 def read_sweep(path: Path) -> Sweep:
-    document = _SINCE_VERSION_2 | read_document(path, *FORMATS)
+    document = read_document(path, formats.SWEEP)
     with reading(path):
         values = {field.name: document[field.name] for field in fields(Sweep)}
         values["search"] = _search(document["search"])
@@ -66,7 +65,7 @@ def _probe(entry: dict[str, Any]) -> Probe:
 
 
 def _case(entry: dict[str, Any]) -> SweepCase:
-    entry["periods"], entry["pipelines"] = tuple(entry["periods"]), tuple(entry.get("pipelines", ()))
+    entry["periods"], entry["pipelines"] = tuple(entry["periods"]), tuple(entry["pipelines"])
     entry["result"] = entry["result"] and result_from(entry["result"])
     case = SweepCase(**entry)
     bounds = [getattr(case.result, key, None) for key in ("objective", "lower_bound", "gap")]

@@ -200,7 +200,10 @@ class Sweep:
 def _row(case: SweepCase, columns: list[str]) -> dict[str, Any]:
     assert case.result is not None
     row = (
-        vars(case.result) | vars(case) | dict(zip(_LOSSES, case.base_plan_loss or (None, None), strict=True))
+        {"status": case.result.status}
+        | vars(case.result)
+        | vars(case)
+        | dict(zip(_LOSSES, case.base_plan_loss or (None, None), strict=True))
     )
     if (plan := case.plan) is not None:
         row |= {"sites_built": int(sites_built(plan).sum()), "capacity_built": plan.capacity_added.sum()}
