@@ -24,14 +24,17 @@ STOP_SIGNALS: tuple[signal.Signals, ...] = tuple(
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1", "SIGBREAK") if hasattr(signal, name)
 )
 KILL: int | None = getattr(signal, "SIGKILL", None)
-HOW_TO_GET_MPI = (
-    "On Windows, run hpcdro without mpiexec"
-    if WINDOWS
-    else 'Load your cluster\'s MPI module, or install hpcdro with the mpich extra: pip install ".[mpich]"'
-)
+if WINDOWS:
+    HOW_TO_GET_MPI = "On Windows, run hpcdro without mpiexec"
+else:
+    HOW_TO_GET_MPI = (
+        'Load your cluster\'s MPI module, or install hpcdro with the mpich extra: pip install ".[mpich]"'
+    )
+_NO_MEMORY_LIMIT = 1 << 60  # version 1 of control groups states a larger number for "none"
 
 
 def _module(name: str) -> Any:
+    """Return the module, or None if this system lacks it."""
     with suppress(ImportError):
         return import_module(name)
     return None
@@ -39,11 +42,15 @@ def _module(name: str) -> Any:
 
 def lock(descriptor: int, *, shared: bool = False) -> bool:
     """Lock a file until it is closed. False if another holds it; True also where there are no locks."""
+    fcntl = _module("fcntl")
     try:
-        if fcntl := _module("fcntl"):
-            fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-        elif msvcrt := _module("msvcrt"):
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        if fcntl is not None:
+            kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+            fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+        else:
+            msvcrt = _module("msvcrt")
+            if msvcrt is not None:
+                msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
     except OSError as error:
         if error.errno == errno.EBADF and not shared:  # on NFS, all that a reader of the file can have
             return lock(descriptor, shared=True)
@@ -68,7 +75,7 @@ def write_unnamed(path: Path, data: bytes | memoryview, durable: bool) -> bool:
 
 
 def quoted(word: object) -> str:
-    """The word as a user would type it in this system's shell."""
+    """Return the word as a user would type it in this system's shell."""
     text = str(word)
     if not WINDOWS:
         return shlex.quote(text)
@@ -80,7 +87,7 @@ def quoted(word: object) -> str:
 
 
 def python() -> tuple[str, dict[str, str]]:
-    """The program and the variables that start this Python as a direct child, to be measured and killed."""
+    """Return the program and variables that start this Python as a direct child, to measure and kill."""
     base = getattr(sys, "_base_executable", sys.executable)
     if WINDOWS and base != sys.executable:  # a virtual environment's python.exe only starts the real one
         return base, {"__PYVENV_LAUNCHER__": sys.executable}
@@ -88,6 +95,7 @@ def python() -> tuple[str, dict[str, str]]:
 
 
 def kill(process: Popen[bytes]) -> None:
+    """End the process in a way that it cannot catch."""
     if KILL is None:
         process.terminate()  # which Windows lets no process catch
     else:
@@ -95,19 +103,20 @@ def kill(process: Popen[bytes]) -> None:
 
 
 def own_cpus() -> frozenset[int]:
-    if affinity := getattr(os, "sched_getaffinity", None):
-        return frozenset(affinity(0))
+    """Return the CPUs that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return frozenset(os.sched_getaffinity(0))
     return frozenset(range(os.cpu_count() or 1))
 
 
 def yield_core() -> None:
-    """Lets another process run on this core, if one is waiting."""
+    """Let another process run on this core, if one is waiting."""
     if hasattr(os, "sched_yield"):
         os.sched_yield()
 
 
 def has_terminal(pid: int) -> bool | None:
-    """Whether that process is attached to a terminal; None if there is no telling."""
+    """True if that process is attached to a terminal, and None if there is no telling."""
     import psutil
 
     with suppress(psutil.Error, AttributeError):
@@ -116,7 +125,7 @@ def has_terminal(pid: int) -> bool | None:
 
 
 def return_freed_memory() -> None:
-    """glibc keeps what has been freed, which then counts as in use."""
+    """Give freed memory back to the system. glibc keeps it, and it then counts as in use."""
     import ctypes
 
     with suppress(AttributeError, OSError, TypeError):
@@ -124,23 +133,24 @@ def return_freed_memory() -> None:
 
 
 def kernel_kills() -> int | None:
-    """How many processes the kernel has killed for memory since it started, if it tells."""
+    """Return how many processes the kernel has killed for memory, or None if it does not tell."""
     with suppress(OSError, IndexError, ValueError):
         return int(Path("/proc/vmstat").read_bytes().split(b"oom_kill ")[1].split()[0])
     return None
 
 
 def cgroup_limits(proc: Path = Path("/proc/self")) -> Iterator[int]:
-    """The memory limits of this process's control groups and their ancestors, version 1 and 2."""
+    """Yield the memory limits of this process's control groups and their ancestors, in bytes."""
     for folder in _cgroups("memory", proc):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # "max" means none
-                if (limit := int((folder / name).read_bytes())) < 1 << 60:
+                limit = int((folder / name).read_bytes())
+                if limit < _NO_MEMORY_LIMIT:
                     yield limit
 
 
 def cgroup_cpus(proc: Path = Path("/proc/self")) -> Iterator[float]:
-    """Likewise their quotas of processor time, as from `docker run --cpus`, in CPUs."""
+    """Yield the control groups' quotas of processor time, as from `docker run --cpus`, in CPUs."""
     for folder in _cgroups("cpu", proc):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):  # "max" means none, as does -1
@@ -150,19 +160,28 @@ def cgroup_cpus(proc: Path = Path("/proc/self")) -> Iterator[float]:
 
 
 def _cgroups(resource: str, proc: Path) -> Iterator[Path]:
+    """Yield the folders of the control groups, of version 1 or 2, that limit this resource."""
     try:
         groups = [line.split(":", 2) for line in os.fsdecode((proc / "cgroup").read_bytes()).splitlines()]
         mounts = [line.split() for line in os.fsdecode((proc / "mountinfo").read_bytes()).splitlines()]
     except OSError:
         return
     for mount in mounts:
-        kind, settings = mount[-3], mount[-1].split(",")
-        if kind != "cgroup2" and not (kind == "cgroup" and resource in settings):
+        root, mount_point = mount[3:5]
+        kind = mount[-3]
+        settings = mount[-1].split(",")
+        if kind == "cgroup2":
+            controller = ""
+        elif kind == "cgroup" and resource in settings:
+            controller = resource
+        else:
             continue
-        controller = "" if kind == "cgroup2" else resource
         for _, controllers, group in groups:
             if controller not in controllers.split(","):
                 continue
             # A container mounts only its own part of the tree.
-            inside = Path(group).relative_to(mount[3]) if Path(group).is_relative_to(mount[3]) else Path()
-            yield from (mount[4] / folder for folder in (inside, *inside.parents))
+            inside = Path()
+            if Path(group).is_relative_to(root):
+                inside = Path(group).relative_to(root)
+            for folder in (inside, *inside.parents):
+                yield mount_point / folder

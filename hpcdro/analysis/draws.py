@@ -21,6 +21,8 @@ _RANGES = {"mean_offset": (-1, 1), "correlation": (0, 1), "concentration": (0.01
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
+    """How samples of demand are drawn. Settings that do not go together are refused."""
+
     samples: int = 1000
     seed: int = 0
     distribution: str = "normal"
@@ -40,6 +42,10 @@ class Sampling:
             if not isinstance(value, numbers.Real) or not least <= float(value) <= most:
                 raise InputError(f"{name}: {value!r} must be a number from {least} to {most}")
             object.__setattr__(self, name, float(value))
+        self._refuse_unused_settings()
+
+    def _refuse_unused_settings(self) -> None:
+        """Raise InputError for a setting that this distribution would ignore."""
         if self.mean_offset and self.distribution == "uniform":
             raise InputError("mean_offset does not apply: uniform demand always has its mean mid-support")
         if self.distribution == WORST and (self.mean_offset or self.correlation):
@@ -50,36 +56,44 @@ class Sampling:
 
     @classmethod
     def given(cls, **settings: object) -> Sampling:
-        """With the default for each setting that is None."""
+        """Return the sampling with these settings, and the default for each that is None."""
         return cls(**{key: value for key, value in settings.items() if value is not None})  # type: ignore[arg-type]
 
     @property
     def independent(self) -> bool:
+        """True if the demands of a sample are independent of each other."""
         return self.distribution != WORST and not self.correlation
 
     def document(self) -> dict[str, object]:
-        """For JSON. A study of version 1 has no correlation or concentration, so defaults are left out."""
-        unused = [
-            key for key in ("correlation", "concentration") if getattr(self, key) == getattr(Sampling, key)
-        ]
-        return {key: value for key, value in asdict(self).items() if key not in unused}
+        """Return the settings for JSON. The correlation and the concentration stand only if they are set."""
+        document = asdict(self)
+        for key in ("correlation", "concentration"):
+            if document[key] == getattr(Sampling, key):
+                del document[key]
+        return document
 
     def __str__(self) -> str:
-        head = f"{self.samples:,} {'sample' if self.samples == 1 else 'samples'} of"
+        noun = "sample" if self.samples == 1 else "samples"
         if self.distribution == WORST:
-            return f"{head} the worst distribution, seed {self.seed}"
-        words = (
-            f"{head} {self.distribution} demand",
-            f"concentration {self.concentration:g}" if self.distribution == "beta" else "",
-            f"mean moved by {self.mean_offset:+g} times its tolerance" if self.mean_offset else "",
-            f"seed {self.seed}",
-            "customers independent" if self.independent else f"correlation {self.correlation:g}",
-        )
-        return ", ".join(filter(None, words))
+            return f"{self.samples:,} {noun} of the worst distribution, seed {self.seed}"
+        phrases = [f"{self.samples:,} {noun} of {self.distribution} demand"]
+        if self.distribution == "beta":
+            phrases.append(f"concentration {self.concentration:g}")
+        if self.mean_offset:
+            phrases.append(f"mean moved by {self.mean_offset:+g} times its tolerance")
+        phrases.append(f"seed {self.seed}")
+        if self.independent:
+            phrases.append("customers independent")
+        else:
+            phrases.append(f"correlation {self.correlation:g}")
+        return ", ".join(phrases)
 
 
 def uniforms(seed: int, stream: tuple[int, ...], shape: tuple[int, int]) -> Array:
-    """Strictly between 0 and 1. Made from raw bits, which NumPy keeps the same from release to release."""
+    """Return uniform numbers strictly between 0 and 1.
+
+    They are made from raw bits, which NumPy keeps the same from release to release.
+    """
     import numpy as np
 
     bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=stream)).random_raw(shape)
@@ -87,7 +101,7 @@ def uniforms(seed: int, stream: tuple[int, ...], shape: tuple[int, int]) -> Arra
 
 
 def correlated(own: Array, shared: Array, correlation: float) -> Array:
-    """Uniform numbers still, but tied by a Gaussian copula to one that a whole sample shares."""
+    """Return the uniform numbers tied by a Gaussian copula to one that a whole sample shares."""
     import numpy as np
     from scipy import special
 
@@ -100,7 +114,10 @@ def correlated(own: Array, shared: Array, correlation: float) -> Array:
 def demands(
     distribution: str, u: Array, mean: Array, low: Array, high: Array, concentration: float = _CONCENTRATION
 ) -> Array:
-    """The demands (N x J) at the quantiles `u`. One without a range equals `low`, or its mean if normal."""
+    """Return the demands (N x J) at the quantiles `u`.
+
+    One without a range equals `low`, or its mean if the distribution is normal.
+    """
     import numpy as np
     from scipy import special
 
@@ -109,7 +126,8 @@ def demands(
         return np.maximum(mean + width / 4 * special.ndtri(u), 0.0)
     centre = np.clip(np.divide(mean - low, width, out=np.zeros_like(width), where=width > 0), 0.0, 1.0)
     if distribution == "truncated-normal":
-        first, last = special.ndtr(-4 * centre), special.ndtr(4 * (1 - centre))
+        first = special.ndtr(-4 * centre)
+        last = special.ndtr(4 * (1 - centre))
         u = centre + special.ndtri(first + u * (last - first)) / 4
     elif distribution == "beta":
         inside = (centre > 1e-9) & (centre < 1 - 1e-9)  # a mean at an edge leaves no room to vary
@@ -119,15 +137,19 @@ def demands(
 
 
 def within_budget(drawn: Array, anchor: Array, low: Array, high: Array, share: float) -> Array:
-    """Samples (N x T x J) moved into a budget set: clipped to its box, then straight towards `anchor`.
+    """Return samples (N x T x J) moved into a budget set: clipped to its box, then towards `anchor`.
 
-    The anchor must lie in the set. A sample moves no further than it has to.
+    The anchor must lie in the set. A sample moves in a straight line, and no further than it has to.
     """
     import numpy as np
 
-    centre, allowed = (low + high) / 2, share * (high - low).sum() / 2
-    steps, offset = np.clip(drawn, low, high) - anchor, anchor - centre
-    inside, outside = np.zeros((len(drawn), 1, 1)), np.ones((len(drawn), 1, 1))
+    centre = (low + high) / 2
+    allowed = share * (high - low).sum() / 2
+    steps = np.clip(drawn, low, high) - anchor
+    offset = anchor - centre
+    # A bisection on the part of each step that stays within the budget.
+    inside = np.zeros((len(drawn), 1, 1))
+    outside = np.ones((len(drawn), 1, 1))
 
     def fits(part: Array) -> Array:
         return np.abs(offset + part * steps).sum(axis=(1, 2), keepdims=True) <= allowed
@@ -136,5 +158,6 @@ def within_budget(drawn: Array, anchor: Array, low: Array, high: Array, share: f
     for _ in range(30):
         middle = (inside + outside) / 2
         fitting = fits(middle)
-        inside, outside = np.where(fitting, middle, inside), np.where(fitting, outside, middle)
+        inside = np.where(fitting, middle, inside)
+        outside = np.where(fitting, outside, middle)
     return anchor + inside * steps

@@ -1,20 +1,20 @@
-"""What any plan costs: its investment, its worst case with that tail, and its results out of sample."""
+"""What any plan costs, alone or beside others: its investment, worst case and results out of sample."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdro.analysis.assessment import assess
-from hpcdro.analysis.doubts import doubts, early_opening_warning, is_doubtful
 from hpcdro.analysis.draws import Sampling
-from hpcdro.analysis.risk import OutOfSample, Tail, summarise
-from hpcdro.analysis.simulation import Progress, Simulation
+from hpcdro.analysis.plan_warnings import early_opening_warning, may_need_warnings, plan_warnings
+from hpcdro.analysis.simulation import OutOfSample, Progress, Simulation, Tail, standard_error, summarise
 from hpcdro.analysis.worst import worst_distribution
 from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
@@ -32,11 +32,17 @@ from hpcdro.model.result import Result
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers.backends import choose
+from hpcdro.storage.table_files import Row
+
+_ALIKE = 1e-6  # of a site's largest capacity; a smaller difference is rounding
+_TIED = 1e-9  # of the largest cost, likewise
+
+AnyPlan = Plan | Result | StrPath
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Evaluation:
-    """In the instance's money. Every cost is the whole objective: net of revenue, investment included."""
+    """One plan's costs, in the instance's money. Each is net of revenue, with the investment included."""
 
     investment: float
     worst_case: float  # the greatest expected cost under any admissible distribution
@@ -69,8 +75,14 @@ def evaluate(
     rank makes this call, and the figures do not depend on how many there are. `on_progress(done, samples)`
     runs on rank 0.
     """
-    settings = {"samples": samples, "seed": seed, "distribution": distribution, "mean_offset": mean_offset}
-    settings |= {"correlation": correlation, "concentration": concentration}
+    settings = {
+        "samples": samples,
+        "seed": seed,
+        "distribution": distribution,
+        "mean_offset": mean_offset,
+        "correlation": correlation,
+        "concentration": concentration,
+    }
 
     def job(pool: Pool) -> Evaluation:
         evaluator = Evaluator(instance, settings, demands, solver, pool)
@@ -90,37 +102,50 @@ class Evaluator:
         solver: str,
         pool: Pool,
     ) -> None:
-        self._sampling, self._pool = Sampling.given(**settings), pool
-        if demands is not None and (clash := [key for key, value in settings.items() if value is not None]):
-            raise InputError(f"{clash[0]} does not apply: with demands given, nothing is drawn")
+        self._sampling = Sampling.given(**settings)
+        self._pool = pool
+        stated = [key for key, value in settings.items() if value is not None]
+        if demands is not None and stated:
+            raise InputError(f"{stated[0]} does not apply: with demands given, nothing is drawn")
         self._solver = choose(Options(solver=solver).solver)
         self.instance = instance if isinstance(instance, Instance) else load(instance)
-        self._given = None if demands is None else _demands(demands, self.instance)
+        self._given: Array | None = None
+        if demands is not None:
+            self._given = _demands(demands, self.instance)
 
     def __call__(self, plan: Plan, on_progress: Progress | None) -> Evaluation:
-        instance, given = self.instance, self._given
-        worst = worst_distribution(instance, plan, self._solver)
-        simulation = Simulation(instance, plan, self._solver, self._pool, on_progress)
+        """Return the evaluation of a plan that has been checked against the instance."""
+        worst = worst_distribution(self.instance, plan, self._solver)
+        simulation = Simulation(self.instance, plan, self._solver, self._pool, on_progress)
         under_worst = simulation.tail(worst.distribution)
-        costs = (
-            simulation.drawn(worst.mean, self._sampling, worst) if given is None else simulation.given(given)
-        )
-        texts = [saturation_warning(instance), early_opening_warning(instance, plan)]
-        if is_doubtful(instance, plan):
-            texts += doubts(instance, plan, assess(instance, plan, self._solver), Options().gap)
+        if self._given is None:
+            sampling = self._sampling
+            costs = simulation.drawn(worst.mean, sampling, worst)
+        else:
+            sampling = None
+            costs = simulation.given(self._given)
         return Evaluation(
-            investment=plan.investment(instance),
+            investment=plan.investment(self.instance),
             worst_case=worst.value,
             under_worst=under_worst,
             out_of_sample=summarise(costs),
             costs=costs,
-            sampling=self._sampling if given is None else None,
-            warnings=tuple(filter(None, texts)),
+            sampling=sampling,
+            warnings=self._warnings(plan),
             exact=worst.exact,
         )
 
+    def _warnings(self, plan: Plan) -> tuple[str, ...]:
+        """Return the warnings for this plan. Its flows are worked out only if they can add one."""
+        instance = self.instance
+        texts = [saturation_warning(instance), early_opening_warning(instance, plan)]
+        if may_need_warnings(instance, plan):
+            texts += plan_warnings(instance, plan, assess(instance, plan, self._solver), Options().gap)
+        return tuple(text for text in texts if text)
+
 
 def _demands(demands: StrPath | ArrayLike, instance: Instance) -> Array:
+    """Return the given demands as an array (N x T x J), and refuse any that are not zero or more."""
     if isinstance(demands, str | os.PathLike):
         return read_demands(demands, instance)
     periods, customers = instance.demand_mean.shape
@@ -130,14 +155,19 @@ def _demands(demands: StrPath | ArrayLike, instance: Instance) -> Array:
         array = aligned(array, "demands", axes_in(instance, "sample", "period", "customer"))
     if array.shape[1:] != (periods, customers) or not len(array):
         raise InputError(f"{wanted}; found {' x '.join(map(str, array.shape)) or 'a single number'}")
-    for n, t, j in np.argwhere(~np.isfinite(array) | (array < 0))[:1]:
+    invalid = np.argwhere(~np.isfinite(array) | (array < 0))
+    if len(invalid):
+        n, t, j = invalid[0]
         place = f"sample {n + 1}, period {instance.periods[t]}, customer {instance.customers[j]}"
         raise InputError(f"demands ({place}): {array[n, t, j]} must be a number, zero or more")
     return array
 
 
 def figures_of(evaluation: Evaluation) -> dict[str, Any]:
-    sampling = {"distribution": "given"} if evaluation.sampling is None else evaluation.sampling.document()
+    """Return an evaluation's figures as JSON members."""
+    sampling: dict[str, object] = {"distribution": "given"}
+    if evaluation.sampling is not None:
+        sampling = evaluation.sampling.document()
     return {
         "investment": evaluation.investment,
         "worst_case": evaluation.worst_case,
@@ -149,4 +179,174 @@ def figures_of(evaluation: Evaluation) -> dict[str, Any]:
 
 
 def evaluation_document(evaluation: Evaluation, instance: Instance) -> dict[str, Any]:
+    """Return the JSON document of `hpcdro evaluate`."""
     return {"format": formats.EVALUATION.tag, "instance": instance.name, **figures_of(evaluation)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Difference:
+    """A plan's cost less that of the first plan."""
+
+    worst_case: float
+    mean: float  # sample by sample
+    standard_error: float | None  # of that mean; None for a single sample
+    share_cheaper: float  # of the samples
+    cvar_under_worst: dict[str, float]  # by level, with each plan under its own worst distribution
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison:
+    """Plans side by side, in the instance's units. Each dict is keyed by their labels, in the order given."""
+
+    evaluations: dict[str, Evaluation]
+    differences: dict[str, Difference]  # of every plan but the first
+    sites: list[Row] = field(repr=False)  # for each site where the plans differ, a row for each plan
+    pipelines: list[Row] = field(default_factory=list, repr=False)  # likewise
+
+
+def compare(
+    instance: Instance | StrPath,
+    plans: Mapping[str, AnyPlan] | Iterable[AnyPlan],
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+    distribution: str | None = None,
+    mean_offset: float | None = None,
+    correlation: float | None = None,
+    concentration: float | None = None,
+    demands: StrPath | ArrayLike | None = None,
+    solver: str = "auto",
+    on_progress: Progress | None = None,
+) -> Comparison:
+    """Value two or more plans, given as a list or by label, as `evaluate` does and on the same samples.
+
+    The same samples means the same random numbers: each plan's demand lies around the mean that it brings
+    about. `on_progress(done, samples)` counts the samples of all plans together.
+    """
+    settings = {
+        "samples": samples,
+        "seed": seed,
+        "distribution": distribution,
+        "mean_offset": mean_offset,
+        "correlation": correlation,
+        "concentration": concentration,
+    }
+
+    def job(pool: Pool) -> Comparison:
+        given = _labelled(plans)
+        evaluator = Evaluator(instance, settings, demands, solver, pool)
+        checked = {label: _checked(label, plan, evaluator.instance) for label, plan in given.items()}
+        found: dict[str, Evaluation] = {}
+
+        def progress(done: int, each: int) -> None:
+            if on_progress:
+                on_progress(len(found) * each + done, len(checked) * each)
+
+        for label, plan in checked.items():
+            found[label] = evaluator(plan, progress)
+        first, *others = found
+        return Comparison(
+            evaluations=found,
+            differences={label: _difference(found[label], found[first]) for label in others},
+            sites=_differing("site", evaluator.instance, checked),
+            pipelines=_differing_pipelines(evaluator.instance, checked),
+        )
+
+    return with_executor(job)
+
+
+def _labelled(plans: Mapping[str, AnyPlan] | Iterable[AnyPlan]) -> dict[str, AnyPlan]:
+    """Return the plans by label, and refuse fewer than two."""
+    if isinstance(plans, Mapping):
+        found = {str(label): plan for label, plan in plans.items()}
+    elif isinstance(plans, str | os.PathLike | Plan | Result):
+        found = {_name(plans, 1): plans}
+    else:
+        listed = list(plans)
+        names = [_name(plan, n) for n, plan in enumerate(listed, 1)]
+        if len(set(names)) < len(names):
+            names = [f"{n}: {name}" for n, name in enumerate(names, 1)]
+        found = dict(zip(names, listed, strict=True))
+    if len(found) < 2:
+        raise InputError("plans: give two or more to compare; `evaluate` values a single plan")
+    return found
+
+
+def _name(plan: AnyPlan, position: int) -> str:
+    """Return the label of a plan that was given none."""
+    if isinstance(plan, Plan | Result):
+        return f"plan {position}"
+    path = Path(plan)
+    if path.name in ("plan.csv", "result.json") and path.parent.name:
+        return str(path.parent)  # a run's folder says more than the name that every run gives its plan
+    return str(path)
+
+
+def _checked(label: str, plan: AnyPlan, instance: Instance) -> Plan:
+    """Return the plan, checked against the instance. A refusal names the plan."""
+    try:
+        return checked_plan(plan, instance)
+    except InputError as error:
+        if not isinstance(plan, Plan | Result):  # the message names the file
+            raise
+        raise InputError("\n".join(f"{label}: {line}" for line in str(error).splitlines())) from None
+
+
+def _difference(plan: Evaluation, first: Evaluation) -> Difference:
+    """Return how much more a plan costs than the first."""
+    extra = plan.costs - first.costs
+    return Difference(
+        worst_case=plan.worst_case - first.worst_case,
+        mean=float(extra.mean()),
+        standard_error=standard_error(extra),
+        share_cheaper=float((extra < -_TIED * np.abs(first.costs).max()).mean()),
+        cvar_under_worst={
+            level: cvar - first.under_worst.cvar[level] for level, cvar in plan.under_worst.cvar.items()
+        },
+    )
+
+
+def _differing_pipelines(instance: Instance, plans: dict[str, Plan]) -> list[Row]:
+    """Return a row for each plan at each pipeline where the plans differ."""
+    if instance.pipelines_as_sites is None:
+        return []
+    laid = {label: plan.pipelines_as_sites(instance) for label, plan in plans.items()}
+    return _differing("pipeline", instance.pipelines_as_sites, laid)
+
+
+def _differing(noun: str, instance: Instance, plans: dict[str, Plan]) -> list[Row]:
+    """Return a row for each plan at each site where they differ, the largest difference in capacity first."""
+    installed = np.array([plan.installed_in(instance) for plan in plans.values()])
+    is_open = np.array([plan.open for plan in plans.values()])
+    spread = np.ptp(installed, axis=0).max(axis=0)
+    capacity_differs = spread > _ALIKE * installed.max(axis=(0, 1))
+    opening_differs = np.ptp(is_open, axis=0).any(axis=0)
+    rows: list[Row] = []
+    for i in np.argsort(-spread, kind="stable"):
+        if not (capacity_differs[i] or opening_differs[i]):
+            continue
+        for n, label in enumerate(plans):
+            opens = None
+            if is_open[n, -1, i]:
+                opens = instance.periods[is_open[n, :, i].argmax()]
+            capacities = installed[n, :, i].tolist()
+            rows.append(
+                {noun: instance.sites[i], "plan": label, "opens": opens, "capacity_installed": capacities}
+            )
+    return rows
+
+
+def comparison_document(comparison: Comparison, instance: Instance) -> dict[str, Any]:
+    """Return the JSON document of `hpcdro compare`."""
+    differences = {label: asdict(each) for label, each in comparison.differences.items()}
+    return {
+        "format": formats.COMPARISON.tag,
+        "instance": instance.name,
+        "period_labels": instance.periods,
+        "plans": [
+            {"plan": label, **figures_of(found), "difference": differences.get(label)}
+            for label, found in comparison.evaluations.items()
+        ],
+        "sites": comparison.sites,
+        "pipelines": comparison.pipelines,
+    }

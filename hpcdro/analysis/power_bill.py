@@ -12,8 +12,9 @@ from hpcdro.model.plan import Plan
 
 
 def _surcharges(instance: Instance) -> Array:
-    """For a unit made, over its production_cost (T x T x S, by period built, period and site)."""
-    basis, shape = instance.basis, instance.production_cost.shape
+    """Return what a unit made costs over its production_cost (T x T x S: period built, period and site)."""
+    basis = instance.basis
+    shape = instance.production_cost.shape
     if basis is None or not np.shape(basis.efficiency or ()) == np.shape(basis.power_cost or ()) == shape:
         return np.zeros((shape[0], *shape))
     efficiency = np.array(basis.efficiency)
@@ -21,20 +22,24 @@ def _surcharges(instance: Instance) -> Array:
 
 
 def bills_by_age(instance: Instance, plan: Plan) -> bool:
-    """Whether some plant of the plan can run at another efficiency than it is billed at."""
-    return bool(
-        planning.carried(abs(_surcharges(instance)) * planning.outputs(instance), plan.capacity_added).any()
-    )
+    """True if some plant of the plan can run at another efficiency than it is billed at."""
+    misbilled = abs(_surcharges(instance)) * planning.outputs(instance)
+    return bool(planning.carried(misbilled, plan.capacity_added).any())
 
 
 def unbilled(instance: Instance, plan: Plan, t: int, chances: Array, outputs: Array) -> float:
-    """Expected, in a period whose sites make `outputs` (N x S). Each runs its most efficient plant first."""
+    """Return the expected cost that the bill misses in a period whose sites make `outputs` (N x S).
+
+    Each site runs its most efficient plant first.
+    """
     # An existing plant counts among them only where it is billed rightly at the site's own cost.
     existing = planning.existing_output(instance)[t]
     existing[plants_apart(instance)] = 0.0
     can_make = np.vstack([planning.outputs(instance)[:, t] * plan.capacity_added, existing])
     surcharge = np.vstack([_surcharges(instance)[:, t], np.zeros(len(existing))])
     order = np.argsort(surcharge, axis=0)
-    can_make, surcharge = (np.take_along_axis(each, order, axis=0) for each in (can_make, surcharge))
-    made = np.clip(outputs[:, None] - (can_make.cumsum(axis=0) - can_make), 0.0, can_make)
+    can_make = np.take_along_axis(can_make, order, axis=0)
+    surcharge = np.take_along_axis(surcharge, order, axis=0)
+    by_better_plants = can_make.cumsum(axis=0) - can_make
+    made = np.clip(outputs[:, None] - by_better_plants, 0.0, can_make)
     return float(chances @ (made * surcharge).sum(axis=(1, 2)))

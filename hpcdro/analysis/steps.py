@@ -14,28 +14,33 @@ from hpcdro.model.plan import Plan
 
 
 def acts(instance: Instance, plan: Plan) -> Array:
-    """T x S: where a site is opened or built on by a decision that is still to be taken."""
+    """Return where a site is opened or built on by a decision that is still to be taken (T x S)."""
     opens = (plan.opened > 0) & ~planning.established(instance)
     return (opens | (plan.capacity_added > 0)) & planning.free(instance)
 
 
 def busy_periods(instance: Instance, plan: Plan) -> Array:
-    """Those in which something is still to be opened, built or laid."""
-    return np.flatnonzero(np.hstack([acts(of, part) for part, of in plan.parts(instance)]).any(axis=1))
+    """Return the indices of the periods in which something is still to be opened, built or laid."""
+    decisions = np.hstack([acts(assets, part) for part, assets in plan.parts(instance)])
+    return np.flatnonzero(decisions.any(axis=1))
 
 
 def step_of(instance: Instance, plan: Plan, through: int) -> dict[str, Any]:
-    """What is decided up to and including that period, with the largest additions first."""
+    """Return what is decided up to and including that period, with the largest additions first."""
     within = planning.free(instance)[:, 0] & (np.arange(len(instance.periods)) <= through)
     spending = plan.spending(instance) * within
-    paid = Display(instance).investment_as_paid(spending)
     step: dict[str, Any] = {
         "capacity_added": float(plan.capacity_added[within].sum()),
         "investment": float(spending.sum()),
-        "investment_as_paid": None if paid is None else float(paid.sum()),
+        "investment_as_paid": None,
+        "sites": {},
+        "pipelines": {},
     }
-    step |= {"sites": {}, "pipelines": {}}
-    for key, (part, of) in zip(("sites", "pipelines"), plan.parts(instance), strict=False):
-        added, chosen = part.capacity_added[within].sum(axis=0), acts(of, part)[within].sum(axis=0)
-        step[key] = {of.sites[i]: float(added[i]) for i in np.argsort(-added, kind="stable") if chosen[i]}
+    paid = Display(instance).investment_as_paid(spending)
+    if paid is not None:
+        step["investment_as_paid"] = float(paid.sum())
+    for key, (part, assets) in zip(("sites", "pipelines"), plan.parts(instance), strict=False):
+        added = part.capacity_added[within].sum(axis=0)
+        chosen = acts(assets, part)[within].sum(axis=0) > 0
+        step[key] = {assets.sites[i]: float(added[i]) for i in np.argsort(-added, kind="stable") if chosen[i]}
     return step

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdro.analysis.worst import Weighted
+from hpcdro.formulations.columns import Columns
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import Dispatch
@@ -31,7 +32,7 @@ class Supply:
     from_existing: Array  # S x J, the part of that from existing plants with a production cost of their own
     outputs: Array  # N x S, of the rest at each of the demands
     from_ports: Array  # I x J, by where it was imported
-    by_road: Array  # terminals x J, by where its last leg starts
+    by_road: Array  # terminals x J, by where its last stretch starts
     piped: Array  # L x 2, forwards and backwards
     piped_for: Array  # L x J, by the customer that it reaches
     unserved: Array  # J
@@ -41,54 +42,74 @@ class Supply:
 
 
 def supply(instance: Instance, problem: Problem, t: int, dispatch: Dispatch, weighted: Weighted) -> Supply:
-    weights, demands = weighted[0], weighted[1] / problem.quantity
-    period, columns, customers = dispatch.period, problem.columns, np.arange(len(instance.customers))
-    carried, piped = np.zeros((len(customers), len(dispatch.terminals) + 1)), np.zeros(period.ends.shape)
-    used = np.zeros((len(weights), len(dispatch.usable)))
-    for n, network in _networks(dispatch, demands):
-        carried += weights[n] * network.flow
-        piped += weights[n] * np.maximum(np.outer(dispatch.moved(network), [1, -1]), 0.0)
-        used[n] = dispatch.used(network) * problem.quantity
-    by_road, piped = np.zeros(period.delivered.shape), piped * problem.quantity
+    """Return the expected flows and prices of period `t`, under demands with these probabilities."""
+    weights, demands = weighted
+    demands = demands / problem.quantity
+    period = dispatch.period
+    columns = problem.columns
+    customers = np.arange(len(instance.customers))
+
+    carried, piped, used = _expected_flows(dispatch, weights, demands)
+    piped = piped * problem.quantity
+    used = used * problem.quantity
+    by_road = np.zeros(period.delivered.shape)
     by_road[dispatch.terminals] = carried[:, :-1].T * problem.quantity
     made, piped_for = _traced(period, by_road, piped, (weights @ used)[: columns.sources])
 
-    # The last row is for unserved demand. A port that costs the same comes before it.
+    # A row for each port, and a last one for unserved demand. A port that costs the same comes before it.
     fallback = np.zeros((len(instance.ports) + 1, len(customers)))
-    fallback[_fallback_costs(instance, t).argmin(axis=0), customers] = carried[:, -1] * problem.quantity
-
-    def by_place(flows: Array) -> tuple[Array, Array, Array]:
-        """At the sites, at their plants that stand apart, and at the ports."""
-        existing, ports = np.zeros((columns.sites, len(customers))), fallback[:-1].copy()
-        existing[columns.plants_apart] = flows[columns.of_plants_apart]
-        ports[columns.ports] += flows[columns.of_ports]
-        return flows[: columns.sites] + existing, existing, ports
+    cheapest = _fallback_costs(instance, t).argmin(axis=0)
+    fallback[cheapest, customers] = carried[:, -1] * problem.quantity
+    from_sites, from_existing, from_ports = _by_place(columns, made, fallback[:-1])
+    road_from_sites, _, road_from_ports = _by_place(columns, by_road, fallback[:-1])
 
     marginal, full = _prices(Dispatch(period, dispatch.usable * (1 - _SHAVED)), weights, demands)
+    marginal_below, _ = _prices(Dispatch(period, dispatch.usable * (1 + _SHAVED)), weights, demands)
+    earnings = planning.earnings(instance)[t]
     at_limit = np.zeros(len(instance.ports))
     at_limit[columns.ports] = full[columns.of_ports]
-    below = _prices(Dispatch(period, dispatch.usable * (1 + _SHAVED)), weights, demands)[0]
-    price, below = (
-        np.array([marginal, below]) * problem.money / problem.quantity + planning.earnings(instance)[t]
-    )
-    from_sites, from_existing, from_ports = by_place(made)
     return Supply(
         from_sites=from_sites,
         from_existing=from_existing,
         outputs=used[:, : columns.sites],
         from_ports=from_ports,
-        by_road=np.vstack([*by_place(by_road)[::2], by_road[columns.of_hubs]]),
+        by_road=np.vstack([road_from_sites, road_from_ports, by_road[columns.of_hubs]]),
         piped=piped[: columns.pipelines],
         piped_for=piped_for[: columns.pipelines],
         unserved=fallback[-1],
-        price=price,
-        price_below=below,
+        price=marginal * problem.money / problem.quantity + earnings,
+        price_below=marginal_below * problem.money / problem.quantity + earnings,
         at_limit=at_limit,
     )
 
 
+def _expected_flows(dispatch: Dispatch, weights: Array, demands: Array) -> tuple[Array, Array, Array]:
+    """Return the expected flows by road and by pipeline, and each column's use at each demand, all scaled.
+
+    The first is J x (terminals + 1), with the fallback last. The second is L x 2, and the third N x columns.
+    """
+    carried = np.zeros((demands.shape[1], len(dispatch.terminals) + 1))
+    piped = np.zeros(dispatch.period.ends.shape)
+    used = np.zeros((len(weights), len(dispatch.usable)))
+    for n, network in _networks(dispatch, demands):
+        carried += weights[n] * network.flow
+        each_way = np.maximum(np.outer(dispatch.moved(network), [1, -1]), 0.0)
+        piped += weights[n] * each_way
+        used[n] = dispatch.used(network)
+    return carried, piped, used
+
+
+def _by_place(columns: Columns, flows: Array, unlimited_imports: Array) -> tuple[Array, Array, Array]:
+    """Return the columns' flows as those from sites, from their plants that stand apart, and from ports."""
+    existing = np.zeros((columns.sites, flows.shape[1]))
+    existing[columns.plants_apart] = flows[columns.of_plants_apart]
+    ports = unlimited_imports.copy()
+    ports[columns.ports] += flows[columns.of_ports]
+    return flows[: columns.sites] + existing, existing, ports
+
+
 def _traced(period: Period, by_road: Array, piped: Array, made: Array) -> tuple[Array, Array]:
-    """How much of what each source makes, and of what each pipeline carries, reaches each customer.
+    """Return how much of what each source makes, and each pipeline carries, reaches each customer.
 
     Gas mixes at a terminal, so all that arrives there shares its ways out in proportion.
     """
@@ -98,19 +119,22 @@ def _traced(period: Period, by_road: Array, piped: Array, made: Array) -> tuple[
     np.add.at(between, (period.ends, period.ends[:, ::-1]), piped)
     leaving = by_road.sum(axis=1) + between.sum(axis=1)
     # The slight loss keeps this solvable where gas only circles, along pipelines that cost nothing.
-    ending = np.linalg.solve(np.diag(np.where(leaving > 0, leaving * (1 + 1e-14), 1.0)) - between, by_road)
-    ending = np.maximum(ending, 0.0)
-    return made[:, None] * ending, (piped[..., None] * ending[period.ends[:, ::-1]]).sum(axis=1)
+    leaving = np.where(leaving > 0, leaving * (1 + 1e-14), 1.0)
+    # The share of each terminal's gas that ends at each customer.
+    shares = np.maximum(np.linalg.solve(np.diag(leaving) - between, by_road), 0.0)
+    piped_for = (piped[..., None] * shares[period.ends[:, ::-1]]).sum(axis=1)
+    return made[:, None] * shares, piped_for
 
 
 def _fallback_costs(instance: Instance, t: int) -> Array:
+    """Return the cost of a unit from each port without a limit, and left unserved ((I + 1) x J)."""
     imported = instance.import_cost[t, :, None] + instance.port_transport_cost[t]
     unlimited = np.isinf(instance.filled("import_limit")[t, :, None])
     return np.vstack([np.where(unlimited, imported, np.inf), planning.unserved_cost(instance)[t]])
 
 
 def _prices(dispatch: Dispatch, weights: Array, demands: Array) -> tuple[Array, Array]:
-    """The expected marginal cost less revenue (J), and the chance that each source is full."""
+    """Return the expected marginal cost less revenue (J), and the chance that each source is full."""
     by_rent: dict[bytes, float] = {}
     full = np.zeros(len(dispatch.usable))
     for n, network in _networks(dispatch, demands):
@@ -124,7 +148,11 @@ def _prices(dispatch: Dispatch, weights: Array, demands: Array) -> tuple[Array, 
 
 
 def _marginal(dispatch: Dispatch, rent: Array) -> Array:
-    """A network's own prices can lag behind at a terminal that no gas passes."""
+    """Return each customer's marginal cost less revenue at these rents.
+
+    With pipelines it is worked out anew, since a network's own prices can lag at a terminal that no gas
+    passes.
+    """
     period = dispatch.period
     if not len(period.ends):
         return dispatch.marginal(rent)
@@ -134,14 +162,17 @@ def _marginal(dispatch: Dispatch, rent: Array) -> Array:
 
 
 def _networks(dispatch: Dispatch, demands: Array) -> Iterator[tuple[int, Network]]:
-    """Each demand's index with the network that serves it. Where demands only rise, so does one network."""
+    """Yield each demand's index with the network that serves it. While demands only rise, it is reused."""
     common = demands.min(axis=0)
     start = dispatch.serving(common)[0]
-    network, served = start.copy(), common
+    network = start.copy()
+    served = common
     for n in np.argsort(demands.sum(axis=1)):
         stopping.check()
         if (demands[n] < served).any():
-            network, served = start.copy(), common
-        more, served = demands[n] - served, demands[n]
+            network = start.copy()
+            served = common
+        more = demands[n] - served
         network.serve(np.flatnonzero(more), more)
+        served = demands[n]
         yield int(n), network

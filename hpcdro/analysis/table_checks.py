@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from hpcdro.analysis.assessment import assess
-from hpcdro.files.csv_out import write_csv
+from hpcdro.files.documents import write_csv
 from hpcdro.inputs.messages import Problems, quoted, silenced
 from hpcdro.inputs.plan_reader import unchecked_plan
 from hpcdro.inputs.sheets.opening import table_or_json
@@ -60,17 +60,21 @@ def table_faults(folder: Path, instance: Instance, plan: Plan, costs: tuple[floa
 
 
 def _result_tables(folder: Path) -> Iterator[tuple[Path, list[Row]]]:
-    """Yield each with its rows. They go to a subfolder if a user's input tables have their names."""
+    """Yield each result table with its rows. They lie in a subfolder if input tables have their names."""
     for place in (folder, *sorted(folder.glob("results*"))):
         if place != folder and (place / PLAN).exists():  # another run's folder
             continue
         for name, (columns, _) in _TABLES.items():
             with suppress(InputError), silenced():
-                if (place / name).is_file() and (rows := _rows(place / name)) and columns <= rows[0].keys():
+                if not (place / name).is_file():
+                    continue
+                rows = _rows(place / name)
+                if rows and columns <= rows[0].keys():
                     yield place / name, rows
 
 
 def _rows(path: Path) -> list[Row]:
+    """Return the rows of a CSV file as text, by column."""
     sheet = table_or_json(path)
     if isinstance(sheet, str):
         raise InputError(f"{path}: is no table")
@@ -80,13 +84,15 @@ def _rows(path: Path) -> list[Row]:
 
 
 def _plan_fault(path: Path, expected: list[Row], instance: Instance, plan: Plan) -> str | None:
+    """Return how plan.csv differs from the certificate's plan, or None."""
     try:
         rows = _rows(path)
         as_read = unchecked_plan(path, instance)
     except InputError as error:
         cause = str(error).splitlines()[0].replace(str(path), PLAN)
         return f"cannot be read as a plan for {instance.name} ({cause})"
-    if difference := _first_difference(rows, expected):
+    difference = _first_difference(rows, expected)
+    if difference:
         return difference
     if not as_read.equals(plan, rounding=_ROUNDING):
         return "holds another plan than the certificate"
@@ -98,33 +104,36 @@ def _write_capacities(path: Path, name: str, instance: Instance, plan: Plan) -> 
     columns: dict[str, Array]
     if name == "sites.csv":
         kind = "site"
-        part, of = plan.parts(instance)[0]
+        part, assets = plan.parts(instance)[0]
         columns = {
-            "capacity_existing": of.filled("existing_capacity"),
+            "capacity_existing": assets.filled("existing_capacity"),
             "capacity_added": part.capacity_added,
-            "capacity_retired": part.retired(of),
-            "capacity_installed": part.installed_in(of),
-            "can_make": part.usable(of),
+            "capacity_retired": part.retired(assets),
+            "capacity_installed": part.installed_in(assets),
+            "can_make": part.usable(assets),
         }
     else:
         kind = "pipeline"
-        part, of = plan.parts(instance)[-1]
+        part, assets = plan.parts(instance)[-1]
         columns = {
-            "existing": of.filled("existing_capacity"),
+            "existing": assets.filled("existing_capacity"),
             "added": part.capacity_added,
-            "capacity": part.installed_in(of),
-            "can_carry": part.usable(of),
+            "capacity": part.installed_in(assets),
+            "can_carry": part.usable(assets),
         }
     rows = [
         (period, place, part.open[t, i], *(values[t, i] for values in columns.values()))
         for t, period in enumerate(instance.periods)
-        for i, place in enumerate(of.sites)
+        for i, place in enumerate(assets.sites)
     ]
     write_csv(path, ("period", kind, "open", *columns), rows)
 
 
 def _first_difference(rows: list[Row], expected: list[Row]) -> str | None:
-    """Rows may come in any order, and a column that the file lacks claims nothing."""
+    """Return the first way in which the rows differ from those expected, or None.
+
+    Rows may come in any order, and a column that the file lacks claims nothing.
+    """
     left = {_subject(row): row for row in expected}
     for row in rows:
         subject = _subject(row)
@@ -143,15 +152,18 @@ def _first_difference(rows: list[Row], expected: list[Row]) -> str | None:
 
 
 def _subject(row: Row) -> tuple[str, ...]:
+    """Return the period, site and pipeline that a row is about."""
     return tuple(row.get(name, "") for name in _NAMES)
 
 
 def _in_words(subject: tuple[str, ...]) -> str:
+    """Return a row's subject as a message names it."""
     period, site, pipeline = subject
     return f"{quoted(site or pipeline)} in period {period}"
 
 
 def _same_cell(found: str, expected: str) -> bool:
+    """True if the cells hold the same text, or the same number but for rounding."""
     if found == expected:
         return True
     return math.isclose(_number(found), _number(expected), rel_tol=_ROUNDING, abs_tol=1e-9)
@@ -166,6 +178,7 @@ def _number(cell: str) -> float:
 
 
 def _total_fault(rows: list[Row], instance: Instance, plan: Plan, costs: tuple[float, float]) -> str | None:
+    """Return a fault if the rows of costs.csv do not add up to what the plan costs, or None."""
     total = sum(_number(row["discounted"]) for row in rows)
     least, most = costs
     if least <= total <= most:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
@@ -11,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hpcdro.analysis import unit_costs
 from hpcdro.analysis.assessment import END_VALUE, PIPELINES, PUBLIC_MONEY, Assessment, assess
 from hpcdro.analysis.display import Display
 from hpcdro.analysis.impact import group_rows, impact_rows, public_money_as_paid
 from hpcdro.analysis.limits import limits_of
+from hpcdro.analysis.unit_costs import delivered_bills, levelised_costs, per, running_bills
 from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.plan_reader import checked_plan
@@ -42,7 +41,10 @@ _INDEX = {"flows": ("period", "from", "to"), "groups": ("period", "role", "group
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tables:
-    """Each table is a list of rows, and each row a dict. In the instance's units; None is not known."""
+    """A plan's result tables, in the instance's units.
+
+    Each table is a list of rows, and each row a dict. None stands for what is not known.
+    """
 
     flows: list[Row] = field(repr=False)
     sites: list[Row] = field(repr=False)
@@ -57,12 +59,14 @@ class Tables:
     _source: tuple[Instance, Plan] | None = field(default=None, repr=False)
 
     def to_frames(self) -> dict[str, DataFrame]:
-        """Each table that it has, indexed by its period and names."""
-        return {
-            name: frame(rows, _INDEX.get(name) or [each for each in columns if each in _LABELS], columns)
-            for name, columns in COLUMNS.items()
-            if (rows := getattr(self, name)) or name not in OPTIONAL
-        }
+        """Return each table that the plan has as a DataFrame, indexed by its period and names."""
+        frames = {}
+        for name, columns in COLUMNS.items():
+            rows = getattr(self, name)
+            if rows or name not in OPTIONAL:
+                index = _INDEX.get(name) or [column for column in columns if column in _LABELS]
+                frames[name] = frame(rows, index, columns)
+        return frames
 
     def write(self, folder: StrPath) -> Path:
         """Write the CSV files, and return their folder: a subfolder, if this one holds a user's tables.
@@ -82,12 +86,14 @@ def tables(
     solver: str = "auto",
     out: StrPath | None = None,
 ) -> Tables:
-    """The flows, sites, customers, costs, limits and other tables of any plan, under its worst distribution.
+    """Return the flows, sites, customers, costs and other tables of any plan, under its worst distribution.
 
     With `certain`, demand equals its mean; that is the default for a result of the deterministic method.
     `out` names a folder for the CSV files. Under a launcher every rank makes this call, and rank 0 writes.
     """
-    at_mean = isinstance(plan, Result) and plan.method == "deterministic" if certain is None else certain
+    at_mean = isinstance(plan, Result) and plan.method == "deterministic"
+    if certain is not None:
+        at_mean = certain
 
     def job(_: Pool) -> Tables:
         backend = choose(Options(solver=solver).solver)
@@ -101,46 +107,52 @@ def tables(
     return with_executor(job)
 
 
-def tables_of(instance: Instance, plan: Plan, parts: Assessment) -> Tables:
+def tables_of(instance: Instance, plan: Plan, assessment: Assessment) -> Tables:
+    """Return the tables of a plan that has been assessed."""
     return Tables(
-        flows=list(_flows(instance, parts)),
-        sites=_sites(instance, plan, parts),
-        customers=_customers(instance, plan, parts),
-        costs=_costs(instance, plan, parts),
-        limits=[asdict(limit) for limit in limits_of(instance, plan, parts)],
-        pipelines=_pipelines(instance, plan, parts),
-        groups=list(group_rows(instance, plan, parts)),
-        impact=impact_rows(instance, parts),
-        worst_case=parts.worst_case,
-        exact=parts.exact,
+        flows=list(_flows(instance, assessment)),
+        sites=_sites(instance, plan, assessment),
+        customers=_customers(instance, plan, assessment),
+        costs=_costs(instance, plan, assessment),
+        limits=[asdict(limit) for limit in limits_of(instance, plan, assessment)],
+        pipelines=_pipelines(instance, plan, assessment),
+        groups=list(group_rows(instance, plan, assessment)),
+        impact=impact_rows(instance, assessment),
+        worst_case=assessment.worst_case,
+        exact=assessment.exact,
         _source=(instance, plan),
     )
 
 
 def _rows(instance: Instance, key: str, labels: Sequence[str], **columns: Array | None) -> list[Row]:
-    """A row for each period and label, from arrays that broadcast to that shape."""
+    """Return a row for each period and label, from arrays that broadcast to that shape. NaN becomes None."""
     shape = len(instance.periods), len(labels)
     cells: dict[str, list[Any]] = {
         "period": [period for period in instance.periods for _ in labels],
-        key: list(labels) * shape[0],
+        key: list(labels) * len(instance.periods),
     }
     for name, values in columns.items():
-        flat = np.broadcast_to(np.nan if values is None else values + 0, shape).ravel().tolist()
+        if values is None:
+            values = np.array(np.nan)
+        flat = np.broadcast_to(values + 0, shape).ravel().tolist()  # -0.0 + 0 is 0.0
         cells[name] = [None if math.isnan(value) else value for value in flat]
     return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
 
 
-def _flows(instance: Instance, parts: Assessment) -> Iterator[Row]:
+def _flows(instance: Instance, assessment: Assessment) -> Iterator[Row]:
+    """Yield a row for each flow by road to a customer."""
     sources = [(name, role) for role in ("site", "port", "hub") for name in instance.labels[role]]
-    flows = parts.road_flows
-    for t, i, j in np.argwhere(flows > _DUST * parts.worst_mean[:, None]):
+    flows = assessment.road_flows
+    for t, i, j in np.argwhere(flows > _DUST * assessment.worst_mean[:, None]):
         source, role = sources[i]
         cells = instance.periods[t], source, instance.customers[j], float(flows[t, i, j]), role
         yield dict(zip(COLUMNS["flows"], cells, strict=True))
 
 
-def _sites(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
-    output, can_make = parts.site_flows.sum(axis=2), plan.usable(instance)
+def _sites(instance: Instance, plan: Plan, assessment: Assessment) -> list[Row]:
+    """Return a row for each period and site."""
+    output = assessment.site_flows.sum(axis=2)
+    can_make = plan.usable(instance)
     return _rows(
         instance,
         "site",
@@ -152,85 +164,94 @@ def _sites(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
         capacity_installed=plan.installed_in(instance),
         can_make=can_make,
         output=output,
-        utilisation=np.minimum(unit_costs.per(output, can_make), 1.0),
-        levelised_cost=unit_costs.levelised_costs(instance, plan, parts),
+        utilisation=np.minimum(per(output, can_make), 1.0),
+        levelised_cost=levelised_costs(instance, plan, assessment),
     )
 
 
-def _pipelines(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
-    if (given := instance.pipelines) is None:
+def _pipelines(instance: Instance, plan: Plan, assessment: Assessment) -> list[Row]:
+    """Return a row for each period and pipeline."""
+    pipelines = instance.pipelines
+    if pipelines is None:
         return []
-    (laid, of), flows = plan.parts(instance)[1], parts.pipeline_flows
-    can_carry, existing = laid.usable(of), of.filled("existing_capacity")
+    laid, assets = plan.parts(instance)[1]
+    flows = assessment.pipeline_flows
+    can_carry = laid.usable(assets)
     rows = _rows(
         instance,
         "pipeline",
-        given.names,
-        length_km=given.length,
+        pipelines.names,
+        length_km=pipelines.length,
         open=laid.open,
-        existing=existing,
+        existing=assets.filled("existing_capacity"),
         added=laid.capacity_added,
-        capacity=laid.installed_in(of),
+        capacity=laid.installed_in(assets),
         can_carry=can_carry,
         flow_forward=flows[..., 0],
         flow_backward=flows[..., 1],
-        utilisation=np.minimum(unit_costs.per(flows.sum(axis=2), can_carry), 1.0),
+        utilisation=np.minimum(per(flows.sum(axis=2), can_carry), 1.0),
     )
-    places, first = instance.terminals, laid.open.argmax(axis=0)
-    words = [
-        {"from": places[a], "to": places[b], "laid": instance.periods[t] if is_laid else None}
-        for (a, b), t, is_laid in zip(given.terminals, first, laid.open[-1], strict=True)
-    ]
-    whole = (row | each for row, each in zip(rows, itertools.cycle(words)))
-    return [{column: row[column] for column in COLUMNS["pipelines"]} for row in whole]
+    for n, (first_end, second_end) in enumerate(pipelines.terminals):
+        period_laid = None
+        if laid.open[-1, n]:
+            period_laid = instance.periods[laid.open[:, n].argmax()]
+        for row in rows[n :: len(pipelines.names)]:
+            row["from"] = instance.terminals[first_end]
+            row["to"] = instance.terminals[second_end]
+            row["laid"] = period_laid
+    return [{column: row[column] for column in COLUMNS["pipelines"]} for row in rows]
 
 
-def _customers(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
-    demand, per, display = parts.worst_mean, unit_costs.per, Display(instance)
-    imported = parts.port_flows.sum(axis=1)
-    served = parts.site_flows.sum(axis=1) + imported
-    delivered = per(unit_costs.delivered_bills(instance, plan, parts), served)
+def _customers(instance: Instance, plan: Plan, assessment: Assessment) -> list[Row]:
+    """Return a row for each period and customer."""
+    demand = assessment.worst_mean
+    display = Display(instance)
+    imported = assessment.port_flows.sum(axis=1)
+    served = assessment.site_flows.sum(axis=1) + imported
+    delivered = per(delivered_bills(instance, plan, assessment), served)
     return _rows(
         instance,
         "customer",
         instance.customers,
         demand=demand,
         share_imported=per(imported, demand),
-        share_unserved=per(parts.unserved, demand),
-        running_cost=per(unit_costs.running_bills(instance, parts), served),
+        share_unserved=per(assessment.unserved, demand),
+        running_cost=per(running_bills(instance, assessment), served),
         delivered_cost=delivered,
-        marginal_price=parts.price,
+        marginal_price=assessment.price,
         delivered_cost_as_paid=display.as_paid(delivered),
-        marginal_price_as_paid=display.as_paid(parts.price),
-        at_kink=(parts.price - parts.price_below > _KINK * parts.price).astype(int),
-        marginal_price_below=parts.price_below,
-        marginal_price_below_as_paid=display.as_paid(parts.price_below),
+        marginal_price_as_paid=display.as_paid(assessment.price),
+        at_kink=(assessment.price - assessment.price_below > _KINK * assessment.price).astype(int),
+        marginal_price_below=assessment.price_below,
+        marginal_price_below_as_paid=display.as_paid(assessment.price_below),
     )
 
 
-def lines_as_paid(instance: Instance, plan: Plan, parts: Assessment) -> dict[str, Array] | None:
-    """The cost lines without their discounting, if that is known."""
+def lines_as_paid(instance: Instance, plan: Plan, assessment: Assessment) -> dict[str, Array] | None:
+    """Return each item's costs by period without their discounting, or None if that is not known."""
     display = Display(instance)
     if display.running is None:
         return None
     once: dict[str, Any] = dict.fromkeys(("set-up", "capacity", PIPELINES), display.discount)
     once[END_VALUE] = display.final_discount
-    lines = parts.lines()
+    lines = assessment.lines()
     if "upkeep" in lines:  # a plant that stands for part of a period pays in those years alone
         of_capacity = instance.filled("upkeep_cost") * plan.installed_in(instance)
         lines["upkeep"] = (of_capacity + instance.filled("setup_upkeep") * plan.open).sum(axis=1)
     paid = {name: line / once.get(name, display.running) for name, line in lines.items()}
-    if PUBLIC_MONEY in paid and (public := public_money_as_paid(instance, parts)) is not None:
-        paid[PUBLIC_MONEY] = -public
+    if PUBLIC_MONEY in paid:
+        public = public_money_as_paid(instance, assessment)
+        if public is not None:
+            paid[PUBLIC_MONEY] = -public
     return paid
 
 
-def _costs(instance: Instance, plan: Plan, parts: Assessment) -> list[Row]:
-    lines, paid = parts.lines(), lines_as_paid(instance, plan, parts)
-    return _rows(
-        instance,
-        "item",
-        list(lines),
-        discounted=np.column_stack(list(lines.values())),
-        as_paid=None if paid is None else np.column_stack(list(paid.values())),
-    )
+def _costs(instance: Instance, plan: Plan, assessment: Assessment) -> list[Row]:
+    """Return a row for each period and item of cost."""
+    lines = assessment.lines()
+    discounted = np.column_stack(list(lines.values()))
+    as_paid = None
+    paid_lines = lines_as_paid(instance, plan, assessment)
+    if paid_lines is not None:
+        as_paid = np.column_stack(list(paid_lines.values()))
+    return _rows(instance, "item", list(lines), discounted=discounted, as_paid=as_paid)

@@ -36,7 +36,7 @@ _GAP_IF_UNKNOWN = 0.01  # the widest that passes as optimal when no trace tells 
 
 @dataclass(frozen=True, kw_only=True)
 class Verification:
-    """The bounds and the gap are derived anew, and are None where the certificate proves none."""
+    """The outcome of `verify`. The bounds and the gap are derived anew, and are None where none is proven."""
 
     verified: bool
     faults: tuple[str, ...] = ()
@@ -72,13 +72,17 @@ class _Run:
 
     @property
     def dependence(self) -> bool:
+        """True if the run was solved with dependence. The trace's word counts before the result's."""
         if self.trace is None:
             return self.result.dependence
         return bool(self.trace.options.get("dependence", True))
 
     @property
     def gap_asked(self) -> float | None:
-        """None without a trace, or if the trace is that of a later attempt, which may ask for another."""
+        """The gap that the run asked for.
+
+        It is None without a trace, or if the trace is that of a later attempt, which may ask for another.
+        """
         if self.trace is None or self.trace.status == "running":
             return None
         with reading(self.folder / TRACE):
@@ -131,8 +135,10 @@ def verify(
 
     tolerance = _tolerance(solved, found)
     faults += [f"{RESULT} {fault}" for fault in _result_faults(stored, solved, found, outcome.gap_required)]
-    if stored.trace is not None and (labels := differing_labels(solved, stored.trace.instance)):
-        faults.append(f"{TRACE} differs from {solved.name} in {some_of(labels)}")
+    if stored.trace is not None:
+        labels = differing_labels(solved, stored.trace.instance)
+        if labels:
+            faults.append(f"{TRACE} differs from {solved.name} in {some_of(labels)}")
     costs = found.lower_bound - 10 * tolerance, found.objective + 10 * tolerance
     faults += table_faults(stored.folder, solved, _plan(solved, found), costs)
     if found.lower_bound > -math.inf:
@@ -149,6 +155,7 @@ def verify(
 
 
 def _read(path: Path, *, needs_trace: bool) -> _Run:
+    """Return what the run's files say, and refuse a result whose figures are of the wrong kind."""
     folder = path.parent if path.is_file() else path
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
@@ -172,17 +179,22 @@ def _read(path: Path, *, needs_trace: bool) -> _Run:
 
 def _with_kept(given: Instance, trace: Trace | None) -> Instance:
     """Return the instance with the decisions that the run kept."""
-    if trace is not None and given.kept is None and (through := kept_through(trace.instance)):
+    if trace is None or given.kept is not None:
+        return given
+    through = kept_through(trace.instance)
+    if through:
         with suppress(InputError):  # then it is another instance, which its numbers tell
             return load(given, keep=least_plan(trace.instance), through=through)
     return given
 
 
 def _as_solved(instance: Instance, dependence: bool) -> Instance:
+    """Return the instance, with or without its dependence."""
     return instance if dependence else instance.without_dependence()
 
 
 def _gap_required(run: _Run, gap: float | None) -> float:
+    """Return the gap that the status optimal must meet: the caller's, or else the run's."""
     if gap is not None:
         return Options(gap=gap).gap
     if run.gap_asked is None:
@@ -201,8 +213,10 @@ def _require_same_instance(run: _Run, given: Instance, solved: Instance) -> None
             raise Refused(f"{RESULT} and {TRACE} disagree on whether the run had dependence")
         names.add(run.trace.instance.fingerprint)
     _require_same_dependence(run, given, solved)
-    if run.trace is not None and (fields := differing_numbers(solved, recorded)):
-        raise _other_instance(run, solved, f"they differ in {some_of(fields)}")
+    if run.trace is not None:
+        fields = differing_numbers(solved, recorded)
+        if fields:
+            raise _other_instance(run, solved, f"they differ in {some_of(fields)}")
     # A result may name the instance with the dependence that it ignored, which only a trace can confirm.
     untold = run.trace is None and (solved is not given or not run.dependence)
     if run.document.get("fingerprint") not in names and not untold:
@@ -210,6 +224,7 @@ def _require_same_instance(run: _Run, given: Instance, solved: Instance) -> None
 
 
 def _require_same_dependence(run: _Run, given: Instance, solved: Instance) -> None:
+    """Refuse a run with dependence that is checked without it, and the other way round."""
     if given.dependence.kind == "none":
         return
     ignored = not run.dependence or run.fingerprint == given.without_dependence().fingerprint
@@ -227,6 +242,7 @@ def _require_same_dependence(run: _Run, given: Instance, solved: Instance) -> No
 
 
 def _other_instance(run: _Run, solved: Instance, evidence: str) -> Refused:
+    """Return the refusal of a certificate that is of another instance."""
     message = f"the certificate is of another instance than {solved.name}: {evidence}"
     if run.document["format"] != formats.RESULT.tag:
         message += (
@@ -249,7 +265,10 @@ def _derived(run: _Run, solved: Instance) -> Derived:
 
 
 def _derived_if_alike(run: _Run, solved: Instance) -> Derived:
-    """Digests cannot tell rounding from a change. So the certificate must give the run's own bounds here."""
+    """Return the bounds for an instance of another fingerprint, if they are the run's own.
+
+    Digests cannot tell rounding from a change, so without a trace only the bounds can.
+    """
     with suppress(Refused, Damaged):
         found = derived(solved, run.folder / CERTIFICATE)
         tolerance = _tolerance(solved, found)
@@ -262,16 +281,19 @@ def _derived_if_alike(run: _Run, solved: Instance) -> Derived:
 
 
 def _tolerance(instance: Instance, found: Derived) -> float:
+    """Return how much more a claim may say than the certificate proves, in money."""
     return _TOLERANCE * (abs(found.objective) + float((instance.revenue * instance.demand_high).sum()))
 
 
 def _gap(found: Derived) -> float | None:
+    """Return the relative gap between the derived bounds, or None at an objective of 0."""
     if found.objective == 0:
         return None
     return max(found.objective - found.lower_bound, 0.0) / abs(found.objective)
 
 
 def _plan(instance: Instance, found: Derived) -> Plan:
+    """Return the certificate's plan, split into sites and pipelines."""
     sites = len(instance.sites)
     arrays = [found.open[:, :sites], found.added[:, :sites]]
     if instance.pipelines is not None:
@@ -280,6 +302,7 @@ def _plan(instance: Instance, found: Derived) -> Plan:
 
 
 def _result_faults(run: _Run, instance: Instance, found: Derived, gap_required: float) -> Iterator[str]:
+    """Yield each way in which the result claims more than the certificate proves, or something else."""
     result = run.result
     tolerance = _tolerance(instance, found)
     if result.plan is None:
@@ -307,6 +330,7 @@ def _result_faults(run: _Run, instance: Instance, found: Derived, gap_required: 
 
 
 def _label_faults(run: _Run, instance: Instance) -> Iterator[str]:
+    """Yield each way in which the result's names and units differ from the instance's."""
     document = run.document
     if run.trace is not None and document.get("instance") != run.trace.instance.name:
         yield f"names another instance than {TRACE} does"
@@ -318,11 +342,13 @@ def _label_faults(run: _Run, instance: Instance) -> Iterator[str]:
         units = results.units_document(instance)
         if not isinstance(stated, dict):
             stated = {}
-        if keys := [key for key in units | stated if not same_label(units.get(key), stated.get(key))]:
+        keys = [key for key in units | stated if not same_label(units.get(key), stated.get(key))]
+        if keys:
             yield f"has other units than {instance.name}: {some_of(keys)}"
 
 
 def _checked(run: _Run, *, against_given: bool) -> Iterator[str]:
+    """Yield in words what has been checked."""
     yield f"{RESULT}: the plan, both bounds, the gap, the status, the method, names and units"
     if against_given and run.trace is not None:
         yield f"{TRACE}: the instance's numbers, names and units"
@@ -330,6 +356,7 @@ def _checked(run: _Run, *, against_given: bool) -> Iterator[str]:
 
 
 def _unchecked(run: _Run, instance: Instance, gap: float | None, *, against_given: bool) -> Iterator[str]:
+    """Yield in words what has not been checked."""
     if not against_given:
         yield "that the run's own instance is the one you mean; give yours with --instance"
     elif run.trace is not None:

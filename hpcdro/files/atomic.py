@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import itertools
 import os
 import re
 import time
@@ -69,9 +68,12 @@ def is_empty_file(path: Path) -> bool:
 
 def beside(path: Path) -> Path:
     """Return an unused name for a file that stands in for this one."""
-    endings = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
-    names = (path.with_name(f"{path.stem}{_STAND_IN}{ending}{path.suffix}") for ending in endings)
-    return next(name for name in names if not os.path.lexists(name))
+    stand_in = path.with_name(f"{path.stem}{_STAND_IN}{path.suffix}")
+    number = 1
+    while os.path.lexists(stand_in):
+        number += 1
+        stand_in = path.with_name(f"{path.stem}{_STAND_IN}-{number}{path.suffix}")
+    return stand_in
 
 
 def original_of(name: str) -> str:
@@ -93,23 +95,28 @@ def scratch(path: Path) -> Iterator[Path]:
 
 
 def _scratch_path(path: Path) -> Path:
+    """Return an unused, hidden path in the same folder and with the same suffix."""
     return path.parent / f".{uuid.uuid4().hex[:12]}.part{path.suffix}"
 
 
 @contextmanager
 def replacing(path: StrPath) -> Iterator[Path]:
-    """A scratch path with the same suffix, which takes the place of `path` if the block succeeds."""
+    """Give a scratch path with the same suffix, which replaces `path` if the block succeeds."""
     with _aside(path) as aside:
         yield aside
         _wait_for_disk(aside)
 
 
 def write_text(path: StrPath, text: str) -> None:
+    """Write the text as UTF-8, whole or not at all."""
     write_bytes(path, text.encode())
 
 
 def write_bytes(path: StrPath, data: bytes | memoryview, *, durable: bool = True) -> None:
-    """`durable` waits for the disk. Only a file that is easily made again should do without."""
+    """Write the file whole or not at all.
+
+    `durable` waits for the disk. Only a file that is easily made again should do without.
+    """
     with _aside(path) as aside:
         _fill(aside, data, durable)
 
@@ -122,6 +129,7 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
 
 
 def _fill(aside: Path, data: bytes | memoryview, durable: bool) -> None:
+    """Write the data to a scratch path."""
     if not system.write_unnamed(aside, data, durable):  # then a kill leaves no half-written scratch file
         aside.write_bytes(data)
         if durable:
@@ -129,6 +137,7 @@ def _fill(aside: Path, data: bytes | memoryview, durable: bool) -> None:
 
 
 def move(path: Path, target: Path) -> None:
+    """Rename a file, and make its new folder if need be. Raise InUse if another program holds it."""
     with explained(path):
         target.parent.mkdir(parents=True, exist_ok=True)
         if not _patiently(lambda: os.replace(path, target)):
@@ -136,6 +145,7 @@ def move(path: Path, target: Path) -> None:
 
 
 def remove(path: Path) -> None:
+    """Remove a file if it is there. Raise InUse if another program holds it."""
     with explained(path):
         if not _patiently(lambda: path.unlink(missing_ok=True)):
             raise InUse(f"cannot replace {path}: {_IN_USE}")
@@ -143,6 +153,7 @@ def remove(path: Path) -> None:
 
 @contextmanager
 def _aside(path: StrPath) -> Iterator[Path]:
+    """Give a scratch path, and rename it to `path` after the block, or remove it after a failure."""
     target = Path(path)
     aside = _scratch_path(target)
     try:
@@ -156,7 +167,7 @@ def _aside(path: StrPath) -> Iterator[Path]:
 
 
 def _wait_for_disk(path: Path) -> None:
-    """Or a power cut could leave the new name on an empty file."""
+    """Flush the file to the disk, or a power cut could leave its new name on an empty file."""
     with open(path, "r+b") as file:
         try:
             os.fsync(file.fileno())
@@ -166,6 +177,7 @@ def _wait_for_disk(path: Path) -> None:
 
 
 def _take_place(aside: Path, target: Path) -> None:
+    """Rename the scratch file to the target. If that is held, keep it beside and raise InUse."""
     if target.is_dir():  # which Windows would report as a refusal
         raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
     if not _patiently(lambda: os.replace(aside, target)):
@@ -175,7 +187,10 @@ def _take_place(aside: Path, target: Path) -> None:
 
 
 def _patiently(action: Callable[[], None]) -> bool:
-    """Windows refuses while a file is open, and a reader or a virus scanner soon lets go."""
+    """Try the action a few times, and return True if it succeeded.
+
+    Windows refuses while a file is open, and a reader or a virus scanner soon lets go.
+    """
     for pause in (0.0, 0.02, 0.1, 0.3):
         if pause:
             time.sleep(pause)

@@ -1,8 +1,10 @@
 """The one rule on files: replace or remove only what hpcdro wrote there for that run, and never an input.
 
-A folder's record lists each file that hpcdro wrote, with its owner and the digest of its content. A file that
-differs from its digest has been edited, and is the user's. The new digest is recorded beside the old one
-before a file is replaced, so that the record is right whenever a kill comes.
+A folder's record lists each file that hpcdro wrote, with its owner and the digest of its content. A file
+that differs from its digest has been edited, and is the user's. The new digest is recorded beside the old
+one before a file is replaced, so that the record is right whenever a kill comes.
+
+Lock files keep a second run out of a folder, and a second writer out of its record.
 """
 
 from __future__ import annotations
@@ -10,15 +12,16 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
+from hpcdro import system
 from hpcdro.files import atomic, formats, unrecorded
-from hpcdro.files.atomic import InUse, StrPath
+from hpcdro.files.atomic import InUse, StrPath, explained, is_empty_file, make_folder
 from hpcdro.files.documents import Damaged, document_text, reading
-from hpcdro.files.lock import briefly_locked
 from hpcdro.files.unrecorded import THIS_RUN
 from hpcdro.model.errors import InputError
 
@@ -26,9 +29,16 @@ RECORD = ".hpcdro-files"
 # Nobody edits these, and they are rewritten all the time, so they are recorded by name alone.
 _WORKING_STATE = (".npz", ".h5")
 
+# A regular file, since NFS and Lustre keep a folder's lock to one node. The lock ends with its process,
+# so a file that a kill leaves behind means nothing.
+LOCK = ".lock"
+_LONGEST_WAIT = 30.0  # seconds; a holder that takes longer has been suspended
+
 
 @dataclass(frozen=True)
 class _Entry:
+    """What the record says of one file."""
+
     owner: str
     digests: list[str] = field(default_factory=list)
     adopted: bool = False  # it was found in a folder without a record, and has not been written since
@@ -179,10 +189,12 @@ class OwnFiles:
             self._save(entries)
 
     def _is_free(self, name: str, entries: _Entries) -> bool:
+        """True if the owner may write a file of this name without any loss to another."""
         path = self.folder / name
         return not os.path.lexists(path) or atomic.is_empty_file(path) or self._owns(name, entries)
 
     def _owns(self, name: str, entries: _Entries) -> bool:
+        """True if the file is the owner's, and nobody has edited it."""
         path = self.folder / name
         entry = entries.get(name)
         if entry is None or entry.owner != self.owner or os.path.islink(path) or not os.path.isfile(path):
@@ -196,6 +208,7 @@ class OwnFiles:
         return path.suffix == ".json" and _is_damaged_json(data) and unrecorded.holds_solve(path.parent)
 
     def _why_taken(self, name: str, entries: _Entries) -> str:
+        """Return the message for a file that may not be replaced."""
         if name not in entries:
             cause = "was not written there by hpcdro"
         elif entries[name].owner != self.owner:
@@ -211,9 +224,11 @@ class OwnFiles:
         return []
 
     def _name_of(self, path: Path) -> str:
+        """Return the path as the record names it."""
         return path.relative_to(self.folder).as_posix()
 
     def _record_stand_in(self, refusal: InUse, entries: _Entries) -> None:
+        """Record the file that was written beside a held one, if there is one."""
         if refusal.stand_in is not None:
             name = self._name_of(refusal.stand_in)
             entries[name] = _Entry(self.owner, self._digests_of(name))
@@ -230,6 +245,7 @@ class OwnFiles:
                     del entries[name]
 
     def _forget(self, name: str, entries: _Entries) -> None:
+        """Drop a file from the record, and remove the subfolders that it leaves empty."""
         del entries[name]
         self._reserved.discard(name)
         with suppress(OSError):
@@ -243,6 +259,7 @@ class OwnFiles:
             yield self._read()
 
     def _read(self) -> _Entries:
+        """Return the record, with the files that are recognised from before the folder had one."""
         entries = _read_record(self.folder / RECORD)
         if any(entry.owner == THIS_RUN for entry in entries.values()):
             return entries
@@ -254,6 +271,7 @@ class OwnFiles:
         return found | entries
 
     def _save(self, entries: _Entries) -> None:
+        """Write the record if it has changed. An empty one is removed."""
         path = self.folder / RECORD
         if not entries:
             atomic.remove(path)
@@ -265,6 +283,7 @@ class OwnFiles:
 
 
 def _read_record(path: Path) -> _Entries:
+    """Return the entries of a record, and none if it is missing or empty."""
     if not os.path.lexists(path) or atomic.is_empty_file(path):
         return {}
     try:
@@ -284,8 +303,86 @@ def _digest(data: bytes) -> str:
 
 
 def _is_damaged_json(data: bytes) -> bool:
+    """True if the bytes cannot be read as JSON."""
     try:
         json.loads(data)
     except (ValueError, RecursionError):
         return True
     return False
+
+
+@contextmanager
+def locked(path: StrPath) -> Iterator[Path]:
+    """Make the folder, and keep other runs out of it where the file system has locks."""
+    folder = make_folder(path)
+    with explained(folder / LOCK):
+        descriptor = _acquire(folder / LOCK)
+    if descriptor is None:
+        raise InputError(f"{folder}: another run is writing to this folder")
+    try:
+        yield folder
+    finally:
+        _release(folder / LOCK, descriptor)
+
+
+@contextmanager
+def briefly_locked(path: Path) -> Iterator[None]:
+    """Hold this lock file for a moment's work, after waiting for any other holder."""
+    deadline = time.monotonic() + _LONGEST_WAIT
+    with explained(path.parent):
+        descriptor = _acquire(path)
+        while descriptor is None and time.monotonic() < deadline:
+            time.sleep(0.01)
+            descriptor = _acquire(path)
+    try:
+        yield
+    finally:
+        if descriptor is not None:
+            _release(path, descriptor)
+
+
+def _acquire(path: Path) -> int | None:
+    """Return the descriptor of the locked file, or None if another process holds it."""
+    while True:
+        foreign = False
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        except PermissionError:  # left by a colleague's run
+            descriptor = os.open(path, os.O_RDONLY)
+            foreign = True
+        if not system.lock(descriptor):
+            os.close(descriptor)
+            return None
+        with suppress(FileNotFoundError):  # the last holder may have removed it since it was opened
+            is_current = os.path.samestat(os.fstat(descriptor), os.stat(path))
+            if is_current and not (foreign and _remove_foreign_lock(path)):
+                return descriptor
+        os.close(descriptor)
+
+
+def _remove_foreign_lock(path: Path) -> bool:
+    """Remove a colleague's lock file to make way for our own, and return True if that succeeded.
+
+    On NFS, only a writer's lock keeps other readers out.
+    """
+    with suppress(PermissionError):
+        if is_empty_file(path):
+            path.unlink()
+            return True
+    return False
+
+
+def _release(path: Path, descriptor: int) -> None:
+    """Remove the file while it is still ours. Windows allows that only once nobody has it open."""
+    if not is_empty_file(path):  # a user's file of this name has served as the lock
+        os.close(descriptor)
+        return
+    try:
+        path.unlink()
+    except OSError:
+        os.close(descriptor)
+        if system.WINDOWS:
+            with suppress(OSError):
+                path.unlink()
+    else:
+        os.close(descriptor)

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from hpcdro.files import formats
 from hpcdro.files.atomic import is_empty_file
 
 # The owners of files. A report that is written away from its run has that run's place as its owner.
@@ -26,18 +27,25 @@ UNKNOWN_RUN = "unknown"  # a report that was found apart from its run
 
 _HEAD = 1 << 16  # bytes within which a file names its format
 _WRITTEN_TOGETHER = 600  # seconds; a file that is newer than its companions by more has been edited
+# The bytes by which each file names its format. NumPy stores text as UTF-32.
 _OF_SOLVE = {
-    "result.json": b'"hpcdro-result/',
-    "trace.h5": b"hpcdro-trace/",
-    "checkpoint.npz": "hpcdro-checkpoint/".encode("utf-32-le"),
-    "checkpoint.spare.npz": "hpcdro-checkpoint/".encode("utf-32-le"),
+    "result.json": f'"{formats.RESULT.prefix}'.encode(),
+    "trace.h5": formats.TRACE.prefix.encode(),
+    "checkpoint.npz": formats.CHECKPOINT.prefix.encode("utf-32-le"),
+    "checkpoint.spare.npz": formats.CHECKPOINT.prefix.encode("utf-32-le"),
 }
 _BESIDE_SOLVE = {
-    "result.earlier.json": b'"hpcdro-result/',
-    "certificate.h5": b"hpcdro-certificate/",
-    "explain.json": b'"hpcdro-explain/',
-    "row.json": b'"hpcdro-bench-row/',
+    "result.earlier.json": f'"{formats.RESULT.prefix}'.encode(),
+    "certificate.h5": formats.CERTIFICATE.prefix.encode(),
+    "explain.json": f'"{formats.EXPLAIN.prefix}'.encode(),
+    "row.json": f'"{formats.BENCH_ROW.prefix}'.encode(),
 }
+_OF_BATCH = {
+    "bench": f'"{formats.BENCH.prefix}'.encode(),
+    "study": f'"{formats.STUDY.prefix}'.encode(),
+    "sweep": f'"{formats.SWEEP.prefix}'.encode(),
+}
+_OF_GEOJSON = f'{{"type":"FeatureCollection","format":"{formats.GEOJSON.prefix}'.encode()
 _TABLES = {  # the first columns of each, and the last in any release
     "flows.csv": ("period,from,to,amount", "role"),
     "sites.csv": ("period,site,open,capacity_existing", "levelised_cost"),
@@ -55,7 +63,7 @@ _FIGURE = re.compile(rb'id="([a-z0-9-]+)-figure_1"')
 
 def owners(folder: Path) -> dict[str, str]:
     """Return the owner of each file that hpcdro seems to have written, by its path within the folder."""
-    batches = [kind for kind in ("bench", "study", "sweep") if _has(folder / f"{kind}.json", b'"hpcdro-')]
+    batches = [kind for kind, mark in _OF_BATCH.items() if _has(folder / f"{kind}.json", mark)]
     wiped = is_empty_file(folder / "result.json") and is_empty_file(folder / "trace.h5")  # by a power cut
     if holds_solve(folder) or wiped:
         found = dict.fromkeys([*_solve_files(folder), *_tables(folder), *_report(folder)], THIS_RUN)
@@ -81,10 +89,12 @@ def _content(path: Path, size: int = -1) -> bytes:
 
 
 def _has(path: Path, mark: bytes) -> bool:
+    """True if the mark stands near the start of the file."""
     return mark in _content(path, _HEAD)
 
 
 def _is_as_old_as(path: Path, companion: Path) -> bool:
+    """True unless the file was changed well after its companion was written."""
     with suppress(OSError):
         return path.stat().st_mtime <= companion.stat().st_mtime + _WRITTEN_TOGETHER
     return True
@@ -103,11 +113,13 @@ def _rows(path: Path) -> list[list[str]]:
 
 
 def _has_header(path: Path, first: str, last: str | tuple[str, ...] = "") -> bool:
+    """True for a CSV file in hpcdro's layout whose header starts and ends with these texts."""
     header = _content(path, _HEAD).partition(b"\r\n")[0].decode("utf-8-sig", "replace")
     return header.startswith(first) and header.endswith(last) and bool(_rows(path))
 
 
 def _solve_files(folder: Path) -> Iterator[Path]:
+    """Yield the files that a solve wrote, apart from its tables."""
     for name, mark in (_OF_SOLVE | _BESIDE_SOLVE).items():
         if _has(folder / name, mark):
             yield folder / name
@@ -117,7 +129,10 @@ def _solve_files(folder: Path) -> Iterator[Path]:
 
 def _is_plan_of_result(plan: Path, result: Path) -> bool:
     """True if the table holds the result's plan. Beside a damaged result, only its layout can tell."""
-    header, *lines = _rows(plan) or [[]]
+    table = _rows(plan)
+    if not table:
+        return False
+    header, *lines = table
     if not ({"capacity_installed"} <= set(header) <= _PLAN_COLUMNS and result.exists()):
         return False
     try:
@@ -135,6 +150,7 @@ def _is_plan_of_result(plan: Path, result: Path) -> bool:
 
 
 def _tables(folder: Path) -> Iterator[Path]:
+    """Yield the unedited result tables in the folder, and in its subfolders for results."""
     subfolders = [place for place in folder.glob("results*") if re.fullmatch(r"results(-\d+)?", place.name)]
     for place in [folder, *(each for each in subfolders if not holds_solve(each))]:
         tables = [place / name for name, ends in _TABLES.items() if _has_header(place / name, *ends)]
@@ -144,6 +160,7 @@ def _tables(folder: Path) -> Iterator[Path]:
 
 
 def _summaries(folder: Path, kind: str) -> Iterator[Path]:
+    """Yield the unedited CSV files that a batch of this kind wrote."""
     if kind == "bench":
         if _has_header(folder / "results.csv", "sites,periods,seed,", (",message", ",deviation_budget")):
             yield folder / "results.csv"
@@ -159,13 +176,14 @@ def _summaries(folder: Path, kind: str) -> Iterator[Path]:
 
 
 def _report(folder: Path) -> Iterator[Path]:
+    """Yield a report's page, and its unedited figures and data files."""
     page = folder / "report.html"
     text = _content(page)
     if b"Made by hpcdro " not in text or not text.rstrip().endswith(b"</html>"):
         return
     tests: dict[str, Callable[[Path], bool]] = {
         "report.xlsx": _is_unedited_workbook,
-        "report.geojson": lambda path: _has(path, b'{"type":"FeatureCollection","format":"hpcdro-geojson/'),
+        "report.geojson": lambda path: _has(path, _OF_GEOJSON),
     }
     for name in _FIGURE.findall(text):
         tests[f"figures/{name.decode()}.svg"] = lambda path: _has(path, b'id="figure_1"')
@@ -179,11 +197,14 @@ def _report(folder: Path) -> Iterator[Path]:
 
 
 def _is_unedited_workbook(path: Path) -> bool:
-    """hpcdro writes its sheets as a stream, and so without the dimensions that any editor adds on saving."""
+    """True for a workbook of hpcdro's that no editor has saved.
+
+    hpcdro writes its sheets as a stream, and so without the dimensions that any editor adds on saving.
+    """
     with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(io.BytesIO(_content(path))) as book:
         about = book.read("xl/worksheets/sheet1.xml")
         texts = about
         if "xl/sharedStrings.xml" in book.namelist():
             texts += book.read("xl/sharedStrings.xml")
-        return b"hpcdro-workbook/" in texts and b"<dimension" not in about
+        return formats.WORKBOOK.prefix.encode() in texts and b"<dimension" not in about
     return False

@@ -1,1 +1,1 @@
-"""MPI, memory and signals."""
+"""Running a solve on a machine: ranks, threads, child processes, memory and signals."""

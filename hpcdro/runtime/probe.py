@@ -9,6 +9,7 @@ MARK = "hpcdro-probe:"
 
 
 def main() -> None:
+    """Print the MPI library's name or the size of the world, as the first argument asks."""
     if sys.argv[1] == "library":
         answer = world.library_name()
     else:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.privacy import without_folders
@@ -16,26 +15,24 @@ from hpcdro.methods import loop
 from hpcdro.methods.catalogue import method_for
 from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.methods.warm_up import may_need_prices, warm_up_prices
-from hpcdro.model.errors import InputError, Reason, SolverError, Status
+from hpcdro.model.errors import InputError, Reason, SolverError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Iteration, Result
 from hpcdro.runtime import machine, signals, warming
-from hpcdro.runtime.headway import Headway, Patience, patience_of, stall_message
 from hpcdro.runtime.pool import Pool
-from hpcdro.runtime.recorder import Recorder
+from hpcdro.runtime.recorder import NO_FIGURES, Recorder
 from hpcdro.runtime.threads import one_blas_thread
 from hpcdro.runtime.ticker import ticking
-from hpcdro.runtime.watch import Watch
+from hpcdro.runtime.watch import Headway, Patience, Watch, patience_of, stall_message
 from hpcdro.solvers import backends, stopping
-from hpcdro.storage.earlier_runs import OutdatedRun, outdated_run
 from hpcdro.storage.results import read_result
-from hpcdro.storage.run_folder import EARLIER_RESULT, claimed, replacing
+from hpcdro.storage.run_folder import EARLIER_RESULT, OutdatedRun, claimed, outdated_run, replacing
 
 
 class Run:
-    """The `on_` attributes are hooks for whoever shows the run."""
+    """One attempt at a solve. The `on_` attributes are hooks for whoever shows it."""
 
     def __init__(
         self,
@@ -47,20 +44,16 @@ class Run:
         start: Plan | None = None,
     ) -> None:
         """Without `solving`, it only clears up after a process that was lost, and asks for no licence."""
-        self.instance, self.pool, self._start = instance, pool, start
+        self.instance = instance
+        self.pool = pool
+        self._start = start
         threads = machine.threads(options.threads)
         self.options = replace(options, method=method_for(instance, options), threads=threads)
         self._asked = options
         self._folder: Path | None = None
         self.warnings: list[str] = []
-        automatic = options.solver == "auto"
-        if solving:
-            self._use(backends.choose(options.solver).name)
-            if automatic and (fault := backends.gurobi_fault()):
-                self.warnings.append(without_folders(f"{fault}; going on with HiGHS"))
-        else:
-            self._use("highs" if automatic else options.solver)
-        self._may_fall_back = automatic and self.solver.name == "gurobi"
+        self._use(self._first_solver(solving))
+        self._may_fall_back = options.solver == "auto" and self.solver.name == "gurobi"
         self._snapshot: Callable[[], Checkpoint] | None = None
         self.recorder: Recorder | None = None
         self.on_warning: Callable[[str], None] = lambda text: None
@@ -72,17 +65,33 @@ class Run:
         self.earlier_seconds = 0.0
         self._node_memory = machine.node_memory()
         self._lock = threading.RLock()
-        self._rescued: Status | None = None
-        self._headway, self._stall = Headway(), ""
+        self._has_saved_early = False
+        self._headway = Headway()
+        self._stall = ""  # the message, once the solve has been stopped for a stall
+
+    def _first_solver(self, solving: bool) -> str:
+        """Return the name of the solver to start with, and warn if `auto` has to pass over Gurobi."""
+        asked = self._asked.solver
+        if not solving:
+            return "highs" if asked == "auto" else asked
+        name = backends.choose(asked).name
+        if asked == "auto":
+            fault = backends.gurobi_fault()
+            if fault:
+                self.warnings.append(without_folders(f"{fault}; going on with HiGHS"))
+        return name
 
     def _use(self, name: str) -> None:
-        """The quantile method has the threads for its own tasks, and a solver's would change its steps."""
-        asked = 1 if self.options.method == "quantile" else self._asked.threads
-        self.solver = backends.Solver(name, machine.solver_threads(name, asked))
+        """Use this solver from now on."""
+        threads = self._asked.threads
+        if self.options.method == "quantile":
+            threads = 1  # the method has the threads for its own tasks, and a solver's would change its steps
+        self.solver = backends.Solver(name, machine.solver_threads(name, threads))
         self.options = replace(self.options, solver=name)
 
     @property
     def patience(self) -> Patience | None:
+        """How long the gap may stand still, or None if no stall stops this solve."""
         return patience_of(self.options, self.instance)
 
     @contextmanager
@@ -109,17 +118,20 @@ class Run:
                         recorder.write_certificate()
 
     def _start_again(self, outdated: OutdatedRun) -> None:
+        """Start from an outdated run's plan, and with a certificate if it had one."""
         self.warning(outdated.explanation())
         self._start = outdated.plan or self._start
         if outdated.certified and self.options.certificate is None and self.options.method == "quantile":
             self.options = replace(self.options, certificate=True)
 
     def _take_up(self, folder: Path) -> Recorder:
+        """Make the folder's recorder, and take over the instance, method and time of its run."""
         options = replace(self.options, method=self._asked.method)
         recorder = Recorder(folder, self.instance, options, self.solver, self.pool.ranks, self.warning)
         self.recorder = recorder
         self.instance = recorder.instance
         self.options = replace(options, method=recorder.method, certificate=recorder.certifying)
+        self._use(self.solver.name)  # its threads depend on the method
         if recorder.checkpoint is not None:
             self.earlier_seconds = recorder.checkpoint.seconds
             # A stall may span the attempts of a requeued job. After a stall, the run gets its time again.
@@ -130,7 +142,7 @@ class Run:
         return recorder
 
     def memory_allowance(self) -> int:
-        """What this process may hold: the node's memory less what its other ranks hold now."""
+        """Return the bytes that this process may hold: the node's, less those of its other ranks."""
         if self.pool.ranks == 1:  # perhaps one of many solves, a rank each
             left = self._node_memory // machine.ranks_here()
         else:
@@ -138,17 +150,20 @@ class Run:
         return min(left, self.options.memory_limit or left)
 
     def solve(self, seconds: float | None = None) -> Result:
-        """`seconds` takes the place of the options' time limit."""
-        options = self.options if seconds is None else replace(self.options, time_limit=seconds)
+        """Solve, and return the result however it stopped. `seconds` replaces the options' time limit."""
+        options = self.options
+        if seconds is not None:
+            options = replace(options, time_limit=seconds)
         # A certificate needs the kernels of prices, however small the instance is.
-        ready = warming.all_warmed(self.pool, None if options.certificate else self.instance, options.method)
+        sized_by = None if options.certificate else self.instance
+        ready = warming.all_warmed(self.pool, sized_by, options.method)
         self._began = time.monotonic()
         self._watch = Watch(self.memory_allowance, options.time_limit)
         self.pool.peak_memory = 0
         try:
             self._look()
             if not ready:
-                raise stopping.Stopped("interrupted")
+                return self._salvage_now(Reason.INTERRUPTED)
             if options.method == "quantile" and may_need_prices(self.instance, options.method):
                 self.pool.prepare(warm_up_prices)  # while rank 0 bounds the root
             with (
@@ -158,10 +173,10 @@ class Run:
                 ticking(self._tick),
             ):
                 result = self._bound(options)
-        except (stopping.Stopped, MemoryError) as stop:  # while the method was being built or restored
-            return self.salvage(
-                Reason.of_status(getattr(stop, "status", "out_of_memory")), self._seconds(), self._watch
-            )
+        except stopping.Stopped as stop:  # while the method was being built or restored, as is the next
+            return self._salvage_now(Reason.of_status(stop.status))
+        except MemoryError:
+            return self._salvage_now(Reason.OUT_OF_MEMORY)
         finally:
             signals.forget_limits()
         return self._completed(result, self._watch)
@@ -178,14 +193,17 @@ class Run:
                     self._fall_back(result.message, result.reason)
                 except SolverError as error:  # while the method was being built
                     self._fall_back(str(error), error.reason)
-                checkpoint = self._snapshot() if self._snapshot else checkpoint
+                if self._snapshot is not None:
+                    checkpoint = self._snapshot()
                 options = replace(options, solver=self.solver.name)
             return self._loop(options, checkpoint)
 
     def _loop(self, options: Options, checkpoint: Checkpoint | None) -> Result:
+        """Run the bounding loop on the present solver, with this run as its observer."""
         return loop.run(self.instance, options, self.solver, self.pool, self, checkpoint, self._start)
 
     def _fall_back(self, fault: str, reason: Reason) -> None:
+        """Go on with HiGHS after this fault of Gurobi's."""
         if reason.is_external:
             backends.shun_gurobi(fault)
         backends.release_licence()
@@ -197,6 +215,7 @@ class Run:
                 self.recorder.use(self.options, self.solver)
 
     def save(self, result: Result) -> None:
+        """Write the result's files, and raise the first failure to save, if there has been one."""
         assert self.recorder is not None
         with self._lock, self._saving():
             self.recorder.save(result)
@@ -206,28 +225,32 @@ class Run:
             raise self.fault
 
     def salvage(self, reason: Reason, seconds: float, watch: Watch, message: str = "") -> Result:
-        """The result as of the last recorded iteration, for a solve that cannot report its own."""
+        """Return the result as of the last recorded iteration, for a solve that cannot report its own."""
         assert self.options.method is not None
-        nothing: dict[str, Any] = dict.fromkeys(("objective", "lower_bound", "gap", "plan")) | {
-            "iterations": 0
-        }
+        figures = self.recorder.so_far() if self.recorder else NO_FIGURES
         result = Result(
             reason=reason,
             seconds=seconds,
             method=self.options.method,
             solver=self.solver.name,
             message=message,
-            **(self.recorder.so_far() if self.recorder else nothing),
+            **figures,
         )
         return self._completed(result, watch)
 
+    def _salvage_now(self, reason: Reason) -> Result:
+        """Return the result so far of the solve that is under way."""
+        return self.salvage(reason, self._seconds(), self._watch)
+
     def warning(self, text: str) -> None:
+        """Keep and show a warning, once, and without the paths of this machine."""
         text = without_folders(text, self._folder)
         if text not in self.warnings:
             self.warnings.append(text)
             self.on_warning(text)
 
     def iteration(self, record: Iteration, checkpoint: Callable[[], Checkpoint]) -> None:
+        """Record and show an iteration. The loop calls this after each."""
         with self._lock:
             self._headway.see(record.gap, self._seconds())
             self._look()
@@ -239,39 +262,49 @@ class Run:
             self.on_iteration(record, memory)
 
     def _seconds(self) -> float:
+        """Return the time on the run's clock, which includes earlier attempts."""
         return self.earlier_seconds + time.monotonic() - self._began
 
     def _look(self) -> None:
-        from_workers, self.pool.peak_memory = self.pool.peak_memory, 0
+        """Ask the solve to stop after a signal, on too much memory, or on a stall."""
+        from_workers = self.pool.peak_memory
+        self.pool.peak_memory = 0
         self._watch.count(from_workers)
-        if (due := self._watch.look()) and due != "time_limit":
-            stopping.request(due)
+        due = self._watch.look()
+        if due is None:
+            self._stop_if_stalled()
+        elif due is not Reason.TIME_LIMIT:  # the solve keeps its deadline by itself
+            stopping.request(due.status)
+
+    def _stop_if_stalled(self) -> None:
+        """End the solve as at a time limit if its gap has stood still for too long."""
         patience = self.patience
         now = self._seconds()
-        if patience and not due and patience.has_run_out(self._headway, now, self.earlier_seconds):
+        if patience and patience.has_run_out(self._headway, now, self.earlier_seconds):
             self._stall = stall_message(patience.allowed(now))
             self._watch.expire()
             stopping.request("time_limit")
 
     def _tick(self) -> None:
+        """Watch the solve and keep its files up to date. A thread calls this many times a second."""
         with self._lock:
             self._look()
             self.on_tick()
             if self.recorder is None:
                 return
-            due, seconds = self._watch.due, self._seconds()
+            due = self._watch.due
             with self._saving():
-                if due and due != "time_limit" and not self._rescued:
+                if due is not None and due is not Reason.TIME_LIMIT and not self._has_saved_early:
                     # Save now: Open MPI kills one second after a signal, and the kernel gives no notice.
-                    self._rescued = due
-                    self.recorder.save(self.salvage(Reason.of_status(due), seconds, self._watch))
+                    self._has_saved_early = True
+                    self.recorder.save(self._salvage_now(due))
                 self.recorder.refresh()
-            if due and self._watch.overdue() and self.on_stuck:
-                self.on_stuck(self.salvage(Reason.of_status(due), seconds, self._watch))
+            if due is not None and self._watch.overdue() and self.on_stuck:
+                self.on_stuck(self._salvage_now(due))
 
     @contextmanager
     def _saving(self) -> Iterator[None]:
-        """Work that cannot be saved could be lost, so stop while the last checkpoint is still recent."""
+        """Stop the solve if the block fails to save, while the last checkpoint is still recent."""
         try:
             yield
         except (OSError, InputError) as error:
@@ -279,30 +312,43 @@ class Run:
             stopping.request("failed")
 
     def _completed(self, result: Result, watch: Watch) -> Result:
-        peak = max(watch.peak, self.recorder.peak_memory() if self.recorder else 0)
-        message = result.message
-        if result.status == "time_limit":
-            message = self._stall
-        if result.status == "failed" and self.fault:
-            message = message or str(self.fault)
-        if result.status == "out_of_memory" and not message:
-            message = f"a process held {peak / 2**20:,.0f} MiB"
-            if peak > watch.limit:
-                message += f", and the limit is {max(watch.limit, 0) / 2**20:,.0f} MiB"
+        """Return the result with what only the run knows: its ranks, memory, warnings and any stall."""
+        peak = watch.peak
+        if self.recorder:
+            peak = max(peak, self.recorder.peak_memory())
+        reason = result.reason
+        if reason is Reason.TIME_LIMIT and self._stall:
+            reason = Reason.STALLED
         self._snapshot = None  # it holds the method's models, and they a licence
         return replace(
             result,
             plan=result.plan and result.plan.labelled(self.instance),
             ranks=self.pool.ranks,
             peak_memory_bytes=peak,
-            message=without_folders(message, self._folder),
-            reason=Reason.STALLED if result.status == "time_limit" and self._stall else result.reason,
+            message=without_folders(self._message(result, peak, watch.limit), self._folder),
+            reason=reason,
             dependence=self.options.dependence,
             warnings=tuple(self.warnings),
         )
 
+    def _message(self, result: Result, peak: int, memory_limit: int) -> str:
+        """Return the message that explains why the solve stopped, if it needs one."""
+        if result.status == "time_limit":
+            return self._stall
+        if result.message:
+            return result.message
+        if result.status == "failed" and self.fault:
+            return str(self.fault)
+        if result.reason is not Reason.OUT_OF_MEMORY:
+            return ""
+        message = f"a process held {peak / 2**20:,.0f} MiB"
+        if peak > memory_limit:
+            message += f", and the limit is {max(memory_limit, 0) / 2**20:,.0f} MiB"
+        return message
+
 
 def _has_stalled(folder: Path) -> bool:
+    """True if the last attempt in this folder was stopped for a stall."""
     with suppress(InputError):
         return read_result(folder).stalled
     return False

@@ -17,10 +17,11 @@ from hpcdro.runtime.ticker import ticking
 from hpcdro.solvers import backends
 
 T = TypeVar("T")
+_Outcome = tuple[Any, Any]  # a job's value, and its exception or None
 
 
 class _Session(threading.local):
-    """Each thread has its own."""
+    """The state of one thread's outermost `with_executor`."""
 
     def __init__(self) -> None:
         self.pool: Pool | None = None
@@ -60,33 +61,47 @@ def at_end(callback: Callable[[], None]) -> None:
 
 
 def kept(key: Hashable, make: Callable[[], T]) -> T:
-    """What `make` gave when this key was first asked for, since this thread's `with_executor` began."""
+    """Return what `make` gave when this key was first asked for in this thread's `with_executor`."""
     if key not in _session.kept:
         _session.kept[key] = make()
     return _session.kept[key]
 
 
 def _using(pool: Pool, job: Callable[[Pool], T]) -> T:
+    """Run the job with this pool as the thread's executor, and clear up after it."""
     _session.pool = pool
     try:
         with _session.cleanup:
             return job(pool)
     finally:
-        _session.pool, _session.kept = None, {}
+        _session.pool = None
+        _session.kept = {}
         backends.release_licence()
 
 
 def _on_ranks(job: Callable[[Pool], T], preload: Sequence[str]) -> T:
+    """Run the job on rank 0 and serve it on the others. Return its value on all."""
     here = world.join_if_any()
     if here is None:
         return _using(Pool(), job)
     world.meet(here)
-    preload = () if here.rank in here.spare else preload
-    outcome = _lead(here, job) if here.rank == 0 else _using(Pool(), lambda _: _serve(preload))
-    return _share(here, outcome)
+    if here.rank == 0:
+        outcome = _lead(here, job)
+        here.comm.bcast(_pickled(outcome))
+    else:
+        if here.rank in here.spare:
+            preload = ()
+        _using(Pool(), lambda _: _serve(preload))
+        outcome = pickle.loads(here.comm.bcast(None))
+    value, error = outcome
+    if error is not None:
+        error.on_every_rank = True
+        raise error
+    return value
 
 
-def _lead(here: world.World, job: Callable[[Pool], T]) -> tuple[T | None, BaseException | None]:
+def _lead(here: world.World, job: Callable[[Pool], T]) -> _Outcome:
+    """Run the job with the other ranks as its workers, and then dismiss them."""
     pool = MPIPool(here)
     try:
         return _using(pool, job), None
@@ -99,7 +114,8 @@ def _lead(here: world.World, job: Callable[[Pool], T]) -> tuple[T | None, BaseEx
         pool.dismiss()
 
 
-def _serve(preload: Sequence[str]) -> Any:
+def _serve(preload: Sequence[str]) -> None:
+    """Import the modules, and run rank 0's tasks until it dismisses this worker."""
     for name in preload:
         import_module(name)
     with ticking(worker.tick):
@@ -108,17 +124,12 @@ def _serve(preload: Sequence[str]) -> Any:
     worker.reset()
 
 
-def _share(here: world.World, outcome: Any) -> Any:
-    data = None
-    if here.rank == 0:
-        try:
-            data = pickle.dumps(outcome)
-            pickle.loads(data)
-        except Exception as failure:
-            data = pickle.dumps((None, RuntimeError(f"on rank 0: {outcome[1] or failure!r}")))
-    data = here.comm.bcast(data)
-    value, error = outcome or pickle.loads(data)
-    if error is not None:
-        error.on_every_rank = True
-        raise error
-    return value
+def _pickled(outcome: _Outcome) -> bytes:
+    """Return the outcome as bytes that the other ranks can unpickle, or else an error that describes it."""
+    try:
+        data = pickle.dumps(outcome)
+        pickle.loads(data)
+    except Exception as failure:
+        _, error = outcome
+        return pickle.dumps((None, RuntimeError(f"on rank 0: {error or failure!r}")))
+    return data

@@ -16,18 +16,23 @@ _reader_lock = threading.Lock()
 
 
 def note(*_: object) -> None:
-    """The handler. Also called when another process reports a signal."""
+    """Record a signal and ask for a stop. This is the handler, and also takes another process's report."""
     stopping.requests().signalled = True
     stopping.request("interrupted")
 
 
 def received() -> bool:
-    """Whether a signal has come, even if the main thread is deep in a solver and has not handled it."""
+    """True if a signal has come, even if the main thread is deep in a solver and has not handled it."""
     if stopping.requests() is stopping.MAIN:
         with _reader_lock, suppress(BlockingIOError):
             if _reader is not None and any(number in STOP_SIGNALS for number in _reader.recv(256)):
                 note()
     return stopping.requests().signalled
+
+
+def interrupted() -> bool:
+    """True if a signal has come, here or on the rank that leads this one."""
+    return received() or stopping.reason() == "interrupted"
 
 
 def forget_limits() -> None:
@@ -63,8 +68,11 @@ def caught() -> Iterator[None]:
             yield
         finally:
             for number, handler in outer.items():
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+                if handler is None:  # it was not set from Python, and cannot be put back
+                    handler = signal.SIG_DFL
+                signal.signal(number, handler)
             signal.set_wakeup_fd(outer_socket)
             with _reader_lock:
-                _reader, stopping.MAIN.signalled = None, False
+                _reader = None
+                stopping.MAIN.signalled = False
             stopping.clear()

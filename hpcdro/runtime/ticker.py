@@ -1,4 +1,4 @@
-"""A background thread that calls a function at a steady pace, under its starter's stop request."""
+"""A thread that calls a function at a steady pace. Every command imports this, so it imports nothing slow."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ PACE = 0.05  # seconds
 
 @contextmanager
 def ticking(tick: Callable[[], None]) -> Iterator[None]:
+    """Call `tick` again and again during the block, in a thread that shares this one's stop request."""
     done = threading.Event()
 
     def run() -> None:

@@ -11,14 +11,17 @@ from hpcdro.model.instance import Instance
 from hpcdro.runtime import signals
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.ticker import PACE
-from hpcdro.solvers import compiled, stopping
+from hpcdro.solvers import compiled
 
 _PATIENCE = 1.0  # seconds after a signal; enough to load what was compiled before
 _abandoned: list[Future[None]] = []
 
 
 def all_warmed(pool: Pool, instance: Instance | None, method: str | None) -> bool:
-    """Rank 0 goes first. The workers follow only if one of them cannot load what it has compiled."""
+    """Get the kernels ready on every rank, and return False if a signal came first.
+
+    Rank 0 goes first. The workers follow only if one of them cannot load what it has compiled.
+    """
     if not warmed(instance, method):
         return False
     if pool.ranks == 1 or method == "deterministic":
@@ -32,12 +35,16 @@ def all_warmed(pool: Pool, instance: Instance | None, method: str | None) -> boo
 
 
 def warmed(instance: Instance | None, method: str | None) -> bool:
-    """False if a signal came first. The compiler cannot be stopped, so it then goes on in its thread."""
+    """Get the kernels ready in this process, and return False if a signal came first.
+
+    The compiler cannot be stopped, so it then goes on in its thread.
+    """
     thread = ThreadPoolExecutor(1)
-    work, give_up_at = thread.submit(warm_up, instance, method), math.inf
+    work = thread.submit(warm_up, instance, method)
+    give_up_at = math.inf
     thread.shutdown(wait=False)
     while not wait([work], PACE).done:
-        if signals.received() or stopping.reason() == "interrupted":
+        if signals.interrupted():
             give_up_at = min(give_up_at, time.monotonic() + _PATIENCE)
         if time.monotonic() > give_up_at:
             _abandoned.append(work)
@@ -47,5 +54,5 @@ def warmed(instance: Instance | None, method: str | None) -> bool:
 
 
 def busy() -> bool:
-    """Whether Python would have to wait for a compiler before it could exit."""
+    """True if Python would have to wait for a compiler before it could exit."""
     return not all(work.done() for work in _abandoned)

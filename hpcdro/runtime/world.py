@@ -23,6 +23,8 @@ NO_LIBRARY = f"no MPI library could be loaded. {system.HOW_TO_GET_MPI}"
 
 @dataclass(frozen=True)
 class World:
+    """The ranks that were launched together, as one of them sees them."""
+
     comm: Any  # a private copy of COMM_WORLD
     rank: int
     size: int
@@ -32,11 +34,12 @@ class World:
     spare: frozenset[int]  # the workers for which their node has no core left
 
     def clock(self) -> float:
+        """Return the time in seconds on a clock that all ranks share."""
         return time.monotonic() - self.epoch
 
 
 def _library() -> Any:
-    """mpi4py's module, loaded but not started."""
+    """Return mpi4py's module, loaded but not started."""
     try:
         import mpi4py
 
@@ -49,14 +52,17 @@ def _library() -> Any:
 
 
 def library_name() -> str:
+    """Return the name and version of the MPI library."""
     name, version = _library().get_vendor()
     return f"{name} {'.'.join(map(str, version))}"
 
 
 @cache
 def join() -> World:
+    """Start MPI and return the world. Refuse a library that does not match the launcher."""
     launcher.forget_inherited()
-    MPI, launch = _library(), launcher.detect()
+    MPI = _library()
+    launch = launcher.detect()
     if not MPI.Is_initialized() and not launcher.would_abort(MPI.Get_library_version()):
         MPI.Init_thread()
     size = MPI.COMM_WORLD.Get_size() if MPI.Is_initialized() else 0
@@ -66,14 +72,26 @@ def join() -> World:
     host = socket.gethostname()
     places = comm.allgather((host, os.getpid(), system.own_cpus()))
     machine.share_with({pid: cpus for name, pid, cpus in places if name == host and pid != os.getpid()})
-    cpus, threaded = comm.allgather(machine.cpu_share()), MPI.Query_thread() == MPI.THREAD_MULTIPLE
-    world = World(comm, comm.Get_rank(), size, threaded, time.monotonic(), cpus, spare_ranks(places))
+    shares = comm.allgather(machine.cpu_share())
+    world = World(
+        comm=comm,
+        rank=comm.Get_rank(),
+        size=size,
+        threaded=MPI.Query_thread() == MPI.THREAD_MULTIPLE,
+        epoch=time.monotonic(),
+        cpus=shares,
+        spare=spare_ranks(places),
+    )
     _end_together(world)
     return world
 
 
 def spare_ranks(places: list[tuple[str, int, frozenset[int]]]) -> frozenset[int]:
-    """From each rank's host, process and CPUs. Rank 0 sleeps while its workers work, so it needs no core."""
+    """Return the workers for which their node has no core left.
+
+    `places` holds each rank's host, process and CPUs. Rank 0 sleeps while its workers work, so it needs no
+    core.
+    """
     working: dict[str, list[frozenset[int]]] = {}
     spare = set()
     for rank, (host, _, cpus) in enumerate(places[1:], 1):
@@ -86,7 +104,7 @@ def spare_ranks(places: list[tuple[str, int, frozenset[int]]]) -> frozenset[int]
 
 
 def join_if_any() -> World | None:
-    """None for what turns out to be one process, under a launcher that does not tell the size."""
+    """Return the world, or None if a launcher that does not tell the size started only this process."""
     try:
         here = join()
     except InputError:
@@ -98,7 +116,8 @@ def join_if_any() -> World | None:
 
 def meet(world: World, *, leaving: bool = False) -> None:
     """Wait for every rank, asleep: MPI's own waits spin."""
-    mine, total = array("i", [leaving]), array("i", [0])
+    mine = array("i", [leaving])
+    total = array("i", [0])  # of the ranks that are leaving
     request = world.comm.Iallreduce(mine, total)
     pause = 1e-5
     while not request.Test():

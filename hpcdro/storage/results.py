@@ -1,4 +1,4 @@
-"""`result.json` and `plan.csv`."""
+"""`result.json` and `plan.csv`: the outcome of a solve, and its plan as a table."""
 
 from __future__ import annotations
 
@@ -9,8 +9,7 @@ from typing import Any
 
 from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
-from hpcdro.files.csv_out import write_csv
-from hpcdro.files.documents import file_in, read_document, reading
+from hpcdro.files.documents import file_in, read_document, reading, write_csv
 from hpcdro.inputs.plan_reader import units_in
 from hpcdro.inputs.recorded import recorded_instance
 from hpcdro.model.errors import InputError, Reason
@@ -18,29 +17,31 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.result import Impact, Result
 
-RESULT, PLAN = "result.json", "plan.csv"
+RESULT = "result.json"
+PLAN = "plan.csv"
 _FIGURES = [field.name for field in fields(Result) if field.name not in ("plan", "impact")]
 IMPACT_KEYS = tuple(field.name for field in fields(Impact))
 
 
 def result_document(result: Result, instance: Instance, master: tuple[int, int] = (0, 0)) -> dict[str, Any]:
-    """`master` holds the rows and columns of the last master problem."""
+    """Return the content of `result.json`. `master` holds the rows and columns of the last master problem."""
     solved = instance if result.dependence else instance.without_dependence()
-    pipelines = {"pipeline_labels": instance.pipelines.names} if instance.pipelines else {}
-    return {
+    master_rows, master_columns = master
+    document = {
         "format": formats.RESULT.tag,
         "instance": instance.name,
         "fingerprint": solved.fingerprint,
         "units": units_document(instance),
         **figures_of(result),
-        "master_rows": master[0],
-        "master_columns": master[1],
+        "master_rows": master_rows,
+        "master_columns": master_columns,
         "period_labels": instance.periods,
         "site_labels": instance.sites,
-        **pipelines,
-        **dict.fromkeys(PLAN_KEYS if pipelines else ()),
-        **plan_members(result.plan),
     }
+    if instance.pipelines:
+        document["pipeline_labels"] = instance.pipelines.names
+        document |= dict.fromkeys(PLAN_KEYS)  # the pipelines' keys stand there even without a plan
+    return document | plan_members(result.plan)
 
 
 def units_document(instance: Instance) -> dict[str, Any]:
@@ -52,56 +53,79 @@ def units_document(instance: Instance) -> dict[str, Any]:
 
 
 def figures_of(result: Result) -> dict[str, Any]:
-    """All but its plan."""
-    return {name: getattr(result, name) for name in ("status", "stalled", *_FIGURES)} | (
-        vars(result.impact) if result.impact else {}
-    )
+    """Return all of a result but its plan, as JSON members."""
+    figures = {name: getattr(result, name) for name in ("status", "stalled", *_FIGURES)}
+    if result.impact:
+        figures |= vars(result.impact)
+    return figures
 
 
 def plan_members(plan: Plan | None) -> dict[str, Any]:
+    """Return a plan's arrays as JSON members, which are null without a plan."""
     if plan is None:
         return {"open": None, "capacity_added": None}
     return {key: (values + 0).tolist() for key, values in plan.arrays().items()}  # -0.0 + 0 is 0.0
 
 
 def read_result(path: StrPath) -> Result:
-    """From `result.json`, or the folder that holds it."""
+    """Return the result in `result.json`, given that file or the folder that holds it."""
     file = file_in(path, RESULT)
     document = read_document(file, formats.RESULT)
     with reading(file):
         result = result_from(document)
-    if result.plan is None or "units" in document or file.name != RESULT:
-        return result
-    solved = None  # before version 3, only the trace named the units
+    if result.plan is not None and "units" not in document and file.name == RESULT:
+        return replace(result, plan=_with_units_of_trace(result.plan, file.parent))
+    return result
+
+
+def _with_units_of_trace(plan: Plan, folder: Path) -> Plan:
+    """Return the plan of a result that names no units with those of the run's trace, if that is readable."""
     with suppress(InputError):
-        solved = recorded_instance(file.parent)
-    return (
-        result if solved is None else replace(result, plan=replace(result.plan, units=solved.capacity_units))
-    )
+        solved = recorded_instance(folder)
+        if solved is not None:
+            return replace(plan, units=solved.capacity_units)
+    return plan
 
 
 def result_from(document: dict[str, Any]) -> Result:
-    arrays = {key: document[key] for key in PLAN_KEYS if key in document}
-    named = (axis for axis in ("period", "site", "pipeline") if f"{axis}_labels" in document)
-    labels = {axis: tuple(document[f"{axis}_labels"]) for axis in named}
-    units = units_in(document["units"]) if "units" in document else None
-    plan = None if document["open"] is None else Plan(**arrays, labels=labels or None, units=units)
+    """Return the result that a document of the newest version holds."""
     figures = {name: document[name] for name in _FIGURES if name in document}
     figures["warnings"] = tuple(document.get("warnings", ()))
     figures["reason"] = Reason(document["reason"])
     if IMPACT_KEYS[0] in document:
         figures["impact"] = Impact(**{key: document[key] for key in IMPACT_KEYS})
-    return Result(plan=plan, **figures)
+    return Result(plan=_plan_from(document), **figures)
+
+
+def _plan_from(document: dict[str, Any]) -> Plan | None:
+    """Return the document's plan, with the labels and units that it names."""
+    labels = {}
+    for axis in ("period", "site", "pipeline"):
+        if f"{axis}_labels" in document:
+            labels[axis] = tuple(document[f"{axis}_labels"])
+    units = None
+    if "units" in document:
+        units = units_in(document["units"])
+    if document["open"] is None:
+        return None
+    arrays = {key: document[key] for key in PLAN_KEYS if key in document}
+    return Plan(**arrays, labels=labels or None, units=units)
 
 
 def write_plan(path: Path, plan: Plan, instance: Instance) -> None:
-    """A row is for a site or for a pipeline, and leaves the other's column empty."""
-    kinds, rows = ("site", "pipeline")[: len(instance.parts)], []
-    for kind, (part, of) in zip(kinds, plan.parts(instance), strict=True):
-        figures = part.open, part.capacity_added, part.installed_in(of)
+    """Write the plan as CSV. A row is for a site or for a pipeline, and leaves the other's column empty."""
+    kinds = ["site"]
+    if instance.pipelines is not None:
+        kinds.append("pipeline")
+    rows = []
+    for kind, (part, assets) in zip(kinds, plan.parts(instance), strict=True):
+        installed = part.installed_in(assets)
         unit = instance.capacity_units[kind]
         for t, period in enumerate(instance.periods):
-            for i, name in enumerate(of.sites):
-                names = (name if column == kind else "" for column in kinds)
-                rows.append((period, *names, *(each[t, i] for each in figures), unit))
+            for i, name in enumerate(assets.sites):
+                names = [""] * len(kinds)
+                names[kinds.index(kind)] = name
+                rows.append(
+                    (period, *names, part.open[t, i], part.capacity_added[t, i], installed[t, i], unit)
+                )
     write_csv(path, ("period", *kinds, "open", "capacity_added", "capacity_installed", "unit"), rows)

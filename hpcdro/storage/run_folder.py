@@ -1,20 +1,22 @@
-"""Choosing and claiming the folder of a run."""
+"""The folder of a run: choosing it, claiming it, and dealing with the run that it already holds.
+
+That may be a run of an earlier release, which may have read the same tables as other numbers.
+"""
 
 from __future__ import annotations
 
-import itertools
 import os
 import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from hpcdro.files import formats
 from hpcdro.files.atomic import InUse, StrPath, explained, make_folder, original_of
-from hpcdro.files.documents import read_document
-from hpcdro.files.lock import locked
-from hpcdro.files.ownership import OwnFiles, is_same_file, require_no_input
+from hpcdro.files.documents import document_text, read_document
+from hpcdro.files.ownership import OwnFiles, is_same_file, locked, require_no_input
 from hpcdro.files.unrecorded import holds_solve
 from hpcdro.inputs.messages import warn
 from hpcdro.model.errors import InputError
@@ -22,7 +24,7 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan
 from hpcdro.model.recognition import as_before
 from hpcdro.storage.certificates import CERTIFICATE
-from hpcdro.storage.checkpoints import CHECKPOINT, SPARE
+from hpcdro.storage.checkpoints import CHECKPOINT, SPARE, best_checkpoint
 from hpcdro.storage.report_files import EXPLAINING, EXPLANATION, REPORT, is_of_report
 from hpcdro.storage.results import PLAN, RESULT, read_result
 from hpcdro.storage.trace import TRACE, read_trace
@@ -33,21 +35,25 @@ _BATCHES = ("bench.json", "study.json", "sweep.json")
 _ASIDE = ".replaced"
 _EXPLAINING_RUN = re.compile(r".*-[0-9a-f]{12}")  # it ends in the start of its fingerprint
 
+_AXES = ("period", "site", "port", "customer", "hub", "pipeline")
+
 
 def slug(name: str) -> str:
-    """A name that is safe in a path and in a shell."""
+    """Return a form of the name that is safe in a path and in a shell."""
     return re.sub(r"[^A-Za-z0-9+]+", "-", name)[:60].strip("-") or "run"
 
 
 def new_folder(name: str) -> Path:
-    """A folder under runs/ that no other run has, even one that starts in the same second."""
+    """Make a folder under runs/ that no other run has, even one that starts in the same second."""
     stem = make_folder("runs") / f"{slug(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
-    for attempt in itertools.count(1):
-        folder = stem if attempt == 1 else stem.with_name(f"{stem.name}-{attempt}")
+    folder = stem
+    number = 1
+    while True:
         with explained(folder), suppress(FileExistsError):
             folder.mkdir()
-            break
-    return folder
+            return folder
+        number += 1
+        folder = stem.with_name(f"{stem.name}-{number}")
 
 
 def as_recorded(instance: Instance, folder: Path) -> Instance:
@@ -68,9 +74,9 @@ def claimed(
         files = OwnFiles(folder)
         own = files.names()
         found = [name for name in FILES if name in own]
-        for name in () if found else _BATCHES:
-            if (folder / name).exists():
-                raise InputError(f"{folder} holds {name} of another run; use another folder")
+        batches = [name for name in _BATCHES if (folder / name).exists()]
+        if batches and not found:
+            raise InputError(f"{folder} holds {batches[0]} of another run; use another folder")
         if found and not (resume or overwrite):
             raise InputError(
                 f"{folder} holds another run ({found[0]}); use --resume to go on with it, "
@@ -121,8 +127,13 @@ def replacing(files: OwnFiles, *, anew: bool, inputs: Sequence[StrPath] = ()) ->
 
 
 def _unused_aside(folder: Path) -> str:
-    names = itertools.chain([_ASIDE], (f"{_ASIDE}-{n}" for n in itertools.count(2)))
-    return next(name for name in names if not os.path.lexists(folder / name))
+    """Return an unused name for the subfolder in which files are kept aside."""
+    name = _ASIDE
+    number = 1
+    while os.path.lexists(folder / name):
+        number += 1
+        name = f"{_ASIDE}-{number}"
+    return name
 
 
 def _clear_aside(files: OwnFiles, aside: str, restore: bool) -> None:
@@ -137,6 +148,7 @@ def _clear_aside(files: OwnFiles, aside: str, restore: bool) -> None:
 
 
 def _remove_explaining_runs(folder: Path, inputs: Sequence[StrPath]) -> None:
+    """Remove the solves that `explain` made for a run that has been replaced."""
     runs = folder / EXPLAINING / "runs"
     for run in runs.glob("*"):
         if _EXPLAINING_RUN.fullmatch(run.name) and not run.is_symlink():
@@ -148,7 +160,7 @@ def _remove_explaining_runs(folder: Path, inputs: Sequence[StrPath]) -> None:
 
 
 def _outcome(folder: Path) -> object:
-    """What tables and a report rest on."""
+    """Return the figures that tables and a report rest on. Without a result, it equals nothing else."""
     with suppress(InputError):
         document = read_document(folder / RESULT, formats.RESULT)
         return [document.get(key) for key in ("status", "lower_bound", *PLAN_KEYS)]
@@ -171,3 +183,60 @@ def require_same_plan(folder: Path, instance: Instance, plan: Plan) -> None:
         if same_instance and own is not None and own.equals(plan, rounding=1e-9):
             return
     raise InputError(f"{folder} holds a run of another plan or instance; use another folder for these tables")
+
+
+@dataclass(frozen=True)
+class OutdatedRun:
+    """What is carried over from a run whose bounds are for other numbers."""
+
+    plan: Plan | None
+    result: bytes | None  # its result.json, if it had ended
+    certified: bool
+
+    def explanation(self) -> str:
+        """Return the warning that tells why the run starts again."""
+        text = "an earlier release made this run, with other numbers than the instance has now"
+        text += ", so it starts again"
+        if self.plan is not None:
+            text += " from its plan"
+        if self.result is not None:
+            text += f" and its result is kept as {EARLIER_RESULT}"
+        return text
+
+
+def is_of_earlier_release(folder: Path) -> bool:
+    """True if the run in this folder dates from before the tables' defaults changed."""
+    try:
+        return read_document(folder / RESULT, formats.RESULT)["format"] != formats.RESULT.tag
+    except InputError:  # it was killed before it had a result
+        return OwnFiles(folder).was_adopted(TRACE)
+
+
+def outdated_run(folder: Path, instance: Instance) -> OutdatedRun | None:
+    """Return the folder's run if an earlier release made it for these places, but other numbers."""
+    if not is_of_earlier_release(folder):
+        return None
+    try:
+        earlier = read_trace(folder).instance
+    except InputError:
+        return None
+    if any(instance.labels.get(axis) != earlier.labels.get(axis) for axis in _AXES):
+        return None
+    if as_before(instance, earlier).fingerprint == earlier.fingerprint:
+        return None
+    plan = None
+    result = None
+    with suppress(InputError):
+        plan = read_result(folder).plan
+        result = document_text(read_document(folder / RESULT, formats.RESULT)).encode()
+    found, _ = best_checkpoint(folder)
+    if found is not None and found[0].plan is not None:
+        plan = found[0].plan
+    return OutdatedRun(plan, result, certified=(folder / CERTIFICATE).exists())
+
+
+def advice_on_changed(runs: Path) -> str:
+    """Return what to tell of a batch with these runs whose instance now has other numbers."""
+    if any(is_of_earlier_release(run) for run in runs.glob("*") if run.is_dir()):
+        return "an earlier release made it, and read tables with other defaults, so use another folder"
+    return "use another folder"

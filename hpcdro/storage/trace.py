@@ -27,18 +27,18 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
-from hpcdro.storage.history import History
+from hpcdro.storage.checkpoints import History
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_GROUPS = ("iterations", "tasks")
+_GROUPS = {"iterations": "number", "tasks": "iteration"}  # with the column that indexes each
 _LARGE = 100_000  # numbers; more are too slow as text
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """docs/results.md describes the arrays."""
+    """The record of a run, as `read_trace` returns it. docs/results.md describes the arrays."""
 
     instance: Instance  # as given; it was solved without dependence if options["dependence"] is False
     options: dict[str, Any]
@@ -53,18 +53,22 @@ class Trace:
         return self.instance.scenarios is None or self.options.get("certify", True)
 
     def to_frame(self, table: str = "iterations") -> DataFrame:
-        """The "iterations" by number, without the arrays by period; or the "tasks" by iteration."""
-        if table not in ("iterations", "tasks"):
+        """Return the "iterations" by number, without the arrays by period, or the "tasks" by iteration."""
+        if table not in _GROUPS:
             raise InputError(f"a trace has iterations and tasks, and no {table}")
         columns = {key: values for key, values in getattr(self, table).items() if values.ndim == 1}
-        return frame(columns, ["number" if table == "iterations" else "iteration"])
+        return frame(columns, [_GROUPS[table]])
 
 
 class TraceWriter:
+    """Writes one run's trace again and again. What does not change is turned into text once."""
+
     def __init__(self, path: Path, instance: Instance, options: Options, versions: dict[str, str]) -> None:
         import h5py
 
-        self._file, self._path, self._periods = h5py.File, path, len(instance.periods)
+        self._open_hdf5 = h5py.File  # imported now, before a time limit's clock starts
+        self._path = path
+        self._periods = len(instance.periods)
         self._large = {
             key: each for key, each in instance.arrays() if each.size > _LARGE and plain(key) == key
         }
@@ -77,11 +81,13 @@ class TraceWriter:
             self._texts["basis"] = json.dumps(basis_document(instance.basis))
 
     def write(self, history: History, status: str = "running") -> None:
-        iterations, tasks = history.iterations(), history.tasks()
+        """Write the trace with this history, whole or not at all."""
+        iterations = history.iterations()
+        tasks = history.tasks()
         iterations |= _by_period(iterations["number"], tasks, self._periods)
         iterations["phase"] = iterations["phase"].astype("S")
         buffer = io.BytesIO()
-        with self._file(buffer, "w") as file:
+        with self._open_hdf5(buffer, "w") as file:
             file.attrs.update(format=formats.TRACE.tag, status=status)
             file.update(self._texts)
             file.create_group("instance_arrays").update(self._large)
@@ -91,14 +97,20 @@ class TraceWriter:
 
 
 def _by_period(numbers: Array, tasks: dict[str, Array], periods: int) -> dict[str, Array]:
-    """The seconds spent on each period, and the rank and thread of its longest task (-1 if it had none)."""
+    """Return the seconds spent on each period, and the rank and thread of its longest task.
+
+    Each array is iterations x periods. The rank and the thread are -1 where a period had no task.
+    """
     seconds = np.zeros((len(numbers), periods))
-    rank, thread = np.full((2, *seconds.shape), -1)
-    order = np.argsort(tasks["seconds"])
+    rank = np.full(seconds.shape, -1)
+    thread = np.full(seconds.shape, -1)
+    order = np.argsort(tasks["seconds"])  # the longest task is assigned last, and so stays
     order = order[tasks["period"][order] >= 0]
-    cell = np.searchsorted(numbers, tasks["iteration"][order]), tasks["period"][order]
-    np.add.at(seconds, cell, tasks["seconds"][order])
-    rank[cell], thread[cell] = tasks["rank"][order], tasks["thread"][order]
+    rows = np.searchsorted(numbers, tasks["iteration"][order])
+    columns = tasks["period"][order]
+    np.add.at(seconds, (rows, columns), tasks["seconds"][order])
+    rank[rows, columns] = tasks["rank"][order]
+    thread[rows, columns] = tasks["thread"][order]
     return {"period_seconds": seconds, "period_rank": rank, "period_thread": thread}
 
 
@@ -108,20 +120,25 @@ def read_trace(path: StrPath) -> Trace:
 
     name = file_in(path, TRACE)
     with reading(name), open(name, "rb") as raw, h5py.File(raw, "r") as file:
-        stored = {
-            group: {key: each[()] for key, each in file[group].items()} for group in _GROUPS if group in file
-        }
-        arrays = formats.TRACE.upgraded({"format": file.attrs.get("format"), **stored}, name)
-        iterations, tasks = arrays["iterations"], arrays["tasks"]
-        instance = instance_in(file, name)
-        shown = name_without_folders(instance.name)  # earlier releases named a nameless instance by its path
-        if shown != instance.name:
-            instance = replace(instance, name=shown)
+        stored = {"format": file.attrs.get("format")}
+        for group in _GROUPS:
+            if group in file:
+                stored[group] = {key: values[()] for key, values in file[group].items()}
+        stored = formats.TRACE.upgraded(stored, name)
+        iterations = stored["iterations"]
         return Trace(
-            instance,
-            json.loads(file["options"][()]),
-            json.loads(file["versions"][()]),
-            file.attrs["status"],
-            iterations | {"phase": iterations["phase"].astype(str)},
-            tasks,
+            instance=_without_path_in_name(instance_in(file, name)),
+            options=json.loads(file["options"][()]),
+            versions=json.loads(file["versions"][()]),
+            status=file.attrs["status"],
+            iterations=iterations | {"phase": iterations["phase"].astype(str)},
+            tasks=stored["tasks"],
         )
+
+
+def _without_path_in_name(instance: Instance) -> Instance:
+    """Return the instance without folders in its name. A trace of any version may name it by its path."""
+    name = name_without_folders(instance.name)
+    if name == instance.name:
+        return instance
+    return replace(instance, name=name)

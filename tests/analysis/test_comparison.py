@@ -7,7 +7,7 @@ import pytest
 
 import hpcdro
 from hpcdro import InputError, Plan
-from hpcdro.analysis.comparison import compare
+from hpcdro.analysis.evaluation import compare
 from hpcdro.cli.main import invoke
 
 GRID = "grid:3x2:2"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from hpcdro.analysis.risk import summarise
+from hpcdro.analysis.simulation import summarise
 
 
 def test_ten_costs_by_hand():

@@ -9,8 +9,8 @@ from commands import ENDLESS, HPCDRO, mpirun, run
 
 import hpcdro
 from hpcdro.cli.main import invoke
-from hpcdro.runtime import headway as stalls
-from hpcdro.runtime.headway import Headway, Patience, patience_of
+from hpcdro.runtime import watch
+from hpcdro.runtime.watch import Headway, Patience, patience_of
 from hpcdro.solvers import stopping
 
 # The default method cannot close this gap in any time that a test would wait.
@@ -51,8 +51,8 @@ def test_a_time_limit_another_method_or_a_stated_patience_ends_the_default():
 
 
 def test_a_plain_solve_ends_by_itself_and_a_resumed_one_gets_its_time_again(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(stalls, "LEAST_PATIENCE", 0.01)
-    monkeypatch.setattr(stalls, "_HEADWAY", 1e-6)  # so that only the first gap counts as headway
+    monkeypatch.setattr(watch, "LEAST_PATIENCE", 0.01)
+    monkeypatch.setattr(watch, "_HEADWAY", 1e-6)  # so that only the first gap counts as headway
     assert invoke(["solve", *HARD, "--out", str(tmp_path)]) == 3
     screen = capsys.readouterr()
     assert (screen.out + screen.err).count("barely moved") == 1 and "--patience" in screen.out
@@ -68,8 +68,8 @@ def test_a_stall_spans_the_attempts_of_an_interrupted_run(tmp_path, monkeypatch)
         if record.seconds > 1:
             stopping.request("interrupted")
 
-    monkeypatch.setattr(stalls, "LEAST_PATIENCE", 0.0)
-    monkeypatch.setattr(stalls, "_HEADWAY", 1e-6)
+    monkeypatch.setattr(watch, "LEAST_PATIENCE", 0.0)
+    monkeypatch.setattr(watch, "_HEADWAY", 1e-6)
     settings = {"method": "benders", "out": tmp_path, "resume": True}
     before = hpcdro.solve(ENDLESS[0], on_iteration=interrupt, **settings)
     seen = hpcdro.read_trace(tmp_path).iterations

@@ -10,7 +10,7 @@ import pytest
 from commands import ENDLESS, HPCDRO, OPTIMA, brackets, iterations_saved, run, stand_in, started, wait_until
 
 import hpcdro
-from hpcdro.files.lock import locked
+from hpcdro.files.ownership import locked
 from hpcdro.storage.checkpoints import read_checkpoint
 
 NAME = "grid:4x1:2"

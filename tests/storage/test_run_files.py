@@ -14,8 +14,7 @@ from hpcdro import InputError
 from hpcdro.model.basis import Basis
 from hpcdro.model.recognition import as_before
 from hpcdro.model.result import Iteration, TaskTime
-from hpcdro.storage.checkpoints import read_checkpoint
-from hpcdro.storage.history import History
+from hpcdro.storage.checkpoints import History, read_checkpoint
 from hpcdro.storage.results import read_result
 from hpcdro.storage.trace import TraceWriter
 

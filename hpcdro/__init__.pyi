@@ -1,0 +1,56 @@
+# The public API. lazy-loader reads these lines, and takes only relative imports.
+
+from .analysis.draws import Sampling as Sampling
+from .analysis.evaluation import Comparison as Comparison
+from .analysis.evaluation import Difference as Difference
+from .analysis.evaluation import Evaluation as Evaluation
+from .analysis.evaluation import compare as compare
+from .analysis.evaluation import evaluate as evaluate
+from .analysis.simulation import OutOfSample as OutOfSample
+from .analysis.simulation import Tail as Tail
+from .analysis.solving import solve as solve
+from .analysis.tables import Tables as Tables
+from .analysis.tables import tables as tables
+from .analysis.verification import Verification as Verification
+from .analysis.verification import verify as verify
+from .batch.benches.running import Bench as Bench
+from .batch.benches.running import bench as bench
+from .batch.explanations.explanation import Explanation as Explanation
+from .batch.explanations.running import explain as explain
+from .batch.rows import BatchRow as BatchRow
+from .batch.runner import BatchProgress as BatchProgress
+from .batch.studies.running import study as study
+from .batch.studies.study import Study as Study
+from .batch.studies.study import Trial as Trial
+from .batch.sweeps.running import sweep as sweep
+from .batch.sweeps.sweep import Probe as Probe
+from .batch.sweeps.sweep import Search as Search
+from .batch.sweeps.sweep import Side as Side
+from .batch.sweeps.sweep import Sweep as Sweep
+from .batch.sweeps.sweep import SweepCase as SweepCase
+from .inputs.catalogue import load as load
+from .inputs.instance_files import export as export
+from .inputs.messages import InputWarning as InputWarning
+from .inputs.plan_reader import read_plan as read_plan
+from .model.basis import Basis as Basis
+from .model.errors import Finding as Finding
+from .model.errors import InputError as InputError
+from .model.errors import Reason as Reason
+from .model.errors import SolverError as SolverError
+from .model.instance import Coordinates as Coordinates
+from .model.instance import Dependence as Dependence
+from .model.instance import Instance as Instance
+from .model.instance import Units as Units
+from .model.options import Options as Options
+from .model.pipelines import Pipelines as Pipelines
+from .model.plan import Plan as Plan
+from .model.result import Impact as Impact
+from .model.result import Iteration as Iteration
+from .model.result import Result as Result
+from .model.result import TaskTime as TaskTime
+from .model.rule import Rule as Rule
+from .reports.reporting import report as report
+from .storage.trace import Trace as Trace
+from .storage.trace import read_trace as read_trace
+
+__version__: str
