@@ -91,10 +91,10 @@ def test_the_executor_carries_work_limits_and_errors_and_every_rank_gets_the_res
 LARGE = """
 import numpy as np
 from hpcdro.methods.executor import Resident
-from hpcdro.runtime import line
+from hpcdro.runtime import worker
 from hpcdro.runtime.session import with_executor
 
-line._PIECE = 3_000_001  # as if 32 bits could not count these messages
+worker._PIECE = 3_000_001  # as if 32 bits could not count these messages
 
 class Table(Resident):
     def __init__(self, size):
