@@ -30,31 +30,35 @@ class Stock(NamedTuple):
 
 
 def kernel(function: F) -> F:
-    """Compile on first use, with IEEE arithmetic. Other threads run meanwhile, such as the watcher."""
+    """Compile a function on first use, with IEEE arithmetic and without holding the GIL."""
     return _compiled(function, set())
 
 
 def vector_kernel(function: F) -> F:
-    """As `kernel`, but sums may be reordered so that they vectorise. Every number must be finite."""
+    """Compile a function whose sums may be reordered so that they vectorise. Every number must be finite."""
     return _compiled(function, {"reassoc", "contract", "nsz", "nnan", "ninf", "arcp"})
 
 
 def compiling() -> bool:
-    """Whether some thread is compiling a kernel now. Asking does not import Numba."""
+    """True if some thread is compiling a kernel now. Asking does not import Numba."""
     return "numba" in sys.modules and _depth > 0
 
 
 def stock() -> Stock:
+    """Return the processor of this process and the files of the kernels that it uses."""
     return Stock(_processor(), tuple(_files))
 
 
 def can_load(other: Stock) -> bool:
-    """Whether this process finds all of another's kernels ready. Asking does not import Numba."""
-    return other.processor == _processor() and all(file and os.access(file, os.R_OK) for file in other.files)
+    """True if this process finds all of another's kernels ready. Asking does not import Numba."""
+    if other.processor != _processor():
+        return False
+    return all(file is not None and os.access(file, os.R_OK) for file in other.files)
 
 
 @cache
 def _processor() -> str:
+    """Return a text that is equal on processors that can run the same machine code."""
     from llvmlite import binding
 
     chosen = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
@@ -64,6 +68,7 @@ def _processor() -> str:
 
 
 def _compiled(function: F, liberties: set[str]) -> F:
+    """Return the function's Numba dispatcher, with our cache. `liberties` are LLVM's fast-math flags."""
     import numba
 
     from hpcdro.solvers.kernel_cache import KernelCache
@@ -76,7 +81,7 @@ def _compiled(function: F, liberties: set[str]) -> F:
 
 @cache
 def _digest(name: str) -> bytes:
-    """Of all the source that a module's kernels can hold."""
+    """Return a digest of all the source that a module's kernels can hold."""
     module = sys.modules[name]
     source = Path(module.__file__ or "").read_text(encoding="utf-8")
     digest = hashlib.sha256(source.encode())
@@ -90,6 +95,7 @@ def _digest(name: str) -> bytes:
 
 @cache
 def _count_compilations() -> None:
+    """Make Numba keep `_depth` up to date."""
     from numba.core import event
 
     class Counter(event.Listener):

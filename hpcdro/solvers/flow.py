@@ -20,9 +20,21 @@ from hpcdro.solvers.compiled import kernel
 
 _TIE = 1e-13  # of a rent: the rounding that its many rises leave
 
+# The search keeps its work in the rows of two arrays, since each array passed to a kernel costs time.
+# The rows of `reals`, by source:
+_WAITING = 0  # its distance while it is still to be passed, and then infinite
+_DISTANCE = 1  # its distance once it is passed
+_ENTRY = 2  # its rent while it is still to be passed, and then infinite
+_REACH = 3  # its distance before that rent
+# The rows of `integers`:
+_PREVIOUS = 0  # by source: the one before it on its shortest path, or -1 where the path starts
+_PASSED = 1  # the sources that have been passed, in order
+_LATEST = 2  # this row and the next hold the lists of `_link_back`
+_EARLIER = 3
+
 
 class Arcs(NamedTuple):
-    """Sorted by the source that draws. Each has a twin, which gives back what it has drawn."""
+    """Arcs sorted by the source that draws. Each has a twin, which gives back what it has drawn."""
 
     first: Array  # N + 2: where each source's arcs begin
     giver: Array
@@ -31,17 +43,21 @@ class Arcs(NamedTuple):
 
     @classmethod
     def among(cls, sources: int, taker: Array, giver: Array, toll: Array) -> tuple[Arcs, Array]:
-        """Also where each of the given arcs comes to stand."""
-        takers, given = np.concatenate([taker, giver]), len(taker)
-        order, place = takers.argsort(kind="stable"), np.empty(len(takers), np.int64)
+        """Return these arcs with their twins, and the place at which each given arc comes to stand."""
+        given = len(taker)
+        takers = np.concatenate([taker, giver])
+        tolls = np.concatenate([toll, -toll])
+        order = takers.argsort(kind="stable")
+        place = np.empty(len(takers), np.int64)
         place[order] = np.arange(len(order))
         first = takers[order].searchsorted(np.arange(sources + 2))
         twins = order - given  # a negative place counts from the end
-        return cls(first, takers[twins], place[twins], np.concatenate([toll, -toll])[order]), place[:given]
+        return cls(first, takers[twins], place[twins], tolls[order]), place[:given]
 
 
 @cache
 def _no_arcs(sources: int) -> Arcs:
+    """Return the arcs of a network without pipelines."""
     return Arcs.among(sources, np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))[0]
 
 
@@ -62,8 +78,12 @@ class Network(NamedTuple):
 
     @classmethod
     def empty(cls, cost: Array, capacity: Array, arcs: Arcs | None = None) -> Network:
-        """Arcs have no `room` yet. Rents may be raised at the start, if no toll is below the fall in rent."""
-        sources, customers = len(capacity), len(cost)
+        """Return a network that serves no demand yet, and whose arcs have no `room` yet.
+
+        The caller may raise rents at the start, if no toll is below the fall in rent along its arc.
+        """
+        sources = len(capacity)
+        customers = len(cost)
         arcs = arcs or _no_arcs(sources)
         return cls(
             cost,
@@ -80,42 +100,48 @@ class Network(NamedTuple):
         )
 
     def copy(self) -> Network:
+        """Return a network that can serve more without changing this one."""
         return Network(self.cost, self.arcs, *(part.copy() for part in self[2:]))
 
     def drawn(self, arcs: Array) -> Array:
+        """Return what each of these arcs carries."""
         return self.room[self.arcs.twin[arcs]]
 
     def serve(self, customers: Array, amounts: Array) -> Array:
-        """Raise each customer's demand in turn by `amounts[customer]`. Returns what each turn costs."""
+        """Raise each customer's demand in turn by `amounts[customer]`, and return what each turn costs."""
         return self._serve(customers, amounts, 0)[0]
 
     def serve_with_rents(self, customers: Array, amounts: Array) -> tuple[Array, Array]:
-        """Also the rents (N) before the first turn and after each."""
+        """Serve as `serve` does, and also return the rents (N) before the first turn and after each."""
         return self._serve(customers, amounts, len(customers) + 1)
 
     def _serve(self, customers: Array, amounts: Array, kept: int) -> tuple[Array, Array]:
+        """Return the cost of each turn, and `kept` rows of rents: none or all."""
         size = len(self.rent)
-        rises, rents = np.zeros(len(customers)), np.empty((kept, size - 1))
-        scratch = np.empty((4, size)), np.empty((4, size), np.int64)
-        _serve(self.cost, *self.arcs, *self[2:], customers, amounts[customers], rises, rents, *scratch)
+        rises = np.zeros(len(customers))
+        rents = np.empty((kept, size - 1))
+        reals = np.empty((4, size))
+        integers = np.empty((4, size), np.int64)
+        _serve(self.cost, *self.arcs, *self[2:], customers, amounts[customers], rises, rents, reals, integers)
         return rises, rents
 
 
 @kernel
 def spread_prices(prices: Array, taker: Array, giver: Array, toll: Array) -> None:
-    """Lowers each source's price to the least at which it can draw along these arcs, by Bellman and Ford."""
+    """Lower each source's price to the least at which it can draw along these arcs, by Bellman and Ford."""
     lowered = True
     while lowered:
         lowered = False
         for arc in range(len(toll)):
             drawn = prices[giver[arc]] + toll[arc]
             if drawn < prices[taker[arc]]:
-                prices[taker[arc]], lowered = drawn, True
+                prices[taker[arc]] = drawn
+                lowered = True
 
 
 @kernel
 def best_offers(cost: Array, rent: Array, best: Array) -> None:
-    """Lowers each customer's `best` to the least that a source asks, with its rent."""
+    """Lower each customer's `best` to the least that a source asks, with its rent."""
     for customer in range(len(cost)):
         least = best[customer]
         for source in range(len(rent)):
@@ -125,9 +151,12 @@ def best_offers(cost: Array, rent: Array, best: Array) -> None:
 
 @kernel
 def _offer_handovers(cost: Array, handover: Array, moved: Array, source: int, customer: int) -> None:
+    """Lower the source's costs of handing over to those of moving this customer, where that is cheaper."""
     here = cost[customer, source]
     for other in range(cost.shape[1]):
-        extra, known, whose = cost[customer, other] - here, handover[source, other], moved[source, other]
+        extra = cost[customer, other] - here
+        known = handover[source, other]
+        whose = moved[source, other]
         # Written so that every place is stored to, as masked stores are slow.
         moved[source, other] = whose + (customer - whose) * (extra < known)
         handover[source, other] = min(extra, known) + 0.0
@@ -137,14 +166,16 @@ def _offer_handovers(cost: Array, handover: Array, moved: Array, source: int, cu
 def _offer_arcs(
     first: Array, giver: Array, toll: Array, room: Array, handover: Array, moved: Array, source: int
 ) -> None:
+    """Lower the source's costs of handing over to the tolls of its arcs that have room."""
     for arc in range(first[source], first[source + 1]):
         if room[arc] > 0 and toll[arc] < handover[source, giver[arc]]:
-            handover[source, giver[arc]], moved[source, giver[arc]] = toll[arc], ~arc
+            handover[source, giver[arc]] = toll[arc]
+            moved[source, giver[arc]] = ~arc
 
 
 @kernel
 def _leads_to_room(source: int, spare: Array, rent: Array, handover: Array, onward: Array) -> bool:
-    """Whether the hints still lead from this source to one with room, at no cost beyond the rents.
+    """True if the hints still lead from this source to one with room, at no cost beyond the rents.
 
     A source that the search has passed leads nowhere, and has an infinite rent here.
     """
@@ -160,62 +191,68 @@ def _leads_to_room(source: int, spare: Array, rent: Array, handover: Array, onwa
 
 @kernel
 def _link_back(onward: Array, latest: Array, earlier: Array) -> None:
-    """Lists the sources whose hints lead to each: the `latest` one, and then each `earlier` one, until -1."""
+    """List the sources whose hints lead to each: the `latest` one, and then each `earlier` one, until -1."""
     for source in range(len(latest)):
         latest[source] = -1
     for source in range(len(onward)):
-        earlier[source], latest[onward[source]] = latest[onward[source]], source
+        earlier[source] = latest[onward[source]]
+        latest[onward[source]] = source
 
 
 @kernel
 def _relax(
-    sources: Array, distance: float, handover: Array, rent: Array, tolls: Array, reach: Array, waiting: Array
+    sources: Array, distance: float, handover: Array, rent: Array, entry: Array, reach: Array, waiting: Array
 ) -> float:
-    """Shortens the `waiting` distances by way of sources at this one, and returns the least.
+    """Shorten the `waiting` distances by way of sources that lie at `distance`, and return the least.
 
-    It is most of the work. No distance is negative, so they sort as their bits do, and a search among
+    This is most of the work. No distance is negative, so they sort as their bits do, and a search among
     integers vectorises.
     """
     last = len(sources) - 1
     for n in range(0, last + 1, 4):  # one at a time would compile to masked stores, which are far slower
-        a, b = sources[n], sources[min(n + 1, last)]
-        c, d = sources[min(n + 2, last)], sources[min(n + 3, last)]
-        at_a, at_b, at_c, at_d = (
-            distance - rent[a],
-            distance - rent[b],
-            distance - rent[c],
-            distance - rent[d],
-        )
+        a = sources[n]
+        b = sources[min(n + 1, last)]
+        c = sources[min(n + 2, last)]
+        d = sources[min(n + 3, last)]
+        at_a = distance - rent[a]
+        at_b = distance - rent[b]
+        at_c = distance - rent[c]
+        at_d = distance - rent[d]
         for i in range(len(reach)):
             by_two = min(at_a + handover[a, i], at_b + handover[b, i])
             reach[i] = min(reach[i], by_two, at_c + handover[c, i], at_d + handover[d, i])
     least = np.int64(2**63 - 1)
     for i in range(len(reach)):
-        waiting[i] = known = max(min(reach[i] + tolls[i], waiting[i]), distance)
+        known = max(min(reach[i] + entry[i], waiting[i]), distance)
+        waiting[i] = known
         least = min(least, np.float64(known).view(np.int64))
     return np.int64(least).view(np.float64)
 
 
 @kernel
 def _pass_for_free(
-    passed: int, spare: Array, rent: Array, tolls: Array, handover: Array, onward: Array, integers: Array
+    passed: int, spare: Array, rent: Array, entry: Array, handover: Array, onward: Array, integers: Array
 ) -> int:
-    """From the last source passed, on to all that hints, taken either way, lead to at no cost.
+    """Pass all sources that hints, taken either way, lead to at no cost from the last one passed.
 
-    Returns how many are then passed. It ends early at one with room, which is then the last.
+    Return how many are then passed. The walk ends early at a source with room, which is then the last.
     """
     n = passed - 1
     while n < passed:
-        source = integers[1, n]
-        other, following = onward[source], integers[2, source]
+        source = integers[_PASSED, n]
+        other = onward[source]
+        following = integers[_LATEST, source]
         while other >= 0:
-            if handover[source, other] + tolls[other] - rent[source] <= _TIE * rent[source]:
-                integers[0, other], integers[1, passed], tolls[other] = source, other, np.inf
+            if handover[source, other] + entry[other] - rent[source] <= _TIE * rent[source]:
+                integers[_PREVIOUS, other] = source
+                integers[_PASSED, passed] = other
+                entry[other] = np.inf
                 passed += 1
                 if spare[other] > 0:
                     return passed
             other = following
-            following = integers[3, other] if other >= 0 else -1
+            if other >= 0:
+                following = integers[_EARLIER, other]
         n += 1
     return passed
 
@@ -232,65 +269,89 @@ def _nearest_room(
     reals: Array,
     integers: Array,
 ) -> int:
-    """Dijkstra's search from a customer to a source with room. Raises the rents of those that it passes.
+    """Return the source with room that is nearest to a customer, by Dijkstra's search on reduced costs.
 
-    Leaves each source's predecessor on the path in `integers[0]`, and -1 where the path starts. Where many
-    sources are full, the search ends early at one whose hints are good, or passes many in one step.
+    The search raises the rents of the sources that it passes, and leaves the path in the row `_PREVIOUS`.
+    Where many sources are full, it ends early at one whose hints are good, or passes many in one step.
     """
-    # The rows of `reals`: the distances of those still to pass, of those passed, the former's rents, and
-    # their distances before those rents. Of `integers`: predecessors, those passed, and two for `_link_back`.
-    size, passed, least, waiting, tolls = len(rent), 0, np.inf, reals[0], reals[2]
+    size = len(rent)
+    waiting = reals[_WAITING]
+    entry = reals[_ENTRY]
+
+    # Distances are counted from the cheapest offer that the customer has.
+    least = np.inf
     for i in range(size):
-        reals[0, i], reals[2, i], reals[3, i] = cost[customer, i] + rent[i], rent[i], np.inf
-        least = min(least, reals[0, i])
+        reals[_WAITING, i] = cost[customer, i] + rent[i]
+        reals[_ENTRY, i] = rent[i]
+        reals[_REACH, i] = np.inf
+        least = min(least, reals[_WAITING, i])
     for i in range(size):
         waiting[i] -= least
+
+    passed = 0
     distance = 0.0
     while True:
         nearest = size - 1  # the fallback wins ties
         while waiting[nearest] > distance:
             nearest -= 1
-        shortest, integers[0, nearest] = cost[customer, nearest] + rent[nearest] - least, -1
+        # `_relax` keeps no predecessors, so find this source's now.
+        shortest = cost[customer, nearest] + rent[nearest] - least
+        integers[_PREVIOUS, nearest] = -1
         for n in range(passed):
-            source = integers[1, n]
-            through = reals[1, source] - rent[source] + handover[source, nearest] + rent[nearest]
+            source = integers[_PASSED, n]
+            through = reals[_DISTANCE, source] - rent[source] + handover[source, nearest] + rent[nearest]
             if through < shortest and distance < shortest:
-                shortest, integers[0, nearest] = through, source
-        if _leads_to_room(nearest, spare, tolls, handover, onward):
+                shortest = through
+                integers[_PREVIOUS, nearest] = source
+        if _leads_to_room(nearest, spare, entry, handover, onward):
             break
+
+        # Pass it, together with all that lie at the same distance along hints.
         if not passed:
-            _link_back(onward, integers[2], integers[3])
-        first, integers[1, passed], tolls[nearest] = passed, nearest, np.inf
-        passed = _pass_for_free(passed + 1, spare, rent, tolls, handover, onward, integers)
+            _link_back(onward, integers[_LATEST], integers[_EARLIER])
+        first = passed
+        integers[_PASSED, passed] = nearest
+        entry[nearest] = np.inf
+        passed = _pass_for_free(passed + 1, spare, rent, entry, handover, onward, integers)
         for n in range(first, passed):
-            nearest = integers[1, n]
-            waiting[nearest], reals[1, nearest] = np.inf, distance
+            nearest = integers[_PASSED, n]
+            waiting[nearest] = np.inf
+            reals[_DISTANCE, nearest] = distance
             if cost[customer, nearest] + rent[nearest] - least <= distance:  # the shorter path
-                integers[0, nearest] = -1
+                integers[_PREVIOUS, nearest] = -1
         if spare[nearest] > 0:
             passed -= 1
             break
-        distance = _relax(integers[1, first:passed], distance, handover, rent, tolls, reals[3], waiting)
+        distance = _relax(
+            integers[_PASSED, first:passed], distance, handover, rent, entry, reals[_REACH], waiting
+        )
+
+    # Raise the rents so that the path has no reduced cost, and point the hints along it.
     for n in range(passed):
-        source = integers[1, n]
-        rent[source] += distance - reals[1, source]
-        if integers[0, source] >= 0:
-            onward[source] = integers[0, source]
+        source = integers[_PASSED, n]
+        rent[source] += distance - reals[_DISTANCE, source]
+        if integers[_PREVIOUS, source] >= 0:
+            onward[source] = integers[_PREVIOUS, source]
     to = nearest
-    while integers[0, to] >= 0:
-        onward[integers[0, to]] = to
-        to = integers[0, to]
+    while integers[_PREVIOUS, to] >= 0:
+        onward[integers[_PREVIOUS, to]] = to
+        to = integers[_PREVIOUS, to]
+
+    # If the search ended early, the hints give the rest of the path.
     while spare[nearest] <= 0:
-        integers[0, onward[nearest]] = nearest
+        integers[_PREVIOUS, onward[nearest]] = nearest
         nearest = onward[nearest]
+
     # Rounding can lead one customer into a source and out again. Its flow there would then limit every
     # step without ever being used up, so that source is cut out.
     to = nearest
-    while integers[0, to] >= 0:
-        source = integers[0, to]
-        before = integers[0, source]
-        if moved[source, to] == (customer if before < 0 else moved[before, source]):
-            integers[0, to], to = before, nearest
+    while integers[_PREVIOUS, to] >= 0:
+        source = integers[_PREVIOUS, to]
+        before = integers[_PREVIOUS, source]
+        entering = customer if before < 0 else moved[before, source]
+        if moved[source, to] == entering:
+            integers[_PREVIOUS, to] = before
+            to = nearest
         else:
             to = source
     return nearest
@@ -319,23 +380,35 @@ def _serve(
     reals: Array,
     integers: Array,
 ) -> None:
+    """Serve each amount in turn along shortest paths, and add its cost to `rises`.
+
+    The first arguments are the parts of a `Network`. `rents` gets a row before each turn and after the last,
+    unless it is empty.
+    """
     fallback = len(count)
-    for source in range(fallback if len(room) else 0):
-        _offer_arcs(first, giver, toll, room, handover, moved, source)
+    if len(room):
+        for source in range(fallback):
+            _offer_arcs(first, giver, toll, room, handover, moved, source)
     for turn in range(len(customers) + 1):
         if len(rents):
             for i in range(fallback):
                 rents[turn, i] = rent[i]
         if turn == len(customers):
             break
-        customer, left = customers[turn], amounts[turn]
+        customer = customers[turn]
+        left = amounts[turn]
         while left > 0:
             end = _nearest_room(customer, cost, spare, rent, handover, moved, onward, reals, integers)
-            amount, unit_cost, to = min(left, spare[end]), 0.0, end
-            while integers[0, to] >= 0:
-                source = integers[0, to]
+
+            # Find how much the path can carry, and what a unit costs along it.
+            amount = min(left, spare[end])
+            unit_cost = 0.0
+            to = end
+            while integers[_PREVIOUS, to] >= 0:
+                source = integers[_PREVIOUS, to]
                 j = moved[source, to]
-                amount = min(amount, flow[j, source] if j >= 0 else room[~j])
+                available = flow[j, source] if j >= 0 else room[~j]
+                amount = min(amount, available)
                 unit_cost += handover[source, to]
                 to = source
             rises[turn] += amount * (unit_cost + cost[customer, to])
@@ -345,7 +418,7 @@ def _serve(
             # From the path's end back to its start, each source takes over from the one before it.
             to = end
             while to >= 0:
-                source = integers[0, to]
+                source = integers[_PREVIOUS, to]
                 j = customer if source < 0 else moved[source, to]
                 if j < 0:
                     room[~j] -= amount
@@ -362,7 +435,7 @@ def _serve(
                     if source >= 0:
                         flow[j, source] -= amount
                     used_up = source >= 0 and flow[j, source] == 0
-                if used_up:
+                if used_up:  # the source has lost a customer or an arc, so its handovers are found anew
                     for other in range(fallback + 1):
                         handover[source, other] = np.inf
                     kept = 0

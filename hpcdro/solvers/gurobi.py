@@ -17,7 +17,7 @@ from gurobipy import GRB
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import Reason, SolverError
 from hpcdro.solvers import stopping
-from hpcdro.solvers.interface import Effort, Solution
+from hpcdro.solvers.backends import Effort, Solution
 
 _EMPTY = np.empty(0)
 _RESTRICTED_SIZE = 2000
@@ -28,10 +28,12 @@ _held = threading.local()
 
 
 def version() -> str:
+    """Return the version of Gurobi."""
     return ".".join(map(str, gurobipy.gurobi.version()))
 
 
 def _new_environment() -> gurobipy.Env:
+    """Return a silent environment, which takes a licence."""
     try:
         return gurobipy.Env(params={"OutputFlag": 0})
     except gurobipy.GurobiError as error:
@@ -41,20 +43,21 @@ def _new_environment() -> gurobipy.Env:
 
 
 def _environment() -> gurobipy.Env:
-    """One a thread: each takes a token from a licence server, and two threads may not share one."""
+    """Return this thread's environment. Each takes a licence token, and two threads may not share one."""
     if not hasattr(_held, "environment"):
         _held.environment = _new_environment()
     return _held.environment
 
 
 def release() -> None:
-    """The licence goes back as soon as the last of this thread's models has gone."""
+    """Let the licence go back as soon as the last of this thread's models has gone."""
     if hasattr(_held, "environment"):
         del _held.environment
         gc.collect()
 
 
 def licence() -> Literal["restricted", "full"]:
+    """Return the kind of licence, found by solving a model that a restricted one refuses."""
     with _explained(), ExitStack() as own:
         environment = getattr(_held, "environment", None) or own.enter_context(_new_environment())
         model = own.enter_context(gurobipy.Model(env=environment))
@@ -70,6 +73,7 @@ def licence() -> Literal["restricted", "full"]:
 
 @contextmanager
 def _explained() -> Iterator[None]:
+    """Turn Gurobi's errors inside the block into a stop or a SolverError."""
     try:
         yield
     except gurobipy.GurobiError as error:
@@ -85,7 +89,7 @@ def _explained() -> Iterator[None]:
 
 
 def _optimize(model: gurobipy.Model) -> None:
-    """In a thread of its own: in the main one, Gurobi takes Ctrl-C for itself and prints a line."""
+    """Solve in a thread of its own: in the main one, Gurobi takes Ctrl-C for itself and prints a line."""
     with ThreadPoolExecutor(1) as thread:
         solving = thread.submit(model.optimize)
         try:
@@ -100,17 +104,21 @@ def _optimize(model: gurobipy.Model) -> None:
 
 
 class Adapter:
+    """A model in Gurobi. `Backend` says what its public methods do."""
+
     def __init__(self, threads: int, many_solves: bool) -> None:
         with _explained():
             self._model: Any = gurobipy.Model(env=_environment())
         self._model.Params.Threads = threads
-        self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = 1e-8
+        self._model.Params.FeasibilityTol = 1e-8
+        self._model.Params.OptimalityTol = 1e-8
         if many_solves:
             self._model.Params.Method = GRB.METHOD_DUAL
         self._columns: list[Any] = []
         self._rows: list[Any] = []
 
     def _set(self, attribute: str, columns: Array, values: Array) -> None:
+        """Set an attribute of these columns."""
         self._model.setAttr(attribute, [self._columns[n] for n in columns], values.tolist())
 
     def add_columns(self, lower: Array, upper: Array, cost: Array) -> None:
@@ -140,7 +148,8 @@ class Adapter:
         self._set("Obj", columns, costs)
 
     def set_integer(self, columns: Array, integer: bool) -> None:
-        self._set("VType", columns, np.full(len(columns), GRB.INTEGER if integer else GRB.CONTINUOUS))
+        kind = GRB.INTEGER if integer else GRB.CONTINUOUS
+        self._set("VType", columns, np.full(len(columns), kind))
 
     def tighten_tolerance(self) -> None:
         self._model.Params.FeasibilityTol = 1e-9
@@ -149,7 +158,8 @@ class Adapter:
         model = self._model
         model.Params.TimeLimit = min(max(stopping.seconds_left(), 0.0), GRB.INFINITY)
         if effort is not None:
-            model.Params.MIPGap, model.Params.MIPGapAbs = effort.relative_gap, effort.absolute_gap
+            model.Params.MIPGap = effort.relative_gap
+            model.Params.MIPGapAbs = effort.absolute_gap
             model.Params.IntFeasTol = 1e-9 if effort.precise else 1e-6
             if effort.start is not None:
                 self._set("Start", effort.start[0], effort.start[1].astype(float))
@@ -157,7 +167,8 @@ class Adapter:
             _optimize(model)
             if model.Status in (GRB.INF_OR_UNBD, GRB.NUMERIC, GRB.SUBOPTIMAL):
                 model.reset()
-                model.Params.DualReductions, model.Params.NumericFocus = 0, 3
+                model.Params.DualReductions = 0
+                model.Params.NumericFocus = 3
                 _optimize(model)
         status = model.Status
         if status == GRB.INFEASIBLE:
@@ -166,18 +177,33 @@ class Adapter:
             raise SolverError(f"Gurobi ended with status {status}", Reason.SOLVER_FAILED)
         if status == GRB.MEM_LIMIT:
             stopping.request("out_of_memory")
-        optimal = status == GRB.OPTIMAL
-        found = optimal if effort is None else model.SolCount > 0
-        objective = model.ObjVal if found else math.inf
         if effort is None:
-            bound = objective if optimal else -math.inf
-        else:
-            bound = getattr(model, "ObjBound", -math.inf)
-        return Solution(
-            "optimal" if optimal else "stopped",
-            objective,
-            bound if bound > -GRB.INFINITY else -math.inf,
-            np.array(model.getAttr("X", self._columns)) if found else _EMPTY,
-            np.array(model.getAttr("Pi", self._rows)) if optimal and effort is None else _EMPTY,
-            int(model.IterCount),
-        )
+            return self._lp_solution(optimal=status == GRB.OPTIMAL)
+        return self._milp_solution(optimal=status == GRB.OPTIMAL)
+
+    def _lp_solution(self, optimal: bool) -> Solution:
+        """Return the solution of an LP. One that was stopped has no values and proves nothing."""
+        model = self._model
+        pivots = int(model.IterCount)
+        if not optimal:
+            return Solution("stopped", math.inf, -math.inf, _EMPTY, _EMPTY, pivots)
+        values = np.array(model.getAttr("X", self._columns))
+        duals = np.array(model.getAttr("Pi", self._rows))
+        return Solution("optimal", model.ObjVal, _as_bound(model.ObjVal), values, duals, pivots)
+
+    def _milp_solution(self, optimal: bool) -> Solution:
+        """Return the incumbent and the bound of a MILP that was solved or stopped."""
+        model = self._model
+        objective = math.inf
+        values = _EMPTY
+        if model.SolCount > 0:
+            objective = model.ObjVal
+            values = np.array(model.getAttr("X", self._columns))
+        bound = _as_bound(getattr(model, "ObjBound", -math.inf))
+        pivots = int(model.IterCount)
+        return Solution("optimal" if optimal else "stopped", objective, bound, values, _EMPTY, pivots)
+
+
+def _as_bound(value: float) -> float:
+    """Return a lower bound with Gurobi's stand-in for minus infinity made infinite."""
+    return value if value > -GRB.INFINITY else -math.inf

@@ -33,32 +33,42 @@ _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO
 
 
 def _short(*parts: object) -> str:
+    """Return a digest of the parts that is short enough for a file's name."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _seal(name: str, code: bytes) -> bytes:
+    """Return the checksum with which a kernel's file begins."""
     return hashlib.sha256(name.encode() + code).digest()
 
 
 class KernelCache(NullCache):
+    """The files of one kernel, behind the interface that a Numba dispatcher expects of its cache."""
+
     def __init__(
         self, function: Callable[..., Any], source: bytes, note: Callable[[Path | None], None]
     ) -> None:
         """`source` is a digest of all that the kernel can hold. `note` is told where each version lies."""
-        file, self._note = Path(inspect.getfile(function)), note
-        self._kernel, self._source = f"{file.stem}.{function.__name__}", _short(function.__module__, source)
-        own, asked = f"hpcdro-{_short(str(file.parent))}", vars(numba.config)["CACHE_DIR"]
-        self._folders = (
-            [Path(asked, own)] if asked else [file.parent / "__pycache__", Path(user_cache_dir("numba"), own)]
-        )
+        file = Path(inspect.getfile(function))
+        self._note = note
+        self._kernel = f"{file.stem}.{function.__name__}"
+        self._source = _short(function.__module__, source)
+        own = f"hpcdro-{_short(str(file.parent))}"
+        asked = vars(numba.config)["CACHE_DIR"]
+        if asked:
+            self._folders = [Path(asked, own)]
+        else:
+            self._folders = [file.parent / "__pycache__", Path(user_cache_dir("numba"), own)]
 
     def _name(self, signature: Any, codegen: Any) -> str:
+        """Return the file name for these argument types, this processor and these compilers."""
         tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
         settings = [repr(getattr(numba.config, name, None)) for name in _SETTINGS]
         made_by = _short(str(signature), codegen.magic_tuple(), tools, settings)
         return f"{self._kernel}.{self._source}.{made_by}.kernel"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Return the compiled kernel from the first file that is whole, or None if there is none."""
         target_context.refresh()
         name = self._name(sig, target_context.codegen())
         for folder in self._folders:
@@ -70,12 +80,18 @@ class KernelCache(NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        # Dynamic globals are addresses that hold in this process alone.
-        portable = not cres.library.has_dynamic_globals
-        self._note(self._saved(self._name(sig, cres.codegen), dumps(cres._reduce())) if portable else None)
+        """Store a kernel that has just been compiled, if other processes can use it."""
+        if cres.library.has_dynamic_globals:  # addresses that hold in this process alone
+            self._note(None)
+            return
+        name = self._name(sig, cres.codegen)
+        self._note(self._saved(name, dumps(cres._reduce())))
 
     def _saved(self, name: str, code: bytes) -> Path | None:
-        """A full disk costs the next run a compilation, and no more."""
+        """Write the code to the first folder that takes it, and return its path, or None if none does.
+
+        A full disk costs the next run a compilation, and no more.
+        """
         for folder in self._folders:
             with suppress(OSError, InputError):
                 folder.mkdir(parents=True, exist_ok=True)
@@ -85,6 +101,7 @@ class KernelCache(NullCache):
         return None
 
     def _forget_other_sources(self, folder: Path) -> None:
+        """Delete this kernel's files that were compiled from other source."""
         for path in folder.glob(f"{self._kernel}.*.kernel"):
             if self._source not in path.name:
                 with suppress(OSError):

@@ -15,12 +15,13 @@ _ticks = ContextVar("ticks", default=0)
 
 
 def charge(work: float) -> None:
+    """Add work to this thread's count."""
     _ticks.set(_ticks.get() + math.ceil(work / _TICK))
 
 
 @contextmanager
 def uncounted() -> Iterator[None]:
-    """For tasks, which may or may not run on this thread."""
+    """Leave the block's work out of the count. It is for tasks, which may or may not run on this thread."""
     before = _ticks.get()
     try:
         yield
@@ -29,15 +30,18 @@ def uncounted() -> Iterator[None]:
 
 
 class Meter:
-    """The work since it was made."""
+    """A count of the work done since it was made, with a limit."""
 
     def __init__(self, limit: float) -> None:
-        self.limit, self._start = limit, _ticks.get()
+        self.limit = limit
+        self._start = _ticks.get()
 
     @property
     def spent(self) -> float:
+        """Return the work done so far."""
         return (_ticks.get() - self._start) * _TICK
 
     @property
     def over(self) -> bool:
+        """True if the work has reached the limit."""
         return self.spent >= self.limit

@@ -34,7 +34,7 @@ _grace_ends = ContextVar("grace_ends", default=-math.inf)
 
 
 class Stopped(Exception):
-    """Unwinds a method to the bounding loop, which keeps the plan and bounds found so far."""
+    """The exception that unwinds a method to the bounding loop, which keeps the plan and bounds so far."""
 
     def __init__(self, status: Status) -> None:
         super().__init__(status)
@@ -42,6 +42,7 @@ class Stopped(Exception):
 
 
 def requests() -> Requests:
+    """Return what has been asked of this thread's solves."""
     return _requests.get()
 
 
@@ -52,26 +53,35 @@ def request(status: Status) -> None:
 
 
 def clear() -> None:
+    """Withdraw the request to stop."""
     requests().status = None
 
 
 def seconds_left() -> float:
+    """Return the seconds until the deadline, or until a grace ends if that is later."""
     return max(_deadline.get(), _grace_ends.get()) - time.monotonic()
 
 
 def reason() -> Status | None:
+    """Return why the solve must stop now, or None if it may go on."""
     if time.monotonic() < _grace_ends.get():
         return None
-    return requests().status or ("time_limit" if seconds_left() <= 0 else None)
+    status = requests().status
+    if status is None and seconds_left() <= 0:
+        return "time_limit"
+    return status
 
 
 def check() -> None:
-    if status := reason():
+    """Raise `Stopped` if the solve must stop now."""
+    status = reason()
+    if status is not None:
         raise Stopped(status)
 
 
 @contextmanager
 def _holding(variable: ContextVar[T], value: T) -> Iterator[None]:
+    """Give the variable this value inside the block."""
     outer = variable.get()
     variable.set(value)
     try:
@@ -82,7 +92,7 @@ def _holding(variable: ContextVar[T], value: T) -> Iterator[None]:
 
 @contextmanager
 def apart() -> Iterator[None]:
-    """Inside the block, this thread has a deadline and requests of its own."""
+    """Give this thread a deadline and requests of its own inside the block."""
     with _holding(_requests, Requests()), _holding(_deadline, math.inf), _holding(_grace_ends, -math.inf):
         yield
 

@@ -9,9 +9,8 @@ from solving import solve
 
 import hpcdro
 from hpcdro.solvers import backends, stopping
-from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.backends import Effort, Solver
 from hpcdro.solvers.builder import Model
-from hpcdro.solvers.interface import Effort
 
 both = pytest.mark.parametrize("solver", [Solver("highs"), Solver("gurobi")], ids=lambda s: s.name)
 restricted = pytest.mark.skipif(backends.gurobi_licence() != "restricted", reason="needs pip's licence")

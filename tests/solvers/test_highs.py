@@ -3,9 +3,8 @@ import numpy as np
 import pytest
 
 from hpcdro.solvers import stopping
-from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.backends import Effort, Solver
 from hpcdro.solvers.builder import Model
-from hpcdro.solvers.interface import Effort
 
 
 def test_a_start_is_used_when_less_time_is_left_than_the_model_has_had():
