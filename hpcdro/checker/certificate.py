@@ -19,6 +19,8 @@ from hpcdro.model.instance import Instance
 
 
 class Derived(NamedTuple):
+    """A certificate's plan, and the two bounds that the checker has derived from it."""
+
     open: Array  # T x (S + L): the sites, and then the pipelines
     added: Array
     objective: float
@@ -42,12 +44,14 @@ def derived(instance: Instance, path: Path) -> Derived:
         if instance.scenarios is not None or instance.deviation_budget is not None:
             raise Refused(f"a certificate holds for a box, and {instance.name} has another support")
         model = Model(instance)
-        open_, added = model.must_open.astype(float), np.zeros(model.limit.shape)
-        shape = len(added), len(model.planned)
-        open_[:, model.planned], added[:, model.planned] = (
-            taken(file["plan"], key, shape) for key in ("open", "added")
-        )
+        open_ = model.must_open.astype(float)
+        added = np.zeros(model.limit.shape)
+        shape = (len(added), len(model.planned))
+        open_[:, model.planned] = taken(file["plan"], "open", shape)
+        added[:, model.planned] = taken(file["plan"], "added", shape)
         passed = taken(file["plan"], "passed", (len(added), model.sites))
         upper = upper_bound(model, open_, added, passed, file["upper"])
-        lower = lower_bound(model, file["lower"], upper) if "lower" in file else -np.inf
+        lower = -np.inf
+        if "lower" in file:
+            lower = lower_bound(model, file["lower"], upper)
         return Derived(open_[:, model.planned], added[:, model.planned], upper, lower)

@@ -13,11 +13,13 @@ _LARGEST = 1e60  # no product or sum of such numbers overflows
 
 
 def taken(group: Group, name: str, shape: tuple[int, ...], row: int | None = None) -> Array:
-    """All of it, or one row of that shape."""
+    """Return a stored array of this shape, or one row of this shape. Raise a ValueError for damage."""
     stored = group[name]
-    if stored.shape[row is not None :] != shape:
+    found = stored.shape if row is None else stored.shape[1:]
+    if found != shape:
         raise ValueError(f"{stored.name} has the shape {stored.shape}")
-    values = np.array(stored[() if row is None else row], float)
+    part = stored[()] if row is None else stored[row]
+    values = np.array(part, float)
     if not (np.abs(values) < _LARGEST).all():
         raise ValueError(f"{stored.name} holds a number that is not finite")
     return values
