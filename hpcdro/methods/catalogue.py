@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from hpcdro.formulations.problem import Decision, Problem
 from hpcdro.methods.budget.method import BudgetSearch
 from hpcdro.methods.ccg.box_generation import BoxGeneration
 from hpcdro.methods.ccg.list_generation import ListGeneration
 from hpcdro.methods.deterministic import Deterministic
 from hpcdro.methods.method import Context, Method
 from hpcdro.methods.quantile.method import Quantile
+from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.methods.weights.method import WeightSearch
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
@@ -30,9 +32,13 @@ _PAPER_OPTIONS = (
 
 
 def method_for(instance: Instance, options: Options, earlier: object = None) -> str:
-    """The method to run. `earlier` is that of the run which is being resumed, if there is one."""
+    """Return the name of the method to run, or raise an InputError if it cannot do what is asked.
+
+    `earlier` is the method of the run that is being resumed, if there is one.
+    """
     name = options.method or _default(instance, options, earlier)
-    if fault := _misfit(instance, name):
+    fault = _misfit(instance, name)
+    if fault is not None:
         raise InputError(f"{instance.name} {fault}")
     if options.certificate and name != "quantile":
         raise InputError(
@@ -42,17 +48,24 @@ def method_for(instance: Instance, options: Options, earlier: object = None) -> 
 
 
 def _default(instance: Instance, options: Options, earlier: object) -> str:
+    """Return the method that suits the instance's support."""
     if instance.deviation_budget is not None:
         return "budget"
     if instance.scenarios is None:
         return "quantile"
-    # In 0.1.0 a list went to ccg+. Its runs, and commands that tune it, still do.
+    if earlier == "ccg+":  # FORWARD: a resume can pass its stored method as `options.method`
+        return "ccg+"
+    # Only the paper's methods have these options, or plan pipelines on a list.
     tuned = any(getattr(options, key) != getattr(Options, key) for key in _PAPER_OPTIONS)
-    return "ccg+" if tuned or earlier == "ccg+" or instance.pipelines is not None else "weights"
+    if tuned or instance.pipelines is not None:
+        return "ccg+"
+    return "weights"
 
 
 def _misfit(instance: Instance, name: str) -> str | None:
-    listed, budgeted = instance.scenarios is not None, instance.deviation_budget is not None
+    """Return the rest of a sentence on why the method cannot plan the instance, or None if it can."""
+    listed = instance.scenarios is not None
+    budgeted = instance.deviation_budget is not None
     if instance.pipelines is not None and name != "deterministic":
         if budgeted:
             return (
@@ -77,26 +90,44 @@ def _misfit(instance: Instance, name: str) -> str | None:
 
 
 def _is_small_milp(context: Context) -> bool:
-    """Demand is certain, and a MILP solver's cuts close a fine gap sooner than prices do."""
-    periods, options = context.problem.periods, context.options
+    """True if demand is certain, and a MILP solver's cuts close a fine gap sooner than prices do."""
+    periods = context.problem.periods
+    options = context.options
     certain = not any(period.width.any() for period in periods)
     small = sum(period.useful.sum() for period in periods) <= _SMALL_MILP
     return certain and small and options.gap <= _FINE_GAP and not options.certificate
 
 
+def _without_growth(problem: Problem) -> Problem:
+    """Return the problem with each demand fixed at the one point of its support."""
+    periods = [replace(period, mean=period.low, limit=0 * period.low) for period in problem.periods]
+    return replace(problem, periods=tuple(periods))
+
+
+class _Quantile(Quantile, Method):  # FORWARD: `Quantile` can inherit from `Method` and have this hook itself
+    """The quantile method, with the hook by which the loop resumes it."""
+
+    def resume(self, context: Context, checkpoint: Checkpoint, decision: Decision | None) -> None:
+        """Go on from a checkpoint. A run that must be certified takes only what its certificate proves."""
+        if context.options.certificate:
+            self.restore_certified(checkpoint.state, decision, checkpoint.certificate)
+        else:
+            super().resume(context, checkpoint, decision)
+
+
 def build(name: str, context: Context) -> Method:
+    """Return the method of this name, ready for its first step."""
     if name == "quantile" and _is_small_milp(context):
-        periods = (
-            replace(p, mean=p.low, limit=0 * p.low) for p in context.problem.periods
-        )  # no room to grow
-        context.problem = replace(context.problem, periods=tuple(periods))
+        context.problem = _without_growth(context.problem)
         return Deterministic(context)
     if name == "quantile":
-        return Quantile(context)
+        return _Quantile(context)
     if name == "weights":
         return WeightSearch(context)
     if name == "deterministic":
         return Deterministic(context)
     if name == "budget":
-        return BudgetSearch(context, on_box=Quantile)
-    return (BoxGeneration if context.problem.scenarios is None else ListGeneration)(context, name)
+        return BudgetSearch(context, on_box=_Quantile)
+    if context.problem.scenarios is None:
+        return BoxGeneration(context, name)
+    return ListGeneration(context, name)

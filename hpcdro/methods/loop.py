@@ -11,10 +11,8 @@ from hpcdro.formulations.feasibility import mended
 from hpcdro.formulations.presolve import presolved
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.catalogue import build, method_for
-from hpcdro.methods.deterministic import Deterministic
 from hpcdro.methods.executor import Executor
 from hpcdro.methods.method import Context, Work
-from hpcdro.methods.quantile.method import Quantile
 from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.model.errors import InputError, Reason, SolverError, Status
 from hpcdro.model.growth import saturation_warning
@@ -28,10 +26,13 @@ from hpcdro.solvers.backends import Solver
 
 
 class Observer(Protocol):
-    def warning(self, text: str) -> None: ...
+    """Whoever follows a run, to show it or to record it."""
+
+    def warning(self, text: str) -> None:
+        """Take a warning that the user should see."""
 
     def iteration(self, record: Iteration, checkpoint: Callable[[], Checkpoint]) -> None:
-        """Called after every iteration, also one that was cut short."""
+        """Take the record of an iteration, also of one that was cut short. `checkpoint` makes one."""
 
 
 def run(
@@ -43,20 +44,19 @@ def run(
     checkpoint: Checkpoint | None = None,
     start: Plan | None = None,
 ) -> Result:
-    """Solve, from the `start` if there is no checkpoint.
+    """Solve the instance, from the checkpoint if there is one, and else from the plan `start`.
 
-    A limit, a signal or a solver's failure returns the best plan and bounds so far.
+    After a limit, a signal or a solver's failure, the result holds the best plan and bounds so far.
     """
     with stopping.time_limit(options.time_limit):
-        state = _Run(
-            instance if options.dependence else instance.without_dependence(),
-            options,
-            solver,
-            executor,
-            observer,
-            checkpoint and checkpoint.method,
-            None if checkpoint and checkpoint.plan else start,
-        )
+        if not options.dependence:
+            instance = instance.without_dependence()
+        earlier_method = None
+        if checkpoint is not None:
+            earlier_method = checkpoint.method
+            if checkpoint.plan:
+                start = None
+        state = _Run(instance, options, solver, executor, observer, earlier_method, start)
         if checkpoint is not None:
             state.restore(checkpoint)
         reason = Reason.GAP_CLOSED if state.bounds.closed else None
@@ -67,6 +67,8 @@ def run(
 
 
 class _Run:
+    """One solve: its method, its bounds, and its count of iterations and time."""
+
     def __init__(
         self,
         instance: Instance,
@@ -74,12 +76,14 @@ class _Run:
         solver: Solver,
         executor: Executor,
         observer: Observer | None,
-        earlier_method: object,
+        earlier_method: str | None,
         start: Plan | None,
     ) -> None:
-        self._began, self._observer = time.perf_counter(), observer
+        self._began = time.perf_counter()
+        self._observer = observer
         self._name = method_for(instance, options, earlier_method)
-        self._iterations, self._message = 0, ""
+        self._iterations = 0
+        self._message = ""
         self._warnings: list[str] = []
         problem = presolved(instance, certifying=bool(options.certificate))
         self.bounds = Bounds(options.gap, problem.resolution)
@@ -90,16 +94,18 @@ class _Run:
             with stopping.grace():
                 self._context.start = mended(problem, solver, start)
         self._method = build(self._name, self._context)
-        if text := saturation_warning(instance):
-            self._warn(text)
+        warning = saturation_warning(instance)
+        if warning:
+            self._warn(warning)
 
     def _warn(self, text: str) -> None:
+        """Keep a warning for the result, and pass it on at once."""
         self._warnings.append(text)
         if self._observer is not None:
             self._observer.warning(text)
 
     def step(self) -> Reason | None:
-        """One iteration, and the reason to stop after it, if there is one."""
+        """Do one iteration, and return the reason to stop after it, if there is one."""
         self._iterations += 1
         self._context.work = Work()
         status: Status | None = None
@@ -115,43 +121,59 @@ class _Run:
         if self.bounds.closed:
             return Reason.GAP_CLOSED
         status = status or stopping.reason()
-        return None if status is None else Reason.of_status(status)
+        if status is None:
+            return None
+        return Reason.of_status(status)
 
     def report(self) -> None:
-        if self._observer is not None:
-            work, money = self._context.work, self._context.problem.money
-            record = Iteration(
-                number=self._iterations,
-                lower_bound=self.bounds.lower * money,
-                upper_bound=self.bounds.upper * money,
-                gap=self.bounds.gap,
-                seconds=time.perf_counter() - self._began,
-                **{**vars(work), "tasks": tuple(work.tasks)},
-            )
-            self._observer.iteration(record, self._checkpoint)
+        """Tell the observer of the iteration that has just ended, in the instance's money."""
+        if self._observer is None:
+            return
+        work = self._context.work
+        money = self._context.problem.money
+        record = Iteration(
+            number=self._iterations,
+            lower_bound=self.bounds.lower * money,
+            upper_bound=self.bounds.upper * money,
+            gap=self.bounds.gap,
+            seconds=time.perf_counter() - self._began,
+            **{**vars(work), "tasks": tuple(work.tasks)},
+        )
+        self._observer.iteration(record, self._checkpoint)
+
+    def _plan(self) -> Plan | None:
+        """Return the best plan in the instance's units, or None if there is none yet."""
+        if self.bounds.decision is None:
+            return None
+        return self._context.problem.plan(self.bounds.decision)
 
     def _checkpoint(self) -> Checkpoint:
-        problem, decision = self._context.problem, self.bounds.decision
+        """Return all that a later run needs in order to go on from here."""
+        money = self._context.problem.money
+        state = self._method.state()
+        if self.bounds.decision is not None:
+            state = state | {"triggers": self.bounds.decision.triggers}
         return Checkpoint(
             self._context.instance.fingerprint,
             self._name,
             self._iterations,
             time.perf_counter() - self._began,
-            self.bounds.lower * problem.money,
-            self.bounds.upper * problem.money,
-            None if decision is None else problem.plan(decision),
-            self._method.state() | ({} if decision is None else {"triggers": decision.triggers}),
+            self.bounds.lower * money,
+            self.bounds.upper * money,
+            self._plan(),
+            state,
             self._certificate(),
         )
 
     def _certificate(self) -> Certificate | None:
+        """Return the certificate of both bounds, if one is wanted and there is a plan."""
         plan = self.bounds.valued
         if plan is None or not self._context.options.certificate:
             return None
         return Certificate(plan.decision, [each.hints for each in plan.periods], self.bounds.evidence)
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        problem, plan = self._context.problem, checkpoint.plan
+        """Go on from a checkpoint. Raise an InputError if it is of another instance or method."""
         if checkpoint.fingerprint != self._context.instance.fingerprint:
             raise InputError("the checkpoint is of another instance; resume with the same one, or start anew")
         if checkpoint.method != self._name:
@@ -160,28 +182,21 @@ class _Run:
             )
         self._iterations = checkpoint.iterations
         self._began -= checkpoint.seconds
-        decision = None if plan is None else problem.decision_of(plan, checkpoint.state["triggers"])
-        if self._context.options.certificate and isinstance(self._method, Quantile):
-            self._method.restore_certified(checkpoint.state, decision, checkpoint.certificate)
-            return
-        if isinstance(self._method, Deterministic) and self._method.disowns(checkpoint.state):
-            self._warn("this run let demand grow past demand_high; it starts again from its plan")
-            self._method.restore_unproven(decision)
-            return
-        if decision is not None:
-            self.bounds.offer(decision, checkpoint.upper_bound / problem.money)
-        self.bounds.prove(checkpoint.lower_bound / problem.money)
-        self._method.restore(checkpoint.state)
+        decision = None
+        if checkpoint.plan is not None:
+            decision = self._context.problem.decision_of(checkpoint.plan, checkpoint.state["triggers"])
+        self._method.resume(self._context, checkpoint, decision)
 
     def result(self, reason: Reason) -> Result:
-        problem, bounds = self._context.problem, self.bounds
-        plan = None if bounds.decision is None else problem.plan(bounds.decision)
+        """Return the plan and the bounds in the instance's units."""
+        problem = self._context.problem
+        bounds = self.bounds
         return Result(
             reason=reason,
             objective=_finite(bounds.upper * problem.money),
             lower_bound=_finite(bounds.lower * problem.money),
             gap=_finite(bounds.gap),
-            plan=plan,
+            plan=self._plan(),
             iterations=self._iterations,
             seconds=time.perf_counter() - self._began,
             method=self._name,
@@ -192,4 +207,5 @@ class _Run:
 
 
 def _finite(value: float) -> float | None:
+    """Return the value, or None if it is infinite."""
     return float(value) if math.isfinite(value) else None

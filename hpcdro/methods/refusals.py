@@ -20,7 +20,10 @@ _SECONDS = 10.0  # for looking through all plans
 
 
 def require_solvable(instance: Instance, solver: Solver) -> bool:
-    """Raises the InputError that a solve would. False if some plan may yet leave no distribution."""
+    """Raise the InputError that a solve would raise.
+
+    Return False if time ran out while some plan may yet leave no distribution.
+    """
     method_for(instance, Options())
     problem = presolved(instance)
     first_decision(instance, problem, solver)
@@ -37,10 +40,15 @@ def require_solvable(instance: Instance, solver: Solver) -> bool:
 
 
 def _list_fits(instance: Instance, solver: Solver) -> bool:
-    """The method `weights` keeps even a gap of 100% open until it has cleared every plan."""
+    """True if every plan leaves some distribution on the list, and False if time ran out first.
+
+    The method `weights` keeps even a gap of 100% open until it has cleared every plan.
+    """
     lines = instance.pipelines_as_sites
-    if lines is None or not (must_be_open(lines).any() or instance.rules):  # or they bear on the rules
-        instance, options = instance.without_pipelines(), Options(gap=1.0, time_limit=_SECONDS)
+    rules_need_pipelines = lines is not None and bool(must_be_open(lines).any() or instance.rules)
+    if not rules_need_pipelines:
+        instance = instance.without_pipelines()
+        options = Options(gap=1.0, time_limit=_SECONDS)
     else:
         options = Options(time_limit=_SECONDS)
     warm_up(instance, method_for(instance, options))

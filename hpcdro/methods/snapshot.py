@@ -1,4 +1,4 @@
-"""What a run needs in order to go on."""
+"""What a run needs in order to go on, and the nesting of its parts' states."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from hpcdro.proof.evidence import Certificate
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """Plain numbers and arrays, whatever the solver and the number of ranks."""
+    """A run's state as plain numbers and arrays, whatever the solver and the number of ranks."""
 
     fingerprint: str  # of the instance as solved, so without dependence if that was switched off
     method: str
@@ -22,3 +22,14 @@ class Checkpoint:
     plan: Plan | None
     state: dict[str, Array]  # the method's cuts; keys are plain words and arrays may be empty
     certificate: Certificate | None = None  # of both bounds; it has a file of its own
+
+
+def with_prefix(name: str, state: dict[str, Array]) -> dict[str, Array]:
+    """Return a part's state with its name before each key, so that it can join the state of the whole."""
+    return {f"{name}_{key}": value for key, value in state.items()}
+
+
+def under_prefix(name: str, state: dict[str, Array]) -> dict[str, Array]:
+    """Return the state of the part of this name, as it was before `with_prefix`."""
+    prefix = f"{name}_"
+    return {key.removeprefix(prefix): value for key, value in state.items() if key.startswith(prefix)}

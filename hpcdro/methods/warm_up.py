@@ -31,7 +31,7 @@ from hpcdro.solvers.backends import Solver
 
 
 def warm_up(instance: Instance | None = None, method: str | None = None) -> None:
-    """For this instance by this method. Without either, for any."""
+    """Make ready the kernels that this method needs for this instance; without either, all kernels."""
     with stopping.apart():
         _flows()
         if instance is None or may_need_prices(instance, method):
@@ -41,17 +41,20 @@ def warm_up(instance: Instance | None = None, method: str | None = None) -> None
 
 
 def may_need_prices(instance: Instance, method: str | None) -> bool:
+    """True if the solve may begin with the search by prices, whose kernels take longest to compile."""
     if method not in ("quantile", "budget"):
         return False
     thresholds = instance.dependence.thresholds
-    triggers = Columns.of(instance).width * max(1 if thresholds is None else thresholds.shape[2], 1)
+    levels = 1 if thresholds is None else max(thresholds.shape[2], 1)
+    triggers = Columns.of(instance).width * levels
     by_lp = work_by_lp(triggers * instance.revenue.size)
     return begins_with_prices(by_lp, len(instance.sites), parameters.DEFAULT)
 
 
 def _toy(**fields: object) -> Instance:
-    """Two sites and three customers over two periods."""
-    site, customer = np.ones((2, 2)), np.ones((2, 3))
+    """Return an instance of two sites and three customers over two periods."""
+    site = np.ones((2, 2))
+    customer = np.ones((2, 3))
     return Instance(
         "toy",
         ("1", "2"),
@@ -76,22 +79,26 @@ def _toy(**fields: object) -> Instance:
 
 
 def _network() -> Problem:
+    """Return the toy problem with one pipeline."""
     return Problem.of(_toy(pipelines=Pipelines(("L",), np.array([[0, 1]]), *np.ones(4))))
 
 
 @cache
 def _flows() -> None:
+    """Run the kernels of the transport problem once."""
     period = _network().periods[0]
     Dispatch(period, np.ones(3))(period.high)
 
 
 @cache
 def warm_up_prices() -> None:
+    """Run the kernels of the search by prices once, without pipelines and with them."""
     prepared = Prepared(
         Problem.of(_toy(budget=np.full(2, 20.0))),
         replace(parameters.DEFAULT, polish_work=0.0, descent_steps=2),
     )
-    layout, widest = prepared.layout(), prepared.states.widest
+    layout = prepared.layout()
+    widest = prepared.states.widest
     start = WarmStart.cold(layout, *newsvendor(prepared))
     candidate, _ = estimated(prepared, widest[1], start, layout.sales)
     screened(prepared, widest[1], start, 0.0)
@@ -105,5 +112,6 @@ def warm_up_prices() -> None:
 
 @cache
 def _budgets() -> None:
+    """Run the kernels of the budget method once."""
     with suppress(SolverError):
         loop.run(_toy(deviation_budget=0.3), Options(gap=1e-4), Solver(), InProcess())

@@ -36,8 +36,9 @@ _RAREST = 0.02  # share of the time, for either half of a period
 
 
 def inner_problem(problem: Problem, support: BudgetSet, needed: Array) -> Problem:
-    """`needed` (T x J) must reach every plan's band, and fit the budget."""
-    half, share = support.half, _share(support, needed)
+    """Return the box problem of 2T periods. `needed` (T x J) must reach every band, and fit the budget."""
+    half = support.half
+    share = _share(support, needed)
     average = np.maximum(needed, share * half)
     # A radius may swing up to the half-width. Without a mean, a band cannot be scaled.
     scalable = np.array([period.mean > 0 for period in problem.periods])
@@ -51,34 +52,43 @@ def inner_problem(problem: Problem, support: BudgetSet, needed: Array) -> Proble
 
 
 def undoubled(problem: Problem, solver: Solver, decision: Decision) -> Decision | None:
-    """A decision of the problem near one of its inner problem."""
+    """Return a decision of the problem near one of its inner problem, or None if there is none."""
     return nearest_decision(problem, solver, decision.open[::2], decision.added[::2], decision.triggers[::2])
 
 
 def _share(support: BudgetSet, needed: Array) -> float:
-    """The greatest share of the half-widths that fits the budget, where no less than is needed is taken."""
-    least, most = 0.0, 1.0
+    """Return the greatest share of the half-widths that fits the budget, with no radius below `needed`."""
+    least = 0.0
+    most = 1.0
     for _ in range(50):
         middle = (least + most) / 2
-        fits = np.maximum(needed, middle * support.half).sum() <= support.budget
-        least, most = (middle, most) if fits else (least, middle)
+        if np.maximum(needed, middle * support.half).sum() <= support.budget:
+            least = middle
+        else:
+            most = middle
     return least
 
 
 def _turns(length: float, arc: float) -> list[tuple[float, float]]:
-    """For calm and wild: the share of the time, and the mean share of a stretch that a random arc covers."""
-    wild = float(np.clip(max(length, arc) if length + arc < 1 else min(length, arc), _RAREST, 1 - _RAREST))
+    """Return, for calm and for wild, the share of the time and the mean share of a stretch that is covered.
+
+    The stretch has this `length`, and what covers it is a random arc. Both are shares of the circle.
+    """
+    wild = max(length, arc) if length + arc < 1 else min(length, arc)
+    wild = float(np.clip(wild, _RAREST, 1 - _RAREST))
     # Take the times when the arc's middle is within `wild` / 2 of the stretch's. The overlap falls linearly
     # with that distance between these two kinks, so the trapezoid rule is exact.
     kinks = [abs(arc - length) / 2, (arc + length) / 2, 1 - (arc + length) / 2]
     distances = np.sort(np.clip([0.0, wild / 2, *kinks], 0.0, wild / 2))
     overlap = np.clip((arc + length) / 2 - distances, max(arc + length - 1, 0.0), min(arc, length))
-    covered = float(np.diff(distances) @ (overlap[1:] + overlap[:-1])) / (wild * length) if length else arc
+    covered = arc
+    if length:
+        covered = float(np.diff(distances) @ (overlap[1:] + overlap[:-1])) / (wild * length)
     return [(1 - wild, (arc - wild * covered) / (1 - wild)), (wild, covered)]
 
 
 def _part(period: Period, time: float, centre: Array, average: Array, radius: Array) -> Period:
-    """The period for a share of its time, with box and band stretched about the centre."""
+    """Return the period for a share of its time, with box and band stretched about the centre."""
     stretch = np.divide(radius, average, out=np.ones(len(radius)), where=average > 0)
     mean = stretch * period.mean
     shift = np.divide(centre * (1 - stretch), mean, out=np.zeros(len(radius)), where=mean > 0)
@@ -99,14 +109,18 @@ def _part(period: Period, time: float, centre: Array, average: Array, radius: Ar
 
 
 def _doubled(problem: Problem, periods: tuple[Period, ...]) -> Problem:
-    """Every plan is still allowed, at the same cost: it builds in the first half of each period."""
+    """Return the problem on periods that are split in two.
+
+    Every plan is still allowed, at the same cost: it builds in the first half of each period.
+    """
 
     def twice(values: Array, axis: int = 0) -> Array:
         return np.repeat(values, 2, axis)
 
     first = (np.arange(len(periods)) % 2 == 0)[:, None]
     built = np.triu(np.ones((len(periods), len(periods))))[..., None]
-    growth, links = problem.growth, problem.links
+    growth = problem.growth
+    links = problem.links
     thresholds = None if growth.thresholds is None else twice(growth.thresholds)
     by_period: dict[str, Any] = {key: twice(getattr(problem, key)) for key in _BY_PERIOD}
     return replace(

@@ -1,36 +1,46 @@
-"""The budget method: bounds from two box problems, an outer and an inner one, and then an exact search."""
+"""The budget method: bounds from two box problems, an outer and an inner one, and then an exact search.
+
+The outer box holds the budget set, so a plan's value on it is an upper bound. The inner problem's optimum is
+a lower bound. What gap they leave, the joint search closes.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from hpcdro.formulations.budget.mixing import Mix
 from hpcdro.formulations.budget.support import BudgetSet
-from hpcdro.formulations.problem import Decision
+from hpcdro.formulations.problem import Decision, Problem
+from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.budget.admission import most_needed, require_every_distribution
-from hpcdro.methods.budget.boxes import BoxRun, part
 from hpcdro.methods.budget.inner import inner_problem, undoubled
 from hpcdro.methods.budget.sizing import quick_value
-from hpcdro.methods.budget.tree import CutNode, JointSearch, Record
+from hpcdro.methods.budget.tree import JointSearch
 from hpcdro.methods.method import Context, Method
+from hpcdro.methods.snapshot import under_prefix, with_prefix
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
-from hpcdro.search.branching import packed, unpacked
-from hpcdro.search.tree import Tree
 from hpcdro.solvers import stopping
 
 _LEAST_SLACK = 0.05  # of the gap that is left, when no more can be proven
+# A box need be solved no finer than these shares of the target, and of the gap that is open.
+_OF_TARGET = 0.4
+_OF_GAP = 0.1
+_COARSEST = 0.02
 
 
-class BudgetSearch:
+class BudgetSearch(Method):
+    """The method `budget`, which takes turns between the box runs and the joint search."""
+
     def __init__(self, context: Context, on_box: Callable[[Context], Method]) -> None:
         """`on_box` builds a method for box supports."""
-        problem, share = context.problem, context.instance.deviation_budget
+        problem = context.problem
+        share = context.instance.deviation_budget
         assert share is not None
-        self._context, self._support = context, BudgetSet.of(problem, share)
+        self._context = context
+        self._support = BudgetSet.of(problem, share)
         self._boxes = {"outer": BoxRun(context, problem, on_box)}
         needed = most_needed(problem, self._support)
         if self._support.fits(needed.sum()):
@@ -39,7 +49,9 @@ class BudgetSearch:
         self._started = False
 
     def step(self) -> None:
-        context, joint = self._context, self._joint
+        """Advance the box run with the widest gap, unless all are done or the joint search is under way."""
+        context = self._context
+        joint = self._joint
         pending = {name: box for name, box in self._boxes.items() if not box.done}
         if not self._started:
             self._start()
@@ -52,8 +64,12 @@ class BudgetSearch:
             joint.step()
 
     def _take_more_care(self) -> None:
-        """The search is over, but its best plan was too large to value exactly. Use up all slack."""
-        bounds, joint = self._context.bounds, self._joint
+        """Narrow all margins, or raise a SolverError if there is no slack left in them.
+
+        This is for a search that is over, but whose best plan was too large to value exactly.
+        """
+        bounds = self._context.bounds
+        joint = self._joint
         if joint.margin < _LEAST_SLACK * (bounds.upper - bounds.lower):
             raise SolverError(
                 f"on a budget set, a plan with this many sites can be proven to a gap of {bounds.gap:.2%} "
@@ -64,7 +80,10 @@ class BudgetSearch:
             box.care /= 4
 
     def _start(self) -> None:
-        context, problem, support = self._context, self._context.problem, self._support
+        """Report a first plan and a crude bound, and check that every plan leaves a distribution."""
+        context = self._context
+        problem = context.problem
+        support = self._support
         decision = context.first_decision()
         if support.fits(support.needed(problem, decision.triggers).sum()):
             self._value(decision)
@@ -73,53 +92,95 @@ class BudgetSearch:
         self._started = True
 
     def _step_box(self, name: str) -> None:
-        context, box = self._context, self._boxes[name]
+        """Advance a box run, take the bound that it proves here, and value any new plan of it."""
+        context = self._context
+        box = self._boxes[name]
         before = box.bounds.decision
         with stopping.absorbed():
             box.step()
-        context.work.phase, decision = name, box.bounds.decision
+        context.work.phase = name
+        decision = box.bounds.decision
         if name == "inner":
             context.bounds.prove(box.bounds.lower)
         if decision is None or decision is before:
             return
         if name == "outer":
             context.bounds.offer(decision, box.bounds.upper)
-        elif (decision := undoubled(context.problem, context.solver, decision)) is None:
-            return
-        self._value(decision)
+        else:
+            decision = undoubled(context.problem, context.solver, decision)
+        if decision is not None:
+            self._value(decision)
 
     def _value(self, decision: Decision) -> None:
-        bounds = self._context.bounds
-        bounds.offer(
-            decision, quick_value(self._context.problem, self._support, decision, self._joint.margin / 10)
-        )
+        """Offer a plan at a quick upper bound on its value."""
+        value = quick_value(self._context.problem, self._support, decision, self._joint.margin / 10)
+        self._context.bounds.offer(decision, value)
 
     def state(self) -> dict[str, Array]:
-        parts = {name: box.state() for name, box in self._boxes.items()}
-        if (joint := self._joint).records:
-            bounds, node_bounds = packed(joint.tree.nodes)
-            parts["tree"] = {
-                "bounds": bounds,
-                "windows": node_bounds,
-                "estimate": np.array(joint.estimate),
-                "records": np.array(len(joint.records)),
-            }
-            for n, record in enumerate(joint.records.values()):
-                own = {key: np.asarray(value) for key, value in vars(record).items() if key != "mix"}
-                own["seconds"] = own.pop("work")
-                parts[f"record{n}"], parts[f"mix{n}"] = own, vars(record.mix)
-        state = {f"{name}_{key}": value for name, own in parts.items() for key, value in own.items()}
-        return state | {"started": np.array(self._started)}
+        """Return the states of the box runs and of the joint search."""
+        state: dict[str, Array] = {}
+        for name, box in self._boxes.items():
+            state |= with_prefix(name, box.state())
+        return state | self._joint.state() | {"started": np.array(self._started)}
 
     def restore(self, state: dict[str, Array]) -> None:
+        """Take up the states of the box runs and of the joint search."""
         self._started = bool(state["started"])
         for name, box in self._boxes.items():
-            box.restore(part(state, name))
-        if own := part(state, "tree"):
-            joint = self._joint
-            joint.tree = Tree([CutNode(*each) for each in unpacked(own["bounds"], own["windows"])])
-            joint.estimate = float(own["estimate"])
-            for n in range(int(own["records"])):
-                kept: dict[str, Any] = {key: value[()] for key, value in part(state, f"record{n}").items()}
-                kept["work"] = kept.pop("seconds")
-                joint.note(Record(**kept, mix=Mix(**part(state, f"mix{n}"))))
+            box.restore(under_prefix(name, state))
+        self._joint.restore(state)
+
+
+class BoxRun:
+    """A run of the box method inside this one, on the box round the budget set or on the inner problem."""
+
+    def __init__(self, context: Context, problem: Problem, on_box: Callable[[Context], Method]) -> None:
+        self._whole = context
+        self.bounds = Bounds(context.bounds.target, problem.resolution)
+        start = context.start if problem is context.problem else None
+        self._context = replace(context, problem=problem, bounds=self.bounds, start=start)
+        self._method = on_box(self._context)
+        self.care = 1.0  # scales the gap that it may leave
+        self._given_up = False
+
+    @property
+    def done(self) -> bool:
+        """True if its gap is fine enough, or its solver has failed."""
+        return self._given_up or self.bounds.gap <= self._wanted()
+
+    def _wanted(self) -> float:
+        """Return the gap to which it is worth solving now."""
+        whole = self._whole.bounds
+        return self.care * max(_OF_TARGET * whole.target, min(_OF_GAP * whole.gap, _COARSEST))
+
+    def step(self) -> None:
+        """Do one iteration. A failure ends this box run alone, unless it withdraws a bound."""
+        self.bounds.target = self._wanted()
+        self._context.work = self._whole.work
+        try:
+            self._method.step()
+        except SolverError:
+            if self.bounds.lower == -np.inf:  # it withdrew its bound, so ours may be false
+                raise
+            self._given_up = True
+        finally:
+            # The trace knows only the real periods.
+            parts = len(self._context.problem.periods) // len(self._whole.problem.periods)
+            work = self._whole.work
+            work.tasks = [replace(task, period=task.period // parts) for task in work.tasks]
+
+    def state(self) -> dict[str, Array]:
+        """Return its plan, its bounds and its method's state; nothing before its first plan."""
+        bounds = self.bounds
+        state = with_prefix("method", self._method.state())
+        if bounds.decision is None:
+            return {}
+        return state | vars(bounds.decision) | {"bounds": np.array([bounds.lower, bounds.upper])}
+
+    def restore(self, state: dict[str, Array]) -> None:
+        """Take up what `state` returned."""
+        if state:
+            lower, upper = state["bounds"]
+            self.bounds.offer(Decision(state["open"], state["added"], state["triggers"]), upper)
+            self.bounds.prove(lower)
+            self._method.restore(under_prefix("method", state))

@@ -27,6 +27,8 @@ _WORK_A_REPLY = 2e-3  # of the adversary, in one period
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """What a sizing is asked to do."""
+
     start: Decision  # fixes the binaries; its capacities are only a hint, and need not keep the rules
     earlier: Mix | None  # the worst distribution of a similar plan
     tolerance: float  # between the bounds
@@ -36,6 +38,8 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Sized:
+    """What a sizing has found."""
+
     lower: float  # no plan with these openings and triggers does better
     mix: Mix  # the distribution that proves it
     decision: Decision | None
@@ -45,50 +49,66 @@ class Sized:
 
 
 def quick_value(problem: Problem, support: BudgetSet, decision: Decision, tolerance: float) -> float:
-    """An upper bound on a plan's value that takes little time at any size."""
+    """Return an upper bound on a plan's value that takes little time at any size."""
     dispatches = [Dispatch(*each) for each in zip(problem.periods, problem.usable(decision), strict=True)]
     band = support.band(problem, decision.triggers)
     return problem.first_stage_cost(decision) + relax(dispatches, support, band, tolerance).value
 
 
 def size(problem: Problem, support: BudgetSet, solver: Solver, request: Request) -> Sized | None:
-    """None if it is stopped at once."""
-    model, meter, start = Model(solver, many_solves=True), Meter(request.work), request.start
+    """Return bounds on the best plan with the start's binaries, or None if it is stopped at once.
+
+    The planner's LP and the adversary play a `Game` until their bounds meet or the work is spent.
+    """
+    model = Model(solver, many_solves=True)
+    meter = Meter(request.work)
+    start = request.start
     investment = Investment(model, problem)
     investment.fix(start)
-    band, game, finished = support.band(problem, start.triggers), None, False
+    band = support.band(problem, start.triggers)
+    game = None
+    finished = False
     with stopping.absorbed():
         model.set_column_bounds(investment.added, start.added, start.added)
         first = model.attempt()
         model.set_column_bounds(investment.added, 0.0, problem.most_added)
-        if first.outcome == "infeasible" and (first := model.attempt()).outcome == "infeasible":
+        if first.outcome == "infeasible":  # perhaps only at the start's capacities
+            first = model.attempt()
+        if first.outcome == "infeasible":
             return Sized(math.inf, Mix.certain(band, start.open.shape[1]), None, math.inf, math.inf, True)
         game = Game(model, problem, support, band, investment.usable)
         if request.earlier is not None:
             game.recall(request.earlier)
         game.start(settled(first).values, first.objective)
-        while not (finished := game.play(request.tolerance, request.enough, _ROUNDS)) and not meter.over:
+        while True:
+            finished = game.play(request.tolerance, request.enough, _ROUNDS)
+            if finished or meter.over:
+                break
             charge(_ROUNDS * len(problem.periods) * _WORK_A_REPLY)
     if game is None or game.best is None or game.lower == -math.inf:
         return None
 
+    # Hand in the better of the plan with the best proven value and the one that seems best.
     plans: list[tuple[float, Decision | None]] = [(math.inf, None)]
     with stopping.absorbed(), stopping.grace():
-        if (proven := game.proven) is not None:
+        proven = game.proven
+        if proven is not None:
             found = read_decision(problem, solver, investment, proven.values)
-            if found and (found.triggers == start.triggers).all():
+            if found is not None and (found.triggers == start.triggers).all():
                 loss = _rounding_loss(problem, found, proven.values[investment.usable], proven.cost)
                 plans.append((game.upper + loss, found))
         promising = game.best is not proven and game.estimate < request.enough + request.tolerance
-        if promising and (found := read_decision(problem, solver, investment, game.best.values)):
-            plans.append((quick_value(problem, support, found, request.tolerance), found))
+        if promising:
+            found = read_decision(problem, solver, investment, game.best.values)
+            if found is not None:
+                plans.append((quick_value(problem, support, found, request.tolerance), found))
     upper, decision = min(plans, key=lambda plan: plan[0])
     estimate = math.inf if game.countable else game.estimate
     return Sized(game.lower, game.mix(), decision, upper, estimate, finished)
 
 
 def _rounding_loss(problem: Problem, decision: Decision, usable: Array, cost: float) -> float:
-    """The most by which a decision can be worse than the LP's values that it was read from."""
+    """Return the most by which a decision can be worse than the LP's values that it was read from."""
     saving = np.array([np.maximum(p.imported - p.delivered, 0.0).max(axis=1) for p in problem.periods])
     lost = np.maximum(usable - problem.usable(decision), 0.0)
     return problem.first_stage_cost(decision) - cost + float((saving * lost).sum())

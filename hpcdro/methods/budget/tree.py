@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hpcdro.formulations.budget.mixing import Mix
 from hpcdro.formulations.budget.support import BudgetSet
 from hpcdro.formulations.problem import Decision
-from hpcdro.methods.budget.master import Master
-from hpcdro.methods.budget.radii import Separator
+from hpcdro.methods.budget.master import Master, Separator
 from hpcdro.methods.budget.sizing import Request, Sized, size
 from hpcdro.methods.method import Workspace
+from hpcdro.methods.snapshot import under_prefix, with_prefix
 from hpcdro.model.arrays import Array
-from hpcdro.search.branching import WHOLE, Brancher, Node
+from hpcdro.search.branching import WHOLE, Brancher, Node, packed, unpacked
 from hpcdro.search.tree import Tree
 from hpcdro.solvers import stopping
 from hpcdro.solvers.builder import settled
@@ -34,6 +35,8 @@ _ROUGH = 0.1  # a plan is sized no finer than this, since a better one may follo
 
 @dataclass(frozen=True, eq=False)
 class CutNode(Node):
+    """A set of plans in the joint search."""
+
     rounds: int = 0  # of cuts that it has had
 
 
@@ -50,12 +53,13 @@ class Record:
 
 
 class JointSearch(Brancher[CutNode, Array]):
-    """`bound` hands `split` the LP's values."""
+    """The branch and cut. Each plan that is sized leaves a record, and a witness that gives cuts."""
 
     dive = 0.0
 
     def __init__(self, space: Workspace, support: BudgetSet) -> None:
-        self._space, self._support = space, support
+        self._space = space
+        self._support = support
         problem = space.problem
         self._master = Master(problem, space.solver)
         count = len(problem.binaries(problem.nothing()))
@@ -65,30 +69,38 @@ class JointSearch(Brancher[CutNode, Array]):
         self.estimate = math.inf  # the least value that some plan seems to have, but too large to prove it
         self.care = 1.0  # scales the margin
         self._fractional: Array | None = None  # the binaries that were last branched on
-        self._solves = self._next_rounding = 0
+        self._solves = 0
+        self._next_rounding = 0  # the count of solves at which one is due
 
     @property
     def margin(self) -> float:
+        """Return how far below the best value a node's bound may stay."""
         return 0.98 * self.care * self._space.bounds.allowance
 
     @property
     def goal(self) -> float:
+        """Return the bound at which a node needs no more work."""
         return min(self._space.bounds.upper, self.estimate) - self.margin
 
     def wanted(self, node: CutNode) -> bool:
+        """True if the node is below the goal, and does not wait for a sizing."""
         return node.bound < self.goal and node not in self._waiting
 
     def note(self, record: Record) -> None:
-        key, shape = _key(record.binaries), record.added.shape
-        open_ = record.binaries[: record.added.size].reshape(shape)
+        """Keep a record, and give the master its witness, in place of any for the same binaries."""
+        key = _key(record.binaries)
+        open_ = record.binaries[: record.added.size].reshape(record.added.shape)
         separator = Separator(self._space.problem, self._support, record.mix, open_)
-        place = list(self.records).index(key) if key in self.records else len(self.records)
-        self._master.separators[place : place + 1] = [separator]
+        if key in self.records:
+            self._master.separators[list(self.records).index(key)] = separator
+        else:
+            self._master.separators.append(separator)
         self.records[key] = record
 
     def step(self) -> None:
         """Explore for a while, and then size the plans that came up, one for each worker."""
-        space, meter = self._space, Meter(_WORK_A_STEP)
+        space = self._space
+        meter = Meter(_WORK_A_STEP)
         if not self.records and space.bounds.decision is not None:
             self._size([space.bounds.decision])
             return
@@ -96,7 +108,9 @@ class JointSearch(Brancher[CutNode, Array]):
         with stopping.absorbed():
             expansions = self.search(self.tree)
             while len(self._waiting) < space.executor.workers:
-                if not self._round() and (next(expansions, None) is None or meter.over):
+                if self._round():
+                    continue
+                if next(expansions, None) is None or meter.over:
                     break
         self.tree.prune(space.bounds.upper)
         space.bounds.prove(self.tree.bound)
@@ -104,7 +118,10 @@ class JointSearch(Brancher[CutNode, Array]):
         self._size(list(self._waiting.values()))
 
     def _round(self) -> bool:
-        """Now and then, seek a plan near the last fractional solution that no witness refutes."""
+        """Now and then, seek a plan near the last fractional solution that no witness refutes.
+
+        Return True if one was found, which then waits to be sized.
+        """
         if self._fractional is None or self._solves < self._next_rounding:
             return False
         before = len(self._waiting)
@@ -116,7 +133,10 @@ class JointSearch(Brancher[CutNode, Array]):
         return len(self._waiting) > before
 
     def bound(self, node: CutNode) -> tuple[CutNode, Array | None]:
-        space, master, meter = self._space, self._master, Meter(_WORK_A_STEP)
+        """Return the node with its bound after some rounds of cuts, and the LP's values if it is to split."""
+        space = self._space
+        master = self._master
+        meter = Meter(_WORK_A_STEP)
         master.restrict(node.node_bounds)
         assert space.bounds.decision is not None
         while True:
@@ -128,24 +148,28 @@ class JointSearch(Brancher[CutNode, Array]):
             if node.bound >= self.goal:
                 return node, None
             binaries = settled(solution).values[master.investment.binaries]
-            whole, key = node.fractionality(binaries).max() < WHOLE, _key(binaries)
-            own = list(self.records).index(key) if whole and key in self.records else None
+            whole = node.fractionality(binaries).max() < WHOLE
+            key = _key(binaries)
+            own = None  # the witness that was made for these very binaries
+            if whole and key in self.records:
+                own = list(self.records).index(key)
+            tries = 2 * _TRIES if whole else _TRIES
             least_gain = _TAIL * (self.goal - solution.bound) + space.problem.resolution / 100
             tired = node.rounds > _most_rounds(node, whole)
-            if tired or not master.tighten(solution, least_gain, _TRIES * (1 + whole), own):
+            if tired or not master.tighten(solution, least_gain, tries, own):
                 return replace(node, rounds=0), solution.values
             if meter.over:
                 return node, None
 
     def split(self, node: CutNode, values: Array) -> list[CutNode]:
-        """A node whose LP names a plan that may yet be good waits until that is sized."""
+        """Return two nodes, or the node itself if its LP names a plan that must be sized first."""
         investment = self._master.investment
         binaries = values[investment.binaries]
-        fractionality, record = node.fractionality(binaries), self.records.get(_key(binaries))
+        fractionality = node.fractionality(binaries)
+        record = self.records.get(_key(binaries))
         if fractionality.max() < WHOLE and (record is None or record.lower < self.goal):
-            open_, triggers = (
-                values[each].round().astype(int) for each in (investment.open, investment.triggers)
-            )
+            open_ = values[investment.open].round().astype(int)
+            triggers = values[investment.triggers].round().astype(int)
             self._waiting[node] = Decision(open_, values[investment.added] * open_, triggers)
             return [node]
         self._fractional = binaries
@@ -155,41 +179,94 @@ class JointSearch(Brancher[CutNode, Array]):
         return [node.raised(record.lower)]
 
     def _size(self, starts: list[Decision]) -> None:
-        space, requests = self._space, [self._request(start) for start in starts]
+        """Size these plans side by side, and take in what that shows."""
+        space = self._space
+        requests = [self._request(start) for start in starts]
         tasks = [(space.problem, self._support, space.solver, request) for request in requests]
         for request, sized in zip(requests, space.map(size, tasks, [-1] * len(tasks)), strict=True):
             if sized is not None:
                 self._absorb(request, sized)
 
     def _request(self, start: Decision) -> Request:
-        """A plan that is sized again goes on from where it was: finer if it finished, or else longer."""
-        space, binaries = self._space, self._space.problem.binaries(start)
+        """Return the request to size a plan.
+
+        A plan that is sized again goes on from where it was: finer if it finished, or else for longer.
+        """
+        space = self._space
+        binaries = space.problem.binaries(start)
         nearest = min(self.records.values(), key=lambda r: np.abs(r.binaries - binaries).sum(), default=None)
-        finest, work = self.margin / 2, _WORK_A_SIZING
+        finest = self.margin / 2
+        work = _WORK_A_SIZING
         tolerance = max(finest, _ROUGH * (self.goal - space.bounds.lower))
-        if (record := self.records.get(_key(binaries))) is not None:
+        record = self.records.get(_key(binaries))
+        if record is not None:
             if record.tolerance <= finest * space.caution:
                 space.stuck()
-            start, work = replace(start, added=record.added), record.work
+            start = replace(start, added=record.added)
+            work = record.work
             tolerance = min(tolerance, max(record.tolerance / 4, finest)) * space.caution
-        return Request(start, None if nearest is None else nearest.mix, tolerance, self.goal + finest, work)
+        earlier = None if nearest is None else nearest.mix
+        return Request(start, earlier, tolerance, self.goal + finest, work)
 
     def _absorb(self, request: Request, sized: Sized) -> None:
+        """Offer the plan that a sizing found, and keep its record."""
         if sized.decision is not None:
             self._space.bounds.offer(sized.decision, sized.upper)
-        tolerance, work = math.inf, 2 * request.work
         if sized.finished:
-            tolerance, work = request.tolerance, request.work
+            tolerance = request.tolerance
+            work = request.work
             self.estimate = min(self.estimate, sized.estimate)
-        binaries, added = self._space.problem.binaries(request.start), (sized.decision or request.start).added
+        else:
+            tolerance = math.inf
+            work = 2 * request.work
+        binaries = self._space.problem.binaries(request.start)
+        added = (sized.decision or request.start).added
         self.note(Record(binaries, sized.lower, tolerance, work, added, sized.mix))
+
+    def state(self) -> dict[str, Array]:
+        """Return the tree and the records; nothing before the first sizing."""
+        if not self.records:
+            return {}
+        bounds, node_bounds = packed(self.tree.nodes)
+        tree = {
+            "bounds": bounds,
+            "windows": node_bounds,
+            "estimate": np.array(self.estimate),
+            "records": np.array(len(self.records)),
+        }
+        state = with_prefix("tree", tree)
+        for n, record in enumerate(self.records.values()):
+            fields = {key: np.asarray(value) for key, value in vars(record).items() if key != "mix"}
+            fields["seconds"] = fields.pop("work")
+            state |= with_prefix(f"record{n}", fields)
+            state |= with_prefix(f"mix{n}", vars(record.mix))
+        return state
+
+    def restore(self, state: dict[str, Array]) -> None:
+        """Take up the tree and the records. The master's cuts are drawn again from the records."""
+        tree = under_prefix("tree", state)
+        if not tree:
+            return
+        self.tree = Tree([CutNode(*each) for each in unpacked(tree["bounds"], tree["windows"])])
+        self.estimate = float(tree["estimate"])
+        for n in range(int(tree["records"])):
+            stored = under_prefix(f"record{n}", state)
+            fields: dict[str, Any] = {key: value[()] for key, value in stored.items()}
+            fields["work"] = fields.pop("seconds")
+            self.note(Record(**fields, mix=Mix(**under_prefix(f"mix{n}", state))))
 
 
 def _most_rounds(node: Node, whole: bool) -> int:
-    """Cuts take more rounds to settle in more dimensions, and the root's serve every node."""
-    size, root = node.free.size, node.free.all()
-    return max(_ROUNDS * (4 if whole else 1), size // (3 if root else 15))
+    """Return how many rounds of cuts a node may have.
+
+    Cuts take more rounds to settle in more dimensions, and the root's serve every node.
+    """
+    usual = 4 * _ROUNDS if whole else _ROUNDS
+    at_root = node.free.all()
+    binaries_a_round = 3 if at_root else 15
+    return max(usual, node.free.size // binaries_a_round)
 
 
 def _key(binaries: Array) -> bytes:
+    """Return the key of the whole binaries that are nearest to these."""
     return (binaries > 0.5).tobytes()

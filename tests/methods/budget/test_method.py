@@ -14,7 +14,8 @@ from solving import Log, assert_brackets, solve
 
 import hpcdro
 from hpcdro.formulations.budget import game
-from hpcdro.methods.budget import boxes, master, tree
+from hpcdro.methods.budget import master, tree
+from hpcdro.methods.budget.method import BoxRun
 from hpcdro.solvers import stopping
 from hpcdro.storage.checkpoints import read_checkpoint
 
@@ -56,7 +57,7 @@ def test_it_finds_the_optimum_of_the_enumeration(seed, dependence, planning):
 
 @pytest.mark.parametrize("dependence", ["location", "bounded capacity"])
 def test_the_tree_needs_no_boxes_and_no_old_cuts(dependence, monkeypatch):
-    monkeypatch.setattr(boxes.BoxRun, "done", True)
+    monkeypatch.setattr(BoxRun, "done", True)
     monkeypatch.setattr(master, "_MOST_CUTS", 4)
     for instance, optimum in solvable(dependence, 2):
         assert_solved(solve(instance, gap=1e-6), instance, optimum)
@@ -170,7 +171,7 @@ def test_a_large_network_is_refused_without_a_search_for_the_neediest_plan():
 
 @pytest.mark.parametrize("dependence", DEPENDENCES)
 def test_the_inner_problem_alone_never_overshoots(dependence, monkeypatch):
-    monkeypatch.setattr(boxes.BoxRun, "_wanted", lambda _: 1e-6)
+    monkeypatch.setattr(BoxRun, "_wanted", lambda _: 1e-6)
     monkeypatch.setattr(tree.JointSearch, "step", lambda _: stopping.request("interrupted"))
     inner = 0
     for seed, planning in itertools.product(range(4), (False, True)):

@@ -8,10 +8,9 @@ from listed import listed, optimum
 
 from hpcdro.formulations.finite_support import shared_band
 from hpcdro.formulations.problem import Problem
-from hpcdro.methods.weights.mixtures import Adversary
+from hpcdro.methods.weights.mixtures import Adversary, Switches
 from hpcdro.methods.weights.nodes import Binaries
 from hpcdro.methods.weights.slices import Optimistic, Slices
-from hpcdro.methods.weights.switches import Switches
 from hpcdro.solvers.backends import Solver
 
 
