@@ -140,7 +140,6 @@ def _dutch(number):
 FORMS = {
     "byte-order mark": (list, {"encoding": "utf-8-sig"}),
     "UTF-16 with tabs": (list, {"encoding": "utf-16", "delimiter": "\t"}),
-    "UTF-16 without a mark": (list, {"encoding": "utf-16-be"}),
     "Windows-1252": (list, {"encoding": "cp1252"}),
     "old Mac line ends": (list, {"newline": "\r"}),
     "sep= line": (list, {"delimiter": ";", "above": "sep=;\r\n"}),

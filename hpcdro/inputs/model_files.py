@@ -50,7 +50,10 @@ _SHORTFALL = 1e-4  # of the plan's investment, that the bound may lose on plans 
 
 
 def plan_of(at: Plan | Result | StrPath, instance: Instance) -> Plan:
-    """Any plan gives a valid bound, so a run of another instance is only warned of."""
+    """Return the plan that `at` gives.
+
+    Any plan gives a valid bound, so a run of other numbers only gets a warning.
+    """
     plan = checked_plan(at, instance)
     if isinstance(at, str | os.PathLike) and not _solved(Path(at), instance):
         warn(f"{at} solved other numbers than {instance.name}, so the model does not bound that run")
@@ -58,7 +61,7 @@ def plan_of(at: Plan | Result | StrPath, instance: Instance) -> Plan:
 
 
 def _solved(run: Path, instance: Instance) -> bool:
-    """False if this is a run of other numbers, beyond the rounding of another machine."""
+    """True unless this is a run of other numbers, beyond the rounding of another machine."""
     with suppress(InputError):
         result = file_in(run, "result.json")
         fingerprint = read_document(result, formats.RESULT).get("fingerprint")
@@ -69,7 +72,7 @@ def _solved(run: Path, instance: Instance) -> bool:
 
 
 def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
-    """With a `plan`, the optimum is a lower bound on the robust one."""
+    """Write the instance's MILP. With a `plan`, its optimum is a lower bound on the robust one."""
     problem = presolved(instance)
     _require_size(instance, 2 * sum(int(period.useful.sum()) for period in problem.periods))
     model = NamedModel()
@@ -78,8 +81,12 @@ def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
         _at_mean(problem, model, names)
     else:
         _Robust(problem, model, names).complete(_worst_policies(instance, problem, plan))
-    suffix = path.suffix.lower()
-    what = "demand equals its mean" if plan is None else "a lower bound, by one plan's worst distributions"
+    _write(model, problem.money, _notes(instance, problem, names, robust=plan is not None), path)
+
+
+def _notes(instance: Instance, problem: Problem, names: _Names, *, robust: bool) -> list[str]:
+    """Return the comments at the top of a model file: what it models, and the units of its columns."""
+    what = "a lower bound, by one plan's worst distributions" if robust else "demand equals its mean"
     notes = [
         f"hpcdro: {what}. The objective is net cost, in the instance's money.",
         f"One unit of added is {names.capacity:g} of the instance's capacity.",
@@ -93,21 +100,31 @@ def write_model(instance: Instance, path: Path, plan: Plan | None) -> None:
         notes.append(
             f"For a pipeline, one unit of added is {unit:g}. Those of made and piped are as of flow."
         )
-    if plan is not None:
+    if robust:
         notes.append(f"One unit of running_cost and slice_cost is {problem.money:.17g} of its money.")
+    return notes
+
+
+def _write(model: NamedModel, money: float, notes: list[str], path: Path) -> None:
+    """Write the model below its notes, whole or not at all. `money` is the unit of its objective."""
+    suffix = path.suffix.lower()
     with replacing(path) as aside:
         body = aside.with_name(f"{aside.stem}.body{suffix}")
         try:
             body.touch()  # so that a bad place is reported by its cause
-            model.write(body, problem.money)
+            model.write(body, money)
             with open(body, encoding="ascii") as lines, open(aside, "w", encoding="ascii") as file:
                 file.writelines(f"{_COMMENTS[suffix]} {note}\n" for note in notes)
-                file.writelines(_in_full_words(_whole(lines)) if suffix == ".lp" else _whole(lines))
+                content = _whole(lines)
+                if suffix == ".lp":
+                    content = _in_full_words(content)
+                file.writelines(content)
         finally:
             body.unlink(missing_ok=True)
 
 
 def _require_size(instance: Instance, rows_and_columns: int) -> None:
+    """Refuse a model with more rows and columns than the limit."""
     if rows_and_columns > MOST_IN_MODEL:
         raise InputError(
             f"{instance.name}: too large for a model file, with {rows_and_columns:,} rows and columns "
@@ -131,13 +148,18 @@ def _in_full_words(lines: Iterable[str]) -> Iterator[str]:
         word = line.rstrip()
         if word in _SECTIONS:
             heading = _SECTIONS[word]
-        else:
-            yield line if word == "end" else heading + line
-            heading = ""
+            continue
+        if word != "end":
+            line = heading + line
+        yield line
+        heading = ""
 
 
 def _worst_policies(instance: Instance, problem: Problem, plan: Plan) -> Policies:
-    """Those of a saddle point for the plan's openings. Any worst case of the plan alone bounds far less."""
+    """Return the adversary policies of a saddle point for the plan's openings.
+
+    Any worst case of the plan alone bounds far less.
+    """
     share = instance.deviation_budget
     if instance.scenarios is not None or (share is not None and share < 1):
         raise InputError(
@@ -152,25 +174,34 @@ def _worst_policies(instance: Instance, problem: Problem, plan: Plan) -> Policie
 
 
 def _round_unit(scale: float) -> float:
-    """A power of 1,000, which a reader can allow for and which keeps the numbers fit for a solver."""
+    """Return a power of 1,000, which a reader can allow for and which keeps numbers fit for a solver."""
     return float(1000.0 ** math.trunc(math.log(scale, 1000)))
 
 
 class _Names:
-    """Gives a model's columns and rows the instance's labels, and round units."""
+    """The instance's labels and round units, for a model's columns and rows."""
 
     def __init__(self, instance: Instance, problem: Problem, model: NamedModel) -> None:
         self._instance = instance
-        self._problem, self._model = problem, model
-        self.capacity, self.quantity = _round_unit(problem.capacity), _round_unit(problem.quantity)
+        self._problem = problem
+        self._model = model
+        self.capacity = _round_unit(problem.capacity)
+        self.quantity = _round_unit(problem.quantity)
         self._flow_unit = problem.quantity / self.quantity
-        self.periods, self._customers = plain(instance.periods), plain(instance.customers)
+        self.periods = plain(instance.periods)
+        self._customers = plain(instance.customers)
+        columns = problem.columns
         sites = plain(instance.sites)
-        columns, pipelines = problem.columns, plain(instance.labels.get("pipeline", ()))
-        ports, apart = plain(instance.ports)[columns.ports], sites[columns.plants_apart]
-        sources = [sites, "port." + ports, "existing." + apart, "hub." + plain(instance.hubs)]
+        apart = sites[columns.plants_apart]
         self._sources = np.concatenate(
-            [*sources, "pipeline." + pipelines, "joining." + apart[columns.connected]]
+            [
+                sites,
+                "port." + plain(instance.ports)[columns.ports],
+                "existing." + apart,
+                "hub." + plain(instance.hubs),
+                "pipeline." + plain(instance.labels.get("pipeline", ())),
+                "joining." + apart[columns.connected],
+            ]
         )
         self.pipeline_capacity = _round_unit(problem.capacities[columns.of_pipelines].max(initial=0) or 1.0)
         self._added_unit = problem.capacities / self.capacity
@@ -182,17 +213,22 @@ class _Names:
         _require_size(self._instance, self._model.row_count + self._model.column_count)
 
     def first_stage(self, investment: Investment) -> None:
-        model, problem, places = self._model, self._problem, (self.periods[:, None], self._sources)
+        """Name the columns of the investments."""
+        model = self._model
+        places = (self.periods[:, None], self._sources)
         model.name_columns("open", investment.open, *places)
         model.name_columns("added", investment.added, *places, unit=self._added_unit)
         model.name_columns("usable", investment.usable, *places, unit=self._flow_unit)
-        if (thresholds := problem.growth.thresholds) is not None:
-            passed, ranks = investment.triggers.reshape(thresholds.shape), np.arange(thresholds.shape[2]) + 1
+        thresholds = self._problem.growth.thresholds
+        if thresholds is not None:
+            passed = investment.triggers.reshape(thresholds.shape)
+            ranks = np.arange(thresholds.shape[2]) + 1
             model.name_columns("passed", passed, *(each[..., None] for each in places), ranks.astype(str))
 
     def second_stage(self, stage: SecondStage, key: str, open_: Array, most_demand: Array) -> None:
-        """It also ties the flows to the openings, without which no solver gets far."""
-        model, arcs = self._model, (key, self._sources[stage.site], self._customers[stage.customer])
+        """Name a stage's rows and columns. Also tie its flows to the openings, or no solver gets far."""
+        model = self._model
+        arcs = (key, self._sources[stage.site], self._customers[stage.customer])
         first = model.row_count
         stage.need_open(open_, most_demand)
         self.require_size()
@@ -202,16 +238,17 @@ class _Names:
         model.name_columns("flow", stage.flows, *arcs, unit=self._flow_unit)
         model.name_columns("fallback", stage.imports, key, self._customers, unit=self._flow_unit)
         period = self._problem.periods[0]
-        (pipeline, _, destination), piped = period.directions, np.flatnonzero(period.piped)
-        ways = self._sources[self._problem.sources + pipeline], "to." + self._sources[destination]
+        pipeline, _, destination = period.directions
+        piped = np.flatnonzero(period.piped)
+        ways = (self._sources[self._problem.sources + pipeline], "to." + self._sources[destination])
         model.name_columns("piped", stage.moved, key, *ways, unit=self._flow_unit)
-        model.name_columns(
-            "made", stage.made, key, self._sources[piped[period.makes[piped]]], unit=self._flow_unit
-        )
+        makers = self._sources[piped[period.makes[piped]]]
+        model.name_columns("made", stage.made, key, makers, unit=self._flow_unit)
         model.name_rows("balance", stage.balance[piped], key, self._sources[piped])
 
 
 def _at_mean(problem: Problem, model: NamedModel, names: _Names) -> None:
+    """Add the model in which demand equals its mean."""
     investment = Investment(model, problem)
     names.first_stage(investment)
     model.number_the_rest("building")
@@ -239,15 +276,18 @@ class _Robust(Relaxation):
         model.number_the_rest("building")
 
     def _key(self, t: int, k: int) -> str:
+        """Return the label of slice k, which lies in period t."""
         return f"{self._names.periods[t]},slice{np.sum(self._period[: k + 1] == t)}"
 
     def _stage(self, t: int, demand: Array, ends: Array) -> SecondStage:
+        """Return the second stage of a new slice, with its names."""
         stage = super()._stage(t, demand, ends)
         most = self._most_demand(t, demand, ends)
         self._names.second_stage(stage, self._key(t, len(self._period)), self.investment.open[t], most)
         return stage
 
     def complete(self, policies: Policies) -> None:
+        """Add the slices and rows of these adversary policies, and name them."""
         self.require(policies)
         for k, ((t, _), each) in enumerate(self._slices.items()):
             self.model.name_columns("slice_cost", each.cost, self._key(t, k))

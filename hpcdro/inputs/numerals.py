@@ -11,21 +11,26 @@ from hpcdro.inputs.messages import quoted
 
 _PLAIN = re.compile(r"[0-9]{1,15}")
 _CURRENCY = r"(?:[€$£¥]|US\$|EUR|USD|GBP|CHF|euros?)"
-_DRESSED = re.compile(
+_WRITTEN = re.compile(
     rf"(?P<sign>[+-]?) ?(?:(?P<before>{_CURRENCY}) ?(?P<sign2>[+-]?) ?)?"
     r"(?P<digits>[0-9.,' ]*?[0-9][.,]?)(?P<whole>(?<=[.,])--?)?(?:e(?P<exponent>[+-]?[0-9]{1,4}))?"
     rf" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY})|°)?",
     re.IGNORECASE,
 )
-_BY_MARK = {
-    mark: re.compile(
+_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_LONGEST = 400
+MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def _digits_pattern(mark: str, other: str) -> re.Pattern[str]:
+    """Return the pattern of digits with this decimal mark. The `other` mark may part the thousands."""
+    return re.compile(
         rf"(?P<units>[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other}' ])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*)"
         rf"(?:[{mark}](?P<fraction>[0-9]*))?"
     )
-    for mark, other in ((".", ","), (",", "."))
-}
-_SPELLINGS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
-MARK_NAMES = {".": "point", ",": "comma"}
+
+
+_BY_MARK = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
 
 
 class Numeral(NamedTuple):
@@ -38,27 +43,35 @@ class Numeral(NamedTuple):
     @property
     def mark(self) -> str | None:
         """The decimal mark, if the text proves which it is."""
-        return next(iter(self.readings)) if len(self.readings) == 1 else None
+        if len(self.readings) != 1:
+            return None
+        return next(iter(self.readings))
 
     @property
     def ambiguous(self) -> bool:
+        """True if the value depends on the decimal mark."""
         return len(set(self.readings.values())) > 1
 
     @property
     def value(self) -> float:
+        """The value of a text that is not ambiguous."""
         return next(iter(self.readings.values()))
 
 
 def numeral(text: str) -> Numeral | None:
-    """None if the text is not a finite number."""
+    """Return the readings of a text, or None if it is not a finite number."""
     if _PLAIN.fullmatch(text):
-        return Numeral(dict.fromkeys(".,", float(text)))
+        return Numeral({".": float(text), ",": float(text)})
     tidy = " ".join(text.translate(_SPELLINGS).split()).removeprefix("'")
-    match = _DRESSED.fullmatch(tidy) if len(tidy) < 400 else None
+    if len(tidy) >= _LONGEST:
+        return None
+    match = _WRITTEN.fullmatch(tidy)
     if match is None or (match["sign"] and match["sign2"]):
         return None
     sign = match["sign"] or match["sign2"] or ""
-    exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
+    exponent = int(match["exponent"] or 0)
+    if match["percent"]:
+        exponent -= 2
     readings = {}
     for mark, pattern in _BY_MARK.items():
         parts = pattern.fullmatch(match["digits"])
@@ -71,20 +84,23 @@ def numeral(text: str) -> Numeral | None:
 
 
 def ambiguity(text: str) -> str:
-    """Why a text such as 1.234 is refused, and what to write."""
+    """Return why a text such as 1.234 is refused, and what to write."""
     digits = re.sub(r"[^0-9.,]", "", text)
     whole = re.sub(r"[.,]", "", digits)
+    mark = "point" if "." in digits else "comma"
     return (
-        f"{quoted(text)} is ambiguous: its {MARK_NAMES['.' if '.' in digits else ',']} may mark thousands "
-        f"or decimals; write {whole} or {digits}0"
+        f"{quoted(text)} is ambiguous: its {mark} may mark thousands or decimals; write {whole} or {digits}0"
     )
 
 
 def number_on_its_own(item: object) -> float:
-    """A number stored as text, with no neighbours to show its decimal mark. Raises ValueError."""
+    """Return a number stored as text that has no neighbours to show its decimal mark. Raises ValueError."""
+    if isinstance(item, list):
+        raise ValueError("expected a number, found a list")
+    if isinstance(item, dict):
+        raise ValueError("expected a number, found an object")
     if not isinstance(item, str):
-        shown = "a list" if isinstance(item, list) else "an object" if isinstance(item, dict) else None
-        raise ValueError(f"expected a number, found {shown or json.dumps(item)}")
+        raise ValueError(f"expected a number, found {json.dumps(item)}")
     parsed = numeral(item)
     if parsed is None:
         raise ValueError(f"{quoted(item)} is not a number")

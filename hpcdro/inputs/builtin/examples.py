@@ -39,22 +39,28 @@ _ABOUT = (
 
 
 def _typed(text: str) -> object:
+    """Return a cell as a workbook should hold it: as a number, a percentage or text."""
     parsed = numeral(text)
     if parsed is None:
         return text
-    return Percent(parsed.readings["."]) if parsed.percent else parsed.readings["."]
+    value = parsed.readings["."]
+    return Percent(value) if parsed.percent else value
 
 
 def write_example(name: str, path: Path, *, overwrite: bool = False) -> None:
-    """`name` is a folder of DATA."""
+    """Write the example in the folder `name` of DATA, as a workbook or as a folder of CSV files."""
     about = (("topic", "explanation"), *_ABOUT, ("source", _CREDITS[name]))
     tables: dict[str, Content] = {"about": [list(row) for row in about]}
     cell = _typed if path.suffix.lower() == ".xlsx" else str
     for table in TABLES:
-        if (file := DATA / name / f"{table}.csv").exists():
-            lines = file.read_text("utf-8").splitlines()
-            rows = [row for row in csv.reader(lines) if len(row) > 1]  # without a title
-            if table == "settings":
-                rows = [[*row, FIELDS[row[0]].explanation if n else "meaning"] for n, row in enumerate(rows)]
-            tables[table] = [list(map(cell, row)) for row in rows]
+        file = DATA / name / f"{table}.csv"
+        if not file.exists():
+            continue
+        lines = file.read_text("utf-8").splitlines()
+        rows = [row for row in csv.reader(lines) if len(row) > 1]  # without a title
+        if table == "settings":
+            rows[0].append("meaning")
+            for row in rows[1:]:
+                row.append(FIELDS[row[0]].explanation)
+        tables[table] = [list(map(cell, row)) for row in rows]
     write_tables(tables, path, overwrite=overwrite, inputs=list((DATA / name).iterdir()))

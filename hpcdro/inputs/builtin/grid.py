@@ -1,15 +1,22 @@
-"""The paper's random instances, drawn as in the authors' archive (doi:10.1287/ijoc.2025.1111.cd)."""
+"""The paper's random instances, and a harder family on the same maps.
+
+The paper's are drawn as in the authors' archive (doi:10.1287/ijoc.2025.1111.cd).
+"""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Coordinates, Dependence, Instance
 
+_DEMAND_PATH = (1.0, 1.3, 0.9, 1.4, 1.1)  # of `hard`; it repeats, a fifth higher each time
+
 
 def _draw_nodes(random: np.random.RandomState, counts: tuple[int, int, int]) -> list[Array]:
-    """Positions of the sites, the ports and the customers."""
+    """Return the positions of the sites, the ports and the customers."""
     total = sum(counts)
     # These draws are never used, but the published instances depend on the state that they leave.
     sizes = [random.randint(1, 5) for _ in range(total)]
@@ -38,9 +45,14 @@ def grid(
     support: tuple[float, float] = (0.75, 1.25),
     dependence_level: float = 0.5,
 ) -> Instance:
-    """`tolerance` (epsilon) and `support` are shares of the base mean; effects sum to `dependence_level`."""
-    customers = 2 * sites if customers is None else customers
-    ports = max(1, round(sites / 10)) if ports is None else ports
+    """Return one of the paper's random instances.
+
+    `tolerance` (epsilon) and `support` are shares of the base mean. The effects sum to `dependence_level`.
+    """
+    if customers is None:
+        customers = 2 * sites
+    if ports is None:
+        ports = max(1, round(sites / 10))
     random = np.random.RandomState(seed)
     site_at, port_at, customer_at = _draw_nodes(random, (sites, ports, customers))
     means = [random.normal(50, 5, customers)]
@@ -50,7 +62,8 @@ def grid(
     setup, capacity = random.normal((4000, 20), (400, 2), (sites, 2)).T
 
     step = np.arange(periods)[:, None]
-    building, running = 0.5**step, 0.9**step
+    building = 0.5**step
+    running = 0.9**step
     site_distance = np.linalg.norm(site_at[:, None] - customer_at, axis=2)
     port_distance = np.linalg.norm(port_at[:, None] - customer_at, axis=2)
     nearness = np.exp(-site_distance / 25)
@@ -74,4 +87,29 @@ def grid(
         mean_tolerance=tolerance * mean,
         dependence=Dependence("location", dependence_level * nearness / nearness.sum(axis=0)),
         coordinates=Coordinates(site_at, port_at, customer_at),
+    )
+
+
+def hard(sites: int, periods: int, seed: int) -> Instance:
+    """Return the grid's map with dear capacity, slowly falling costs, dips in demand, and unlike customers.
+
+    It lacks what makes the grid easy: opening everything is wrong, and periods bind each other.
+    """
+    base = grid(sites, periods, seed, dependence_level=0.25)
+    random = np.random.RandomState(seed)
+    step = np.arange(periods)[:, None]
+    customers = len(base.customers)
+    path = np.take(_DEMAND_PATH, step, mode="wrap") * 1.2 ** (step // len(_DEMAND_PATH))
+    mean = base.demand_mean[0] * random.uniform(0.5, 1.5, customers) * path
+    mean *= random.uniform(0.9, 1.1, mean.shape)
+    building = 0.85**step * (1 - 0.9**periods) / (1 - 0.9)  # in step with the horizon's discounted length
+    return replace(
+        base,
+        name=f"hard:{sites}x{periods}:{seed}",
+        setup_cost=0.42 * building * base.setup_cost[0] * random.uniform(0.5, 1.5, sites),
+        capacity_cost=2 * building * base.capacity_cost[0],
+        demand_mean=mean,
+        demand_low=random.uniform(0.6, 0.9, customers) * mean,
+        demand_high=random.uniform(1.25, 1.6, customers) * mean,
+        mean_tolerance=random.uniform(0.0, 0.2, customers) * mean,
     )

@@ -17,26 +17,30 @@ from hpcdro.inputs.tables.timeline import Timeline
 
 Stacks = Mapping[int, Mapping[float, int]]  # for a place's first row, the row of each of its years
 Given = dict[float | None, float]  # by moment; None is for all
+Cells = dict[float | None, tuple[int, int]]  # the row and column for each moment; None is for all
 Fallback = Callable[[float], float]  # a value for a moment; raises ValueError
 
 _LARGE_SHARE = 5
+_LARGE_UPKEEP = 0.3
 _FACTORS = ("capacity_yield", "existing_yield", "output_factor", "pipeline_carries")
 
 
-def _doubt(value: float, kind: Field) -> str:
-    """About a value that is allowed, but hardly meant."""
+def _warning_about(value: float, kind: Field) -> str:
+    """Return a warning about a value that is allowed but hardly meant, or else no text."""
     if kind.unit == SHARE and kind.name not in _FACTORS:
-        if (0.3 if kind.plain_name == "upkeep" else _LARGE_SHARE) <= value < 1e6:
+        large = _LARGE_UPKEEP if kind.plain_name == "upkeep" else _LARGE_SHARE
+        if large <= value < 1e6:
             return f"{value:g} means {100 * value:g}%; was {value:g}% meant?"
         if kind.name.endswith("efficiency") and 0 < value < 0.1:
             return f"is an efficiency of {100 * value:g}%; check it"
-    too_long = kind.plain_name == "lifetime" and 200 < value < math.inf
-    return f"is {value:g} years; check its unit" if too_long else ""
+    if kind.plain_name == "lifetime" and 200 < value < math.inf:
+        return f"is {value:g} years; check its unit"
+    return ""
 
 
 @dataclass
 class Columns:
-    """Where a table holds one field."""
+    """Where a table holds one field: in a `plain` column, in `dated` ones, or down rows (`stacks`)."""
 
     numbers: Numbers
     timeline: Timeline
@@ -46,49 +50,65 @@ class Columns:
 
     @property
     def table(self) -> Table:
+        """The table that holds the columns."""
         return self.numbers.table
 
     def all(self) -> list[int]:
-        return [*([] if self.plain is None else [self.plain]), *self.dated.values()]
+        """Return the field's columns, the plain one first."""
+        if self.plain is None:
+            return list(self.dated.values())
+        return [self.plain, *self.dated.values()]
 
-    def cells(self, row: int) -> dict[float | None, tuple[int, int]]:
+    def cells(self, row: int) -> Cells:
+        """Return the cells that may hold the field for the place whose first row this is."""
         if row in self.stacks and self.plain is not None:
             return {moment: (at, self.plain) for moment, at in self.stacks[row].items()}
-        plain: dict[float | None, tuple[int, int]] = {} if self.plain is None else {None: (row, self.plain)}
-        return plain | {moment: (row, column) for moment, column in self.dated.items()}
+        cells: Cells = {}
+        if self.plain is not None:
+            cells[None] = (row, self.plain)
+        for moment, column in self.dated.items():
+            cells[moment] = (row, column)
+        return cells
 
     def filled(self, row: int) -> bool:
+        """True if any of the place's cells is filled."""
         return bool(self.filled_moments(row))
 
     def filled_moments(self, row: int) -> list[float | None]:
+        """Return the moments for which the place's cells are filled."""
         return [moment for moment, cell in self.cells(row).items() if self.table.filled(*cell)]
 
     def set_aside(self, row: int, reason: str, *, harmless: bool = False) -> None:
+        """Record why the place's cells have no effect."""
         for cell in self.cells(row).values():
             self.table.set_aside(*cell, reason, harmless=harmless)
 
     def given(self, row: int, kind: Field) -> Given:
+        """Return the numbers in the place's cells, and warn of those that are hardly meant."""
         found: Given = {}
         for moment, cell in self.cells(row).items():
-            if (value := self.numbers.number(*cell, kind)) is not None:
-                found[moment] = value
-                if doubt := _doubt(value, kind):
-                    warn(f"{self.table.place(*cell)}: {doubt}")
+            value = self.numbers.number(*cell, kind)
+            if value is None:
+                continue
+            found[moment] = value
+            warning = _warning_about(value, kind)
+            if warning:
+                warn(f"{self.table.place(*cell)}: {warning}")
         return found
 
     def series(
         self, row: int, name: str, kind: Field, fallback: Fallback | None = None
     ) -> list[float] | None:
-        """The row's value in each period; None if its cells are empty, NaN if they are faulty."""
-        cells, given, count = self.cells(row), self.given(row, kind), len(self.timeline)
+        """Return the place's value in each period: None if its cells are empty, NaN if they are faulty."""
+        given = self.given(row, kind)
+        if not given:
+            return None
         if kind.dated and list(given) == self.timeline.moments:  # the usual case, and that of large tables
             return list(given.values())
+        cells = self.cells(row)
         dated = {moment: value for moment, value in given.items() if moment is not None}
-        steady = row in self.stacks and not (kind.dated and kind.interpolated) and bool(kind.roles)
-        if not dated or (
-            steady and len(set(dated.values())) == 1 and (not kind.dated or len(dated) == len(cells))
-        ):
-            return [next(iter(given.values()))] * count if given else None
+        if not dated or self._repeats_one_value(row, dated, kind):
+            return [next(iter(given.values()))] * len(self.timeline)
         try:
             if not kind.dated:
                 raise ValueError("cannot differ by period; give one value")
@@ -100,28 +120,52 @@ class Columns:
                 self._fill(dated, [moment for moment in cells if moment is not None], fallback)
             values = self.timeline.spread(dated)
         except ValueError as error:
-            ends = [self.timeline.moment(0), self.timeline.moment(count - 1), *cells]
-            empty = [cells[end] for end in ends if end is not None and end in cells and end not in dated]
-            filled = [cells[moment] for moment in given]
-            self.table.fault(*(empty * kind.interpolated + filled)[0], f"{name} {error}")
-            return [math.nan] * count
-        needed = {end for moment in self.timeline.moments for end in self.timeline.around(dated, moment)}
-        for moment in dated if kind.plain_name == "capacity_max" else ():  # a cap holds in its own year too
-            if self.timeline.moment(0) <= moment < self.timeline.end:
-                period = self.timeline.period_holding(moment)
-                values[period] = min(values[period], dated[moment])
-                needed.add(moment)
-        for moment in dated.keys() - needed:
-            self.table.set_aside(*cells[moment], "is ignored; no period takes its value from this year")
+            self.table.fault(*self._cell_at_fault(cells, given, dated, kind), f"{name} {error}")
+            return [math.nan] * len(self.timeline)
+        needed: set[float] = set()
+        for start in self.timeline.moments:
+            needed.update(self.timeline.around(dated, start))
+        if kind.plain_name == "capacity_max":
+            needed.update(self._cap_in_own_years(values, dated))
+        for year in dated.keys() - needed:
+            self.table.set_aside(*cells[year], "is ignored; no period takes its value from this year")
         return values
 
+    def _repeats_one_value(self, row: int, dated: dict[float, float], kind: Field) -> bool:
+        """True if a place has a row for each year, and those rows give one value that holds for all."""
+        if row not in self.stacks or not kind.roles or (kind.dated and kind.interpolated):
+            return False
+        if len(set(dated.values())) != 1:
+            return False
+        return not kind.dated or len(dated) == len(self.cells(row))
+
+    def _cell_at_fault(
+        self, cells: Cells, given: Given, dated: dict[float, float], kind: Field
+    ) -> tuple[int, int]:
+        """Return the cell to name in a fault: an empty one that interpolation needs, or the first filled."""
+        if kind.interpolated:
+            for moment in (self.timeline.moments[0], self.timeline.moments[-1], *cells):
+                if moment is not None and moment in cells and moment not in dated:
+                    return cells[moment]
+        return cells[next(iter(given))]
+
+    def _cap_in_own_years(self, values: list[float], dated: dict[float, float]) -> list[float]:
+        """Lower each period's value to the caps of the years within it, and return those years."""
+        years = [year for year in dated if self.timeline.moment(0) <= year < self.timeline.end]
+        for year in years:
+            period = self.timeline.period_holding(year)
+            values[period] = min(values[period], dated[year])
+        return years
+
     def _fill(self, dated: dict[float, float], moments: list[float], fallback: Fallback) -> None:
-        """Empty cells take the value in settings, but for those between two that are filled."""
-        for moment in [moment for moment in moments if not self.timeline.around(dated, moment)]:
+        """Give empty cells the value in settings, but for those between two that are filled."""
+        outside = [moment for moment in moments if not self.timeline.around(dated, moment)]
+        for moment in outside:
             with suppress(ValueError):
                 dated[moment] = fallback(moment)
 
     def _only_where_given(self, row: int, dated: dict[float, float], kind: Field) -> list[float]:
+        """Return each period's value for a field that is not interpolated. Raises ValueError."""
         values: dict[int, float] = {}
         for moment, value in dated.items():
             period = self.timeline.period_holding(moment)
@@ -134,29 +178,30 @@ class Columns:
         return [values.get(period, kind.blank or 0) for period in range(len(self.timeline))]
 
     def place(self, row: int, period: int | None = None) -> str:
-        """The cell that gave this period's value, or else the first that is filled."""
+        """Return the place of the cell that gave this period's value, or else of the first that is filled."""
         cells = self.cells(row)
         exact = cells.get(self.timeline.moment(period or 0))
-        filled = [cell for cell in (exact, *cells.values()) if cell and self.table.filled(*cell)]
-        return self.table.place(*(filled or list(cells.values()))[0])
+        for cell in (exact, *cells.values()):
+            if cell and self.table.filled(*cell):
+                return self.table.place(*cell)
+        return self.table.place(*next(iter(cells.values())))
 
 
 def find_columns(numbers: Numbers, names: Collection[str], timeline: Timeline) -> dict[str, Columns]:
-    """Claims the columns of these fields."""
-    table, short = numbers.table, numbers.units.short_names
-    names = {*names, *short}
-    headings = {n: heading_of(table.header[n], names, timeline.when) for n in table.unclaimed()}
-    headings = {n: h and h._replace(name=short.get(h.name, h.name)) for n, h in headings.items()}
-    sure = {(each.name, each.moment) for each in headings.values() if each and not each.loose}
+    """Claim the columns of these fields, and return those of each that the table has."""
+    headings = _headings(numbers, names, timeline)
+    sure = {(heading.name, heading.moment) for heading in headings.values() if not heading.loose}
     matches = defaultdict(list)
     for column, heading in headings.items():
-        if heading and (not heading.loose or (heading[:2] not in sure and _fits(heading, numbers))):
-            matches[heading.name, heading.moment].append(column)
-            if heading.unit:
-                numbers.units.of_column[column] = heading.unit
+        key = (heading.name, heading.moment)
+        if heading.loose and (key in sure or not _fits(heading, numbers)):
+            continue
+        matches[key].append(column)
+        if heading.unit:
+            numbers.units.of_column[column] = heading.unit
     found: dict[str, Columns] = {}
     for (name, moment), columns in matches.items():
-        table.claim(columns)
+        numbers.table.claim(columns)
         entry = found.setdefault(name, Columns(numbers, timeline))
         if moment is None:
             entry.plain = columns[0]
@@ -165,8 +210,21 @@ def find_columns(numbers: Numbers, names: Collection[str], timeline: Timeline) -
     return found
 
 
+def _headings(numbers: Numbers, names: Collection[str], timeline: Timeline) -> dict[int, Heading]:
+    """Return the heading of each unclaimed column that names one of these fields, in full or for short."""
+    table = numbers.table
+    short_names = numbers.units.short_names
+    known = {*names, *short_names}
+    headings = {}
+    for column in table.unclaimed():
+        heading = heading_of(table.header[column], known, timeline.when)
+        if heading:
+            headings[column] = heading._replace(name=short_names.get(heading.name, heading.name))
+    return headings
+
+
 def _fits(heading: Heading, numbers: Numbers) -> bool:
-    """Without brackets, 'demand t/d' has a unit, and 'revenue %' is some other column."""
+    """True if a unit without brackets fits its field: 'demand t/d' does, and 'revenue %' does not."""
     if heading.name not in FIELDS:
         return True
     try:

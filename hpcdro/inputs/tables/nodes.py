@@ -14,13 +14,17 @@ from hpcdro.inputs.tables.headers import heading_of, key_of
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.table import Table
-from hpcdro.inputs.tables.timeline import Timeline
-from hpcdro.inputs.years import start_in, year_in
+from hpcdro.inputs.tables.timeline import Timeline, start_in, year_in
 from hpcdro.model.errors import InputError
 from hpcdro.model.groups import GROUPED
 
 _YEAR = ("year", "period")
 _OTHER_COLUMNS = (*LATITUDE, *LONGITUDE, "x", "y", "geometry", "wkt", "group")
+
+
+def _year_named(text: str) -> float | None:
+    """Return a moment if the text may name a period. The periods are not known while a header is sought."""
+    return 0 if text.isdigit() else start_in(text)
 
 
 class Nodes:
@@ -30,70 +34,93 @@ class Nodes:
     """
 
     def __init__(self, role: str, sheet: Sheet, settings: Settings, *, by_year: bool = False) -> None:
-        names = ("name", role, f"{role}_name", "id", *(("year",) if role == "period" else ()))
+        names = ["name", role, f"{role}_name", "id"]
+        if role == "period":
+            names.append("year")
+        fields = FIELDS.keys() | IN_GROUPS.keys()
 
         def known(text: str) -> bool:
-            dated = heading_of(
-                text, FIELDS.keys() | IN_GROUPS.keys(), lambda rest: 0 if rest.isdigit() else start_in(rest)
-            )
-            return key_of(text) in (*names, *_OTHER_COLUMNS) or dated is not None
+            if key_of(text) in (*names, *_OTHER_COLUMNS):
+                return True
+            return heading_of(text, fields, _year_named) is not None
 
         self.role = role
-        self.table = table = Table(
-            sheet, known, settings.table.problems, f"'name' and what is known of each {role}"
-        )
-        self.numbers = Numbers(table, settings.measures, settings.mark)
-        self.name_column = table.require(*names)
-        self.numbers.units.short_names = IN_GROUPS if role == "group" else {}
+        self.table = Table(sheet, known, settings.table.problems, f"'name' and what is known of each {role}")
+        self.numbers = Numbers(self.table, settings.measures, settings.mark)
+        self.name_column = self.table.require(*names)
+        if role == "group":
+            self.numbers.units.short_names = IN_GROUPS
         self.numbers.units.find_columns()
-        labels: dict[str, str] = {}
-        by_name: dict[str, list[int]] = {}
-        for row in range(len(table)):
-            if name := self._name(row):
-                labels.setdefault(folded(name), name)
-                by_name.setdefault(folded(name), []).append(row)
-        if len(labels) > MOST_NODES:
-            raise InputError(
-                f"{table.where}: too large, with {len(labels):,} {role}s; the limit is {MOST_NODES:,}"
-            )
-        if not labels and role not in ("port", "hub", "group"):
-            raise InputError(f"{table.where}: lists no {role}; at least one is needed")
-        self.all_rows = list(by_name.values())
-        self.index = Index(role, list(labels.values()), self._groups(labels) if role in GROUPED else ())
+
+        labels, self.all_rows = self._labels_and_rows()
+        groups = self._groups(set(map(folded, labels))) if role in GROUPED else []
+        self.index = Index(role, labels, groups)
         self.rows = [rows[0] for rows in self.all_rows]
         repeated = role != "period" and any(len(rows) > 1 for rows in self.all_rows)
-        self._year_column = table.find(*_YEAR) if repeated or by_year else None
-        for first, *others in self.all_rows if self._year_column is None else ():
-            for row in others:
-                message = f"{quoted(self._name(row))} is also in row {table.row_numbers[first]}"
-                table.fault(row, self.name_column, f"{message}; give each {role} its own name")
+        self._year_column = self.table.find(*_YEAR) if repeated or by_year else None
         if self._year_column is None:
+            self._refuse_repeats()
             self.all_rows = [[row] for row in self.rows]
-        if marked := [table.row_numbers[row] for row in self.rows if self._name(row).startswith("#")]:
-            warn(f"{table.where}, {rows_named(marked)}: a name that starts with # is a {role} all the same")
+        self._warn_of_marked_names()
+
+    def _labels_and_rows(self) -> tuple[list[str], list[list[int]]]:
+        """Return each node's name in the spelling that comes first, and its rows."""
+        labels: dict[str, str] = {}
+        rows: dict[str, list[int]] = {}
+        for row in range(len(self.table)):
+            name = self._name(row)
+            if name:
+                labels.setdefault(folded(name), name)
+                rows.setdefault(folded(name), []).append(row)
+        where = self.table.where
+        if len(labels) > MOST_NODES:
+            size = f"{len(labels):,} {self.role}s"
+            raise InputError(f"{where}: too large, with {size}; the limit is {MOST_NODES:,}")
+        if not labels and self.role not in ("port", "hub", "group"):
+            raise InputError(f"{where}: lists no {self.role}; at least one is needed")
+        return list(labels.values()), list(rows.values())
+
+    def _refuse_repeats(self) -> None:
+        """Record a fault for each row that repeats a name."""
+        for first, *others in self.all_rows:
+            for row in others:
+                message = f"{quoted(self._name(row))} is also in row {self.table.row_numbers[first]}"
+                self.table.fault(row, self.name_column, f"{message}; give each {self.role} its own name")
+
+    def _warn_of_marked_names(self) -> None:
+        """Warn of names that start with #, whose rows may be meant as comments."""
+        marked = [self.table.row_numbers[row] for row in self.rows if self._name(row).startswith("#")]
+        if marked:
+            place = f"{self.table.where}, {rows_named(marked)}"
+            warn(f"{place}: a name that starts with # is a {self.role} all the same")
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def _name(self, row: int) -> str:
-        name, cell = self.table.text(row, self.name_column), self.table.peek(row, self.name_column)
+        """Return the name in a row. A period that is named by New Year's Day is named by its year."""
+        name = self.table.text(row, self.name_column)
+        cell = self.table.peek(row, self.name_column)
         if not name and not isinstance(cell, Unusable):
             self.table.fault(row, self.name_column, f"is empty; name the {self.role}, or clear the row")
-        return (
-            str(year_in(name))
-            if isinstance(cell, Date) and self.role == "period" and name[5:10] == "01-01"
-            else name
-        )
+        if isinstance(cell, Date) and self.role == "period" and name[5:10] == "01-01":
+            return str(year_in(name))
+        return name
 
     def _groups(self, names: Collection[str]) -> list[str]:
-        """Each node's, in the spelling that comes first. `names` are the nodes' own, folded."""
-        table, spellings, alike, groups = self.table, dict[str, str](), dict[str, str](), []
-        if (column := table.find("group")) is None:
+        """Return each node's group, in the spelling that comes first. `names` are the nodes' own, folded."""
+        table = self.table
+        column = table.find("group")
+        if column is None:
             return []
+        spellings: dict[str, str] = {}  # the first of each folded name
+        alike: dict[str, str] = {}  # the first group with the same letters
+        groups = []
         for rows in self.all_rows:
             texts = {row: table.text(row, column) for row in rows if table.filled(row, column)}
             named = {row: spellings.setdefault(folded(text), text) for row, text in texts.items()}
-            groups.append(own := next(iter(named.values()), ""))
+            own = next(iter(named.values()), "")
+            groups.append(own)
             for row, group in named.items():
                 if group != own:
                     table.fault(
@@ -101,23 +128,31 @@ class Nodes:
                     )
                 elif folded(group) in names and folded(group) != folded(self._name(row)):
                     table.fault(row, column, f"{quoted(group)} is also a {self.role}; rename the group")
-                elif (other := alike.setdefault(letters(group) or group, group)) != group:
-                    text = f"{quoted(group)} is read as another group than {quoted(other)}"
-                    table.warn_once(("group", group), row, column, text)
+                else:
+                    other = alike.setdefault(letters(group) or group, group)
+                    if other != group:
+                        text = f"{quoted(group)} is read as another group than {quoted(other)}"
+                        table.warn_once(("group", group), row, column, text)
         return groups
 
     def stacks(self, timeline: Timeline) -> Stacks:
-        """Empty unless the table has a row for each year."""
-        table, column = self.table, self._year_column
+        """Return the row of each year for each node. It is empty unless the table has a row for each year."""
+        table = self.table
+        column = self._year_column
         if column is None:
             return {}
         stacks: dict[int, dict[float, int]] = {}
         for rows in self.all_rows:
-            years = stacks[rows[0]] = {}
+            years: dict[float, int] = {}
             for row in rows:
-                if (moment := timeline.when(table.text(row, column))) is None:
-                    table.fault(row, column, timeline.periods.unknown(table.text(row, column)))
-                elif years.setdefault(moment, row) != row:
+                text = table.text(row, column)
+                moment = timeline.when(text)
+                if moment is None:
+                    table.fault(row, column, timeline.periods.unknown(text))
+                elif moment in years:
                     other = table.row_numbers[years[moment]]
                     table.fault(row, None, f"repeats the {self.role} and year of row {other}; keep one")
+                else:
+                    years[moment] = row
+            stacks[rows[0]] = years
         return stacks

@@ -1,16 +1,17 @@
-"""Where pipelines may run: the rows of their table, and the routes that are proposed."""
+"""Where pipelines may run: the rows of their table, proposed routes, and courses in WKT or GeoJSON."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
-from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcdro.inputs.limits import MOST_NODES, MOST_TO_JOIN
 from hpcdro.inputs.messages import note, quoted
 from hpcdro.inputs.names import Index, folded
-from hpcdro.inputs.tables.geography import Geography
+from hpcdro.inputs.tables.geography import Geography, straight_distances
 from hpcdro.inputs.tables.routes import FROM, TO, Network, role_in
 from hpcdro.inputs.tables.table import Table
 from hpcdro.inputs.tables.values import Values
@@ -18,10 +19,17 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 
 _AT_A_TERMINAL = 5.0  # km, within which a customer is proposed no hub of its own
+_SHAPE = re.compile(r'(SRID=[0-9]+; ?)?(MULTI)?LINESTRING\b|\{.*"coordinates"', re.IGNORECASE | re.DOTALL)
+_MOST_POINTS = 500  # that are kept for maps; a workbook's cell must hold them
+# A line may end this far from its place: so many km or this share of its length, whichever is more.
+_LOOSE_END_KM = 5.0
+_LOOSE_END_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class PipelineRoutes:
+    """The candidate pipelines, each with its name and the two places that it joins."""
+
     names: Index
     places: Array  # L x 2, numbered as the network's places
     rows: list[int]  # in the table; -1 for a route that is proposed
@@ -30,9 +38,11 @@ class PipelineRoutes:
     table: Table | None
 
     def place(self, pipeline: int) -> str:
-        """Its row, for a message."""
+        """Return the place of a pipeline's row, for a message. One that is proposed has none."""
         row = self.rows[pipeline]
-        return "" if self.table is None or row < 0 else self.table.place(row)
+        if self.table is None or row < 0:
+            return ""
+        return self.table.place(row)
 
     @property
     def at_customers(self) -> Array:
@@ -45,16 +55,19 @@ class PipelineRoutes:
         return np.append(np.arange(len(self.network.all_origins)), self.at_customers)
 
     def with_hubs(self) -> Network:
+        """Return the network with a hub at each customer where a pipeline ends."""
         names = [self.network.places.labels[place] for place in self.at_customers]
         return replace(self.network, hubs=Index("hub", [*self.network.hubs.labels, *names]))
 
     def ends(self) -> Array:
+        """Return the two terminals of each pipeline (L x 2), numbered as in `with_hubs`."""
         return np.searchsorted(self.terminals, self.places)
 
 
 def pipeline_routes(
     table: Table | None, network: Network, geography: Geography, values: Values
 ) -> PipelineRoutes:
+    """Return the pipelines that the table lists, and then any that the settings have proposed."""
     listed = {} if table is None else _listed(table, network)
     joined = {frozenset(pair) for pair in listed.values()}
     proposed = []
@@ -62,25 +75,31 @@ def pipeline_routes(
         pairs = _proposed(network, geography, values, {place for pair in joined for place in pair})
         proposed = [pair for pair in pairs if frozenset(pair) not in joined]
         note("Proposed", f"{len(proposed):,} pipelines; `export` lists them")
-    places, rows = [*listed.values(), *proposed], [*listed, *[-1] * len(proposed)]
+    places = list(listed.values()) + proposed
+    rows = list(listed) + [-1] * len(proposed)
     typed = {} if table is None else _typed_names(table)
-    taken, names = set(map(folded, typed.values())), []
-    for row, pair in zip(rows, places, strict=True):
-        names.append(typed.get(row) or _new_name(" - ".join(network.places.labels[n] for n in pair), taken))
+    taken = set(map(folded, typed.values()))
+    names = []
+    for row, (start, end) in zip(rows, places, strict=True):
+        after_ends = f"{network.places.labels[start]} - {network.places.labels[end]}"
+        names.append(typed.get(row) or _new_name(after_ends, taken))
     named = [row in typed for row in rows]
     pairs_of_places = np.array(places, int).reshape(-1, 2)
     return PipelineRoutes(Index("pipeline", names), pairs_of_places, rows, named, network, table)
 
 
 def _listed(table: Table, network: Network) -> dict[int, tuple[int, int]]:
-    """The two places of each sound row."""
+    """Return the two places of each row that has no fault."""
     if len(table) > MOST_NODES:
         raise InputError(f"{table.where}: too large, with {len(table):,} rows; the limit is {MOST_NODES:,}")
-    sides = [(table.require(*words), f"{words[0]}_role") for words in (FROM, TO)]
-    columns = [(column, table.find(role), role) for column, role in sides]
+    from_column = table.require(*FROM)
+    to_column = table.require(*TO)
+    from_role = table.find("from_role")
+    to_role = table.find("to_role")
     pairs = {}
     for row in range(len(table)):
-        start, end = (_place(table, row, *each, network) for each in columns)
+        start = _place(table, row, from_column, from_role, "from_role", network)
+        end = _place(table, row, to_column, to_role, "to_role", network)
         if start is not None and start == end:
             name = quoted(network.places.labels[start])
             table.fault(row, None, f"runs from {name} to itself; name two different places")
@@ -90,9 +109,14 @@ def _listed(table: Table, network: Network) -> dict[int, tuple[int, int]]:
 
 
 def _place(table: Table, row: int, column: int, role: int | None, key: str, network: Network) -> int | None:
-    """A customer is meant only if no terminal has the name."""
-    name, kind = table.text(row, column), role_in(table, row, role)
-    terminals, customer = network.origins(name, kind), network.customers.get(name)
+    """Return the place at one end of a pipeline, or None after recording a fault.
+
+    A customer is meant only if no terminal has the name. `key` is the header of the column `role`.
+    """
+    name = table.text(row, column)
+    kind = role_in(table, row, role)
+    terminals = network.origins(name, kind)
+    customer = network.customers.get(name)
     if len(terminals) == 1:
         return terminals[0]
     if terminals:
@@ -108,11 +132,16 @@ def _place(table: Table, row: int, column: int, role: int | None, key: str, netw
 
 
 def _typed_names(table: Table) -> dict[int, str]:
-    names, first = {}, dict[str, int]()
+    """Return the names that the table gives its pipelines, by row."""
     column = table.find("name", "pipeline")
-    for row in () if column is None else table.filled_rows(column):
-        name = table.text(row, column or 0)
-        if (other := first.setdefault(folded(name), row)) == row:
+    if column is None:
+        return {}
+    names = {}
+    first_rows: dict[str, int] = {}
+    for row in table.filled_rows(column):
+        name = table.text(row, column)
+        other = first_rows.setdefault(folded(name), row)
+        if other == row:
             names[row] = name
         elif name:
             message = f"{quoted(name)} is also in row {table.row_numbers[other]}"
@@ -121,8 +150,12 @@ def _typed_names(table: Table) -> dict[int, str]:
 
 
 def _new_name(wanted: str, taken: set[str]) -> str:
-    names = (wanted if n == 1 else f"{wanted} ({n})" for n in count(1))
-    name = next(name for name in names if folded(name) not in taken)
+    """Return the wanted name, with a number if it is `taken`, and add it to those."""
+    name = wanted
+    number = 1
+    while folded(name) in taken:
+        number += 1
+        name = f"{wanted} ({number})"
     taken.add(folded(name))
     return name
 
@@ -130,8 +163,9 @@ def _new_name(wanted: str, taken: set[str]) -> str:
 def _proposed(
     network: Network, geography: Geography, values: Values, ends: set[int]
 ) -> list[tuple[int, int]]:
-    """Between all terminals, the `ends` of listed pipelines, and the largest customers."""
-    settings, first = values.settings, len(network.all_origins)
+    """Return routes between all terminals, the `ends` of listed pipelines, and the largest customers."""
+    settings = values.settings
+    first = len(network.all_origins)  # the place of the first customer
     wanted = settings.number("propose_customers")
     if wanted % 1:
         if np.isfinite(wanted):
@@ -154,14 +188,16 @@ def _proposed(
     for n in range(len(fixed), len(places)):
         if km[n, kept].min() > _AT_A_TERMINAL:
             kept.append(n)
-    places, km = places[kept], np.minimum(km, km.T)[np.ix_(kept, kept)]
+    places = places[kept]
+    km = np.minimum(km, km.T)[np.ix_(kept, kept)]
     return [(int(places[a]), int(places[b])) for a, b in neighbours(km)]
 
 
 def neighbours(km: Array) -> list[tuple[int, int]]:
-    """The Gabriel graph: two places are joined unless a third lies within the circle between them.
+    """Return the edges of the Gabriel graph, which holds the shortest tree.
 
-    It holds the shortest tree. A place that shares its spot with an earlier one is joined to that alone.
+    Two places are joined unless a third lies within the circle between them.
+    A place that shares its spot with an earlier one is joined to that alone.
     """
     same = np.tril(km == 0, -1)
     pairs = [(int(row.argmax()), n) for n, row in enumerate(same) if row.any()]
@@ -171,3 +207,103 @@ def neighbours(km: Array) -> list[tuple[int, int]]:
         free = (squares[a + 1 :] + row).min(axis=1) >= row[a + 1 :] * (1 - 1e-9)
         pairs += [(int(apart[a]), b) for b in apart[a + 1 :][free].tolist()]
     return sorted(pairs)
+
+
+class Drawn(NamedTuple):
+    """The lengths and courses of the pipelines that are drawn as lines."""
+
+    km: Array  # L, NaN for a pipeline that is not drawn
+    courses: tuple[Array | None, ...]  # N x 2 points each, from the first end to the second
+
+
+def _geometry_column(table: Table) -> int | None:
+    """Claim the column that holds lines, if there is one."""
+    for column in table.unclaimed():
+        if any(_SHAPE.match(str(table.peek(row, column))) for row in table.filled_rows(column)):
+            return table.claim([column])
+    return None
+
+
+def drawn_routes(routes: PipelineRoutes, geography: Geography) -> Drawn:
+    """Return the lengths and courses that a column of lines gives, if the table has one."""
+    km = np.full(len(routes.rows), np.nan)
+    courses: list[Array | None] = [None] * len(km)
+    table = routes.table
+    if table is None:
+        return Drawn(km, ())
+    column = _geometry_column(table)
+    if column is None:
+        return Drawn(km, ())
+    for n, row in enumerate(routes.rows):
+        if row < 0 or not table.text(row, column):
+            continue
+        try:
+            parts = _parts(table.text(row, column))
+            if parts:
+                km[n], courses[n] = _measured(parts, routes, n, geography)
+        except ValueError as error:
+            table.fault(row, column, str(error))
+    if all(course is None for course in courses):
+        return Drawn(km, ())
+    return Drawn(km, tuple(courses))
+
+
+def _parts(text: str) -> list[Array]:
+    """Return the points of each piece of a line. Raises ValueError."""
+    import shapely
+
+    parse: Any = shapely.from_geojson if text.startswith("{") else shapely.from_wkt
+    line = parse(re.sub("^SRID=[0-9]+;", "", text), on_invalid="ignore")
+    if line is None or line.geom_type not in ("LineString", "MultiLineString"):
+        raise ValueError(f"{quoted(text)} is no line; write LINESTRING (longitude latitude, ...)")
+    if not np.isfinite(shapely.get_coordinates(line)).all():
+        raise ValueError("has a point that is no pair of numbers")
+    return [shapely.get_coordinates(part) for part in shapely.get_parts(shapely.line_merge(line))]
+
+
+def _measured(parts: list[Array], routes: PipelineRoutes, n: int, geography: Geography) -> tuple[float, Any]:
+    """Return the length of pipeline n, and its course if the places have coordinates. Raises ValueError."""
+    given = geography.coordinates
+    geographic = given is None or given.geographic
+    if geographic and any((abs(part) > (180, 90)).any() for part in parts):
+        raise ValueError("is not in longitude and latitude; save it in WGS 84")
+
+    def km_between(start: Array, end: Array) -> Array:
+        return straight_distances(start, end, geographic) * geography.km_in_a_unit
+
+    km = float(sum(km_between(part[:-1], part[1:]).sum() for part in parts))
+    if given is None:
+        return km, None
+    ends = geography.points[routes.places[n]]
+    course = _chained(parts, ends[0], geographic)
+    for place, gap in zip(routes.places[n], km_between(course[[0, -1]], ends), strict=True):
+        if gap > max(_LOOSE_END_KM, _LOOSE_END_SHARE * km):
+            name = quoted(routes.network.places.labels[place])
+            raise ValueError(f"ends {gap:,.0f} km from {name}; draw it up to there, longitude first")
+    return km, _simplified(np.vstack([ends[0], course, ends[1]]))
+
+
+def _chained(parts: list[Array], start: Array, geographic: bool) -> Array:
+    """Return the pieces end to end, each time going on with the nearest."""
+    chain = [start[None]]
+    left = list(parts)
+    while left:
+        tips = np.array([part[[0, -1]] for part in left])
+        piece, tip = divmod(int(straight_distances(tips, chain[-1][-1], geographic).argmin()), 2)
+        nearest = left.pop(piece)
+        if tip == 1:  # its last point is the nearer
+            nearest = nearest[::-1]
+        chain.append(nearest)
+    return np.vstack(chain[1:])
+
+
+def _simplified(points: Array) -> Array:
+    """Return a course with few enough points to keep."""
+    import shapely
+
+    line = shapely.remove_repeated_points(shapely.LineString(points))
+    tolerance = line.length / 1e5
+    while len(line.coords) > _MOST_POINTS:
+        line = line.simplify(tolerance, preserve_topology=False)
+        tolerance *= 2
+    return np.array(line.coords)

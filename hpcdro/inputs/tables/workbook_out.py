@@ -22,6 +22,7 @@ _LONGEST_TEXT = 32_767
 
 
 def _cell(sheet: Any, value: object) -> Any:
+    """Return the workbook's cell for a text or a number, or None for an empty one."""
     if value is None or value == "":
         return None
     # Setting the type afterwards keeps "=x" text, and all 17 digits of a number where openpyxl gives 16.
@@ -41,6 +42,7 @@ def _cell(sheet: Any, value: object) -> Any:
 
 
 def _check(name: str, content: Content) -> None:
+    """Refuse a table that a sheet cannot hold."""
     if len(content) > MOST_ROWS or len(content[0]) > MOST_COLUMNS:
         raise InputError(f"the table {name} is too large for a sheet; export to a folder or to .json")
     for text in {cell for row in content for cell in row if isinstance(cell, str)}:
@@ -52,21 +54,33 @@ def _check(name: str, content: Content) -> None:
             raise InputError(f"a workbook cannot hold the name {quoted(text)}; rename it, or export to .json")
 
 
+def _header(sheet: Any, content: Content) -> list[Any]:
+    """Return the cells of a table's header, and fit the columns' widths to its first rows."""
+    header = [_cell(sheet, value) for value in content[0]]
+    for n, column in enumerate(zip(*content[:100], strict=True)):
+        longest = max(map(_width, column))
+        sheet.column_dimensions[get_column_letter(n + 1)].width = min(longest + 4, 120)
+        numeric = any(isinstance(cell, float) for cell in column)
+        side = "right" if numeric else "left"
+        header[n].font = Font(name="Calibri", size=11, bold=True)
+        header[n].alignment = Alignment(horizontal=side)
+    return header
+
+
+def _width(value: object) -> int:
+    """Return the letters to allow for a value."""
+    return len(value) if isinstance(value, str) else 10
+
+
 def workbook_bytes(tables: Mapping[str, Content]) -> bytes:
+    """Return an .xlsx file with a sheet for each table. A table's first row is its header."""
     for name, content in tables.items():
         _check(name, content)
     book = openpyxl.Workbook(write_only=True)
     for name, content in tables.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "B2"
-        header = [_cell(sheet, value) for value in content[0]]
-        for n, column in enumerate(zip(*content[:100], strict=True)):
-            longest = max(len(cell) if isinstance(cell, str) else 10 for cell in column)
-            sheet.column_dimensions[get_column_letter(n + 1)].width = min(longest + 4, 120)
-            numeric = any(isinstance(cell, float) for cell in column)
-            header[n].font = Font(name="Calibri", size=11, bold=True)
-            header[n].alignment = Alignment(horizontal="right" if numeric else "left")
-        sheet.append(header)
+        sheet.append(_header(sheet, content))
         for row in content[1:]:
             sheet.append([_cell(sheet, value) for value in row])
     buffer = io.BytesIO()
