@@ -141,7 +141,8 @@ class Timeline:
 
     def when(self, text: str) -> float | None:
         """Return the moment that a header names, or None."""
-        if (period := self.periods.get(text)) is not None:
+        period = self.periods.get(text)
+        if period is not None:
             return self.moment(period)
         if self.years and _NUMBER.fullmatch(text.removesuffix(".0")):
             return float(text)
