@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from hpcdro.formulations.problem import Decision, Problem
+from hpcdro.formulations.problem import Problem
 from hpcdro.methods.budget.method import BudgetSearch
 from hpcdro.methods.ccg.box_generation import BoxGeneration
 from hpcdro.methods.ccg.list_generation import ListGeneration
 from hpcdro.methods.deterministic import Deterministic
 from hpcdro.methods.method import Context, Method
 from hpcdro.methods.quantile.method import Quantile
-from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.methods.weights.method import WeightSearch
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
@@ -104,30 +103,19 @@ def _without_growth(problem: Problem) -> Problem:
     return replace(problem, periods=tuple(periods))
 
 
-class _Quantile(Quantile, Method):  # FORWARD: `Quantile` can inherit from `Method` and have this hook itself
-    """The quantile method, with the hook by which the loop resumes it."""
-
-    def resume(self, context: Context, checkpoint: Checkpoint, decision: Decision | None) -> None:
-        """Go on from a checkpoint. A run that must be certified takes only what its certificate proves."""
-        if context.options.certificate:
-            self.restore_certified(checkpoint.state, decision, checkpoint.certificate)
-        else:
-            super().resume(context, checkpoint, decision)
-
-
 def build(name: str, context: Context) -> Method:
     """Return the method of this name, ready for its first step."""
     if name == "quantile" and _is_small_milp(context):
         context.problem = _without_growth(context.problem)
         return Deterministic(context)
     if name == "quantile":
-        return _Quantile(context)
+        return Quantile(context)
     if name == "weights":
         return WeightSearch(context)
     if name == "deterministic":
         return Deterministic(context)
     if name == "budget":
-        return BudgetSearch(context, on_box=_Quantile)
+        return BudgetSearch(context, on_box=Quantile)
     if context.problem.scenarios is None:
         return BoxGeneration(context, name)
     return ListGeneration(context, name)

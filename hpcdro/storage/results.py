@@ -91,7 +91,10 @@ def result_from(document: dict[str, Any]) -> Result:
     """Return the result that a document of the newest version holds."""
     figures = {name: document[name] for name in _FIGURES if name in document}
     figures["warnings"] = tuple(document.get("warnings", ()))
-    figures["reason"] = Reason(document["reason"])
+    reason = Reason(document["reason"])
+    if reason.status != document["status"]:  # the file was edited, and its readers will go by the status
+        reason = Reason.of_status(document["status"])
+    figures["reason"] = reason
     if IMPACT_KEYS[0] in document:
         figures["impact"] = Impact(**{key: document[key] for key in IMPACT_KEYS})
     return Result(plan=_plan_from(document), **figures)

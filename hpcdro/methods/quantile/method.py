@@ -9,12 +9,13 @@ import numpy as np
 from hpcdro.formulations.feasibility import admissible
 from hpcdro.formulations.problem import Decision
 from hpcdro.formulations.second_stage import Dispatch
-from hpcdro.methods.method import Context
+from hpcdro.methods.method import Context, Method
 from hpcdro.methods.quantile import parameters, stored
 from hpcdro.methods.quantile.heuristics.flows import Flows
 from hpcdro.methods.quantile.lp.search import LPSearch
 from hpcdro.methods.quantile.prepared import Prepared, begins_with_prices
 from hpcdro.methods.quantile.search import PriceSearch
+from hpcdro.methods.snapshot import Checkpoint
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError, SolverError
 from hpcdro.proof.evidence import Certificate
@@ -27,7 +28,7 @@ _LAST_PASSES = 60  # which take about as long
 _LAST_WORK = 1.5  # or a fifth of the run's, if that is more
 
 
-class Quantile:
+class Quantile(Method):
     def __init__(self, context: Context) -> None:
         self._context, self._prepared = (
             context,
@@ -117,7 +118,14 @@ class Quantile:
         elif "cut_bound" in state:
             self._search = stored.cuts(state, self._context, self._prepared)
 
-    def restore_certified(
+    def resume(self, context: Context, checkpoint: Checkpoint, decision: Decision | None) -> None:
+        """Go on from a checkpoint. A run that must be certified takes only what its certificate proves."""
+        if context.options.certificate:
+            self._restore_certified(checkpoint.state, decision, checkpoint.certificate)
+        else:
+            super().resume(context, checkpoint, decision)
+
+    def _restore_certified(
         self, state: dict[str, Array], decision: Decision | None, certificate: Certificate | None
     ) -> None:
         """A checkpoint holds no hints, so its bounds and trees give way to those of the certificate."""
