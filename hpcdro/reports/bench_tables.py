@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def size_table(rows: Sequence[BatchRow]) -> tuple[Table, list[str]]:
-    """The table, and the footnotes that it needs."""
+    """Return the mean gap, iterations and time by size and method, and the footnotes that they need."""
     lines = paper_table(rows)
     methods = lines[-1].methods
     header = ["", "sites/\ncustomers", "periods"]
@@ -21,9 +21,15 @@ def size_table(rows: Sequence[BatchRow]) -> tuple[Table, list[str]]:
         header += [f"{method}\ngap %", "iter.", "seconds"]
     cells = []
     for line in lines:
-        size = [line.family, f"{line.sites}/{line.customers}", str(line.periods)]
-        figures = [c for m in methods for c in (line.methods[m].cells() if m in line.methods else [""] * 3)]
-        cells.append([*(size if line.family else ["mean", "", ""]), *figures])
+        row = ["mean", "", ""]
+        if line.family:
+            row = [line.family, f"{line.sites}/{line.customers}", str(line.periods)]
+        for method in methods:
+            if method in line.methods:
+                row += line.methods[method].cells()
+            else:
+                row += ["", "", ""]
+        cells.append(row)
     notes = []
     if any(average.out_of_memory for average in methods.values()):
         notes.append("* Runs that ran out of memory are left out.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from itertools import cycle, pairwise
 from typing import Any
 
@@ -22,19 +21,23 @@ from hpcdro.storage.table_files import COLUMNS
 _SHARES = {"utilisation", "share_imported", "share_unserved", "chance"}
 
 Sheets = dict[str, list[list[Any]]]  # each table's rows, under its header
+Feature = dict[str, Any]
+Positions = dict[tuple[str, str], list[float]]  # by role and name
+Sent = dict[tuple[str, str, str], float]  # what leaves a place, by period, role and name
 
 
 def contents(instance: Instance, tables: Tables, notes: list[str]) -> dict[str, bytes | None]:
-    """By file name. The notes go with the figures, since a file may travel without the page."""
-    sheets, given = in_planner_units(tables, instance), instance.coordinates
-    placed = given is not None and given.geographic and (given.hubs is not None or not instance.hubs)
-    return {
-        WORKBOOK: _workbook(instance, sheets, notes),
-        GEOJSON: _geojson(instance, given, sheets, notes) if given is not None and placed else None,
-    }
+    """Return the files by name. Each holds the notes, since a file may travel without the page."""
+    sheets = in_planner_units(tables, instance)
+    given = instance.coordinates
+    geojson = None
+    if given is not None and given.geographic and (given.hubs is not None or not instance.hubs):
+        geojson = _geojson(instance, given, sheets, notes)
+    return {WORKBOOK: _workbook(instance, sheets, notes), GEOJSON: geojson}
 
 
 def _workbook(instance: Instance, sheets: Sheets, notes: list[str]) -> bytes:
+    """Return a workbook with a sheet for each table, after one with the notes."""
     about = [
         ["about", instance.name],
         *(["note", note] for note in notes),
@@ -48,75 +51,113 @@ def _workbook(instance: Instance, sheets: Sheets, notes: list[str]) -> bytes:
 
 
 def _cell(value: Any, share: bool = False) -> Any:
+    """Return a value as a cell can hold it, with numbers to nine figures."""
     if isinstance(value, str):
         return printable(value)[:30_000]  # a cell holds neither control characters nor much more than that
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (Percent if share else float)(f"{value + 0.0:.9g}") if math.isfinite(value) else None
+        if not math.isfinite(value):
+            return None
+        digits = f"{value + 0.0:.9g}"
+        return Percent(digits) if share else float(digits)
     return value
 
 
 def _geojson(instance: Instance, given: Coordinates, sheets: Sheets, notes: list[str]) -> bytes:
+    """Return the GeoJSON document, with the unit of each property."""
     units = units_of(instance)
     columns = (*COLUMNS["sites"], *COLUMNS["customers"], *COLUMNS["flows"])
-    columns += COLUMNS["pipelines"] if "pipelines" in sheets else ()
+    if "pipelines" in sheets:
+        columns += COLUMNS["pipelines"]
     document = {
         "type": "FeatureCollection",
         "format": formats.GEOJSON.tag,
         "name": instance.name,
         "notes": notes,
         "units": {column: units[column][0] for column in columns if column in units},
-        "features": list(_features(instance, given, sheets)),
+        "features": _features(instance, given, sheets),
     }
     return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
 
 
-def _features(instance: Instance, given: Coordinates, sheets: Sheets) -> Iterator[dict[str, Any]]:
-    at = {
-        (kind, name): [east if abs(east) <= 180 else (east + 180) % 360 - 180, north]
-        for kind in ("site", "port", *["hub"] * bool(instance.hubs), "customer")
-        for name, (east, north) in zip(
-            getattr(instance, f"{kind}s"), getattr(given, f"{kind}s").tolist(), strict=True
+def _features(instance: Instance, given: Coordinates, sheets: Sheets) -> list[Feature]:
+    """Return the flows, the open pipelines and the places of every period."""
+    at = _positions(instance, given)
+    features = []
+    sent: Sent = defaultdict(float)
+    for row in _rows(sheets, "flows"):
+        features.append(
+            _feature("flow", _line([at[row["role"], row["from"]], at["customer", row["to"]]]), row)
         )
-    }
-
-    def rows(table: str) -> list[dict[str, Any]]:
-        return [dict(zip(COLUMNS[table], row, strict=True)) for row in sheets[table][1:]]
-
-    def feature(kind: str, geometry: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:
-        return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind, **row}}
-
-    sent: dict[tuple[str, str, str], float] = defaultdict(float)  # by period, role and name
-    for row in rows("flows"):
-        yield feature("flow", _line([at[row["role"], row["from"]], at["customer", row["to"]]]), row)
         sent[row["period"], row["role"], row["from"]] += row["amount"]
+    # A hub's amount is what leaves it by road, so it is read before the pipelines are counted.
     hubs = [
         {"period": t, "hub": n, "amount": sent[t, "hub", n]} for t in instance.periods for n in instance.hubs
     ]
-    if instance.pipelines is not None:
-        terminals = [(role, name) for role in ("site", "port", "hub") for name in instance.labels[role]]
-        for row, (number, ends) in zip(rows("pipelines"), cycle(enumerate(instance.pipelines.terminals))):
-            start, end = (terminals[n] for n in ends)
-            for place, sign in ((start, 1), (end, -1)):
-                sent[(row["period"], *place)] += sign * (row["flow_forward"] - row["flow_backward"])
-            if row["open"]:
-                course = instance.pipelines.course(number)
-                bends = [] if course is None else course[1:-1].tolist()
-                yield feature(
-                    "pipeline", _line([at[start], *bends, at[end]]), {"name": row.pop("pipeline"), **row}
-                )
+    features += _pipeline_features(instance, sheets, at, sent)
     # A port imports what it sends on, less what is piped to it.
     ports = [
         {"period": t, "port": n, "amount": max(sent[t, "port", n], 0.0)}
         for t in instance.periods
         for n in instance.ports
     ]
-    points = {"customer": rows("customers"), "hub": hubs, "port": ports, "site": rows("sites")}
+    points = {
+        "customer": _rows(sheets, "customers"),
+        "hub": hubs,
+        "port": ports,
+        "site": _rows(sheets, "sites"),
+    }
     for kind, table in points.items():
         for row in table:
             name = row.pop(kind)
-            yield feature(kind, {"type": "Point", "coordinates": at[kind, name]}, {"name": name, **row})
+            point = {"type": "Point", "coordinates": at[kind, name]}
+            features.append(_feature(kind, point, {"name": name, **row}))
+    return features
+
+
+def _pipeline_features(instance: Instance, sheets: Sheets, at: Positions, sent: Sent) -> list[Feature]:
+    """Return each open pipeline in each period, and add what the pipelines carry to `sent`."""
+    if instance.pipelines is None:
+        return []
+    terminals = [(role, name) for role in ("site", "port", "hub") for name in instance.labels[role]]
+    features = []
+    for row, (number, ends) in zip(
+        _rows(sheets, "pipelines"), cycle(enumerate(instance.pipelines.terminals))
+    ):
+        start, end = (terminals[n] for n in ends)
+        for place, sign in ((start, 1), (end, -1)):
+            sent[(row["period"], *place)] += sign * (row["flow_forward"] - row["flow_backward"])
+        if row["open"]:
+            course = instance.pipelines.course(number)
+            bends = [] if course is None else course[1:-1].tolist()
+            line = _line([at[start], *bends, at[end]])
+            features.append(_feature("pipeline", line, {"name": row.pop("pipeline"), **row}))
+    return features
+
+
+def _positions(instance: Instance, given: Coordinates) -> Positions:
+    """Return each place's longitude, within 180 degrees of Greenwich, and its latitude."""
+    kinds = ["site", "port", "customer"]
+    if instance.hubs:
+        kinds.append("hub")
+    at = {}
+    for kind in kinds:
+        points = getattr(given, f"{kind}s").tolist()
+        for name, (east, north) in zip(getattr(instance, f"{kind}s"), points, strict=True):
+            at[kind, name] = [east, north]
+            if abs(east) > 180:
+                at[kind, name][0] = (east + 180) % 360 - 180
+    return at
+
+
+def _rows(sheets: Sheets, table: str) -> list[dict[str, Any]]:
+    """Return a table's rows, each by the names of its columns."""
+    return [dict(zip(COLUMNS[table], row, strict=True)) for row in sheets[table][1:]]
+
+
+def _feature(kind: str, geometry: dict[str, Any], row: dict[str, Any]) -> Feature:
+    return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind, **row}}
 
 
 def _line(points: list[list[float]]) -> dict[str, Any]:

@@ -37,11 +37,14 @@ def report(folder: StrPath, *, out: StrPath | None = None) -> Path:
 
 
 def written(folder: StrPath, out: StrPath | None) -> dict[str, Path]:
-    """The same, with the path of each kind of thing that was written."""
-    return with_executor(lambda _: _write(Path(folder), Path(folder if out is None else out)))
+    """Write the report as `report` does, and return the path of each kind of thing that was written."""
+    if out is None:
+        out = folder
+    return with_executor(lambda _: _write(Path(folder), Path(out)))
 
 
 def _write(folder: Path, out: Path) -> dict[str, Path]:
+    """Find which kind of run the folder holds, and write its report into `out`."""
     if not folder.is_dir():
         cause = "is a file; name the folder that holds it" if folder.exists() else "no such folder"
         raise InputError(f"{folder}: {cause}")
@@ -56,12 +59,13 @@ def _write(folder: Path, out: Path) -> dict[str, Path]:
     make_folder(out)
     with _no_collection():
         from hpcdro.reports.figures import style
-        from hpcdro.reports.pages import rendering
+        from hpcdro.reports.pages.page import write
 
         with style.house(), explained("the report's temporary files"):
             page = import_module(f"hpcdro.reports.pages.{kind}").page(folder)
-            paths = {"report": rendering.write(page, _own_files(folder, out))}
-    paths |= {"figures": out / FIGURES} if page.charts() else {}
+            paths = {"report": write(page, _own_files(folder, out))}
+    if page.charts():
+        paths["figures"] = out / FIGURES
     return paths | {_DATA[Path(name).suffix]: out / name for name, data in page.files.items() if data}
 
 
@@ -77,7 +81,10 @@ def _own_files(folder: Path, out: Path) -> OwnFiles:
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """Figures are many small objects that all live to the end; sweeping them takes a tenth of the time."""
+    """Pause the garbage collector.
+
+    Figures are many small objects that all live to the end, and sweeping them takes a tenth of the time.
+    """
     collecting = gc.isenabled()
     gc.disable()
     try:

@@ -40,16 +40,19 @@ def risk_table(
 
 
 def net_cost_title(instance: Instance) -> str:
+    """Return the title of net costs, which says if they are discounted."""
     return "Net cost, discounted" if Display(instance).discounted else "Net cost"
 
 
 def evaluation_table(instance: Instance, found: Mapping[str, Evaluation]) -> Table:
+    """Return a column for each evaluated plan, given by its label."""
     columns = {label: (each.investment, each.worst_case, each.out_of_sample) for label, each in found.items()}
     tails = [each.under_worst for each in found.values()]
     return risk_table(net_cost_title(instance), instance.units, dict(columns), tails)
 
 
 def sampling_note(sampling: Sampling) -> str:
+    """Return how the sampled demands move together, and what that means for the tails."""
     if sampling.distribution == WORST:
         return "Each plan meets its own worst distribution, so its sample mean estimates its worst-case mean."
     if sampling.independent:
@@ -61,6 +64,7 @@ def sampling_note(sampling: Sampling) -> str:
 
 
 def evaluation_notes(instance: Instance, found: Mapping[str, Evaluation]) -> list[str]:
+    """Return the notes under the table of evaluations."""
     sampling = next(iter(found.values())).sampling
     notes = [
         "Costs include the investment and are net of revenue, so a negative one is a profit.",
@@ -68,7 +72,8 @@ def evaluation_notes(instance: Instance, found: Mapping[str, Evaluation]) -> lis
         "The rows for the worst distribution are computed, not sampled. It is the one behind the worst-case "
         "mean; another may have a worse tail.",
     ]
-    if bounded := [label for label, each in found.items() if not each.exact]:
+    bounded = [label for label, each in found.items() if not each.exact]
+    if bounded:
         notes.append(
             f"The worst-case mean of {listed(bounded)} is a proven upper bound, and may not be exact. "
             "Those rows are then for the costliest distribution that was found."
@@ -84,7 +89,9 @@ def evaluation_notes(instance: Instance, found: Mapping[str, Evaluation]) -> lis
 
 
 def difference_table(instance: Instance, comparison: Comparison) -> Table:
-    first, others = next(iter(comparison.evaluations)), comparison.differences.values()
+    """Return each plan's net cost less that of the first."""
+    first = next(iter(comparison.evaluations))
+    others = comparison.differences.values()
     lines: dict[str, Sequence[float | None]] = {
         "worst-case mean": [each.worst_case for each in others],
         "CVaR 90%, worst distribution": [each.cvar_under_worst["90"] for each in others],
@@ -103,18 +110,16 @@ def difference_table(instance: Instance, comparison: Comparison) -> Table:
 def site_difference_table(
     instance: Instance, comparison: Comparison, most_sites: int, noun: str = "site"
 ) -> Table:
-    """For the noun "pipeline", give the instance's pipelines as sites."""
+    """Return each plan's capacity at the sites where they differ most.
+
+    For the noun "pipeline", give the instance's pipelines as sites.
+    """
     plans = len(comparison.evaluations)
     shown = getattr(comparison, f"{noun}s")[: most_sites * plans]
     show = formatter([max(row["capacity_installed"]) for row in shown], instance.units.capacity_scale, 4)
-    rows = [
-        [
-            "" if n % plans else row[noun],
-            row["plan"],
-            row["opens"] or "never",
-            *map(show, row["capacity_installed"]),
-        ]
-        for n, row in enumerate(shown)
-    ]
+    rows = []
+    for n, row in enumerate(shown):
+        name = "" if n % plans else row[noun]
+        rows.append([name, row["plan"], row["opens"] or "never", *map(show, row["capacity_installed"])])
     title = titled("Installed capacity where the plans differ", instance.units.capacity)
     return Table(title, [noun, "plan", "opens", *instance.periods], rows, labels=3)

@@ -1,8 +1,8 @@
-"""A table of text, for the terminal and for reports alike."""
+"""Tables and findings as plain text, for the terminal and for reports alike."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from hpcdro.model.formats import decimals, number
@@ -10,47 +10,72 @@ from hpcdro.model.formats import decimals, number
 
 @dataclass(frozen=True)
 class Table:
+    """A titled grid of text."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1  # how many columns hold words; the rest hold numbers
     total: bool = False  # the last row sums up the others
 
+    @classmethod
+    def of_columns(
+        cls, title: str, columns: Mapping[str, Sequence[str]], labels: int = 1, *, total: bool = False
+    ) -> Table:
+        """Return the table of these columns, which are given by their headings."""
+        return cls(title, list(columns), list(zip(*columns.values(), strict=True)), labels, total)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One row of a summary: what was asked, the figure that answers it, and how far that figure holds."""
+
+    label: str
+    figure: str
+    note: str = ""
+
+    def line(self) -> str:
+        """Return the finding as one line, for a terminal or a workbook."""
+        return sentences(f"{self.label}: {self.figure}.", self.note)
+
+
+def sentences(*texts: str) -> str:
+    """Return the texts that are not empty as one paragraph."""
+    return " ".join(text for text in texts if text)
+
 
 def titled(title: str, unit: str) -> str:
+    """Return a title with its unit in brackets, if it has one."""
     return f"{title} ({unit})" if unit else title
 
 
 def formatter(
     values: Iterable[float | None], scale: float, significant: int = 5
 ) -> Callable[[float | None], str]:
-    """Shows a value divided by `scale`, to the decimals that suit the largest of `values`."""
+    """Return a function that shows a value divided by `scale`, to the decimals that suit the largest one."""
     digits = decimals([value / scale for value in values if value], significant)
-    return lambda value: number(None if value is None else value / scale, digits)
 
+    def show(value: float | None) -> str:
+        if value is None:
+            return number(None)
+        return number(value / scale, digits)
 
-def with_unit(text: str, unit: str) -> str:
-    """A currency sign goes first: `€ million` gives `€12 million`."""
-    if unit[:1] in tuple("€$£¥") and unit[1:2] in ("", " "):
-        return f"-{unit[0]}{text[1:]}{unit[1:]}" if text[0] == "-" else f"{unit[0]}{text}{unit[1:]}"
-    return f"{text} {unit}".rstrip()
-
-
-def amount(value: float, scale: float, unit: str, significant: int = 4) -> str:
-    return with_unit(formatter([value], scale, significant)(value) if value else "0", unit)
-
-
-def clipped(label: str, most: int) -> str:
-    """Cut in the middle, since long names often differ only at the end."""
-    return label if len(label) <= most else f"{label[: most - most // 3 - 1]}…{label[-(most // 3) :]}"
+    return show
 
 
 def period_name(period: str, word: str = "period") -> str:
-    """`2030` reads well alone; `3` does not."""
-    return f"{word} {period}" if period.isdigit() and len(period) < 4 else clipped(period, 30)
+    """Return a period's label for a sentence: `2030` reads well alone, but `3` does not."""
+    if period.isdigit() and len(period) < 4:
+        return f"{word} {period}"
+    if len(period) > 30:  # cut in the middle, since long names often differ only at the end
+        return f"{period[:19]}…{period[-10:]}"
+    return period
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    """`A, B and C`; a long list ends with how many more there are."""
-    shown = [*names[: most - 1], f"{len(names) - most + 1} more"] if len(names) > most else list(names)
-    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
+    """Return `A, B and C`. A list of more than `most` ends with how many more there are."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    if len(names) < 2:
+        return "".join(names)
+    return f"{', '.join(names[:-1])} and {names[-1]}"

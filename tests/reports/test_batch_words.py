@@ -1,8 +1,7 @@
 """Every sentence about a study or a sweep follows from its numbers."""
 
 import itertools
-import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -10,8 +9,9 @@ import pytest
 import hpcdro
 from hpcdro import Options, OutOfSample, Plan, Result, Sampling, Study, Sweep, SweepCase, Trial, Units
 from hpcdro.batch.sweeps.effects import effects
-from hpcdro.reports import study_words, sweep_tables, sweep_words
-from hpcdro.reports.batch_words import accuracy, money_bound
+from hpcdro.reports import study_tables, sweep_tables
+from hpcdro.reports.pages.page import Page, add_messages
+from hpcdro.reports.wording import accuracy, money_bound
 
 
 def result(lower, upper, added=((1, 0, 0),), opened=((1, 1, 0),), status="optimal"):
@@ -25,6 +25,10 @@ def result(lower, upper, added=((1, 0, 0),), opened=((1, 1, 0),), status="optima
         solver="",
         **figures,
     )
+
+
+def lines(findings):
+    return " ".join(finding.line() for finding in findings)
 
 
 def swept(results, factors=(1, 2), gap=0.5):
@@ -59,14 +63,13 @@ def test_the_gap_that_is_claimed_is_the_one_that_was_reached():
     near, far = result(99.921, 100), result(50, 100, status="time_limit")
     assert accuracy([near, near], 0.001, "plan") == "Each plan is solved to a gap of 0.079% or less."
     assert accuracy([near, far, None], 0.001, "plan") == (
-        "1 of the 3 plans reached the gap of 0.1% that was asked for; the widest gap is 50%; "
-        "1 has no plan or no bound."
+        "1 of the 3 plans reached the gap of 0.1%. The widest gap is 50%. Without a plan or a bound: 1."
     )
 
 
 def test_a_bound_is_rounded_away_from_what_it_bounds():
     assert [money_bound(1234.5, Units(), up=up) for up in (False, True)] == ["1,230", "1,240"]
-    assert money_bound(0.1 + 0.2, Units(), up=True) == "0.300"
+    assert money_bound(0.1 + 0.2, Units(), up=True) == "0.3"
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -80,8 +83,9 @@ def test_what_is_said_to_move_the_result_holds_for_any_optima_within_the_bounds(
     )
     swing = dict(zip("ab", 2 * slopes, strict=True))
     assert all(each.least <= swing[each.axis.field] <= each.most for each in effects(found))
-    if claim := re.search(r"(\w) moves the optimum most", sweep_words.movers(found)):
-        assert swing[claim[1]] == max(swing.values())
+    top = sweep_tables.movers(found)[0]
+    if top.figure in swing and "do not rank" not in top.note:
+        assert swing[top.figure] == max(swing.values())
     elif width == 1:
         assert abs(swing["a"] - swing["b"]) < 8
 
@@ -90,28 +94,24 @@ def test_differences_within_the_gaps_prove_nothing():
     found = swept(
         {(1, 1): result(90, 100), (2, 1): result(95, 105), (1, 2): result(92, 101), (2, 2): result(101, 110)}
     )
-    assert (
-        "no field is proven to move the optimum, and none moves it by more than 15.0"
-        in sweep_words.movers(found)
-    )
+    assert "effect: none. No field moves the optimum by more than 15." in lines(sweep_tables.movers(found))
     assert [row[3] for row in sweep_tables.cases_table(found).rows] == ["-", "(+5.0)", "(+1.0)", "+10.0"]
     for case, cost in zip(found.cases, (100, 114, 101, 110), strict=True):
         case.base_plan_cost = cost
-    assert "at most 19.0" in sweep_words.base_plan(found) and "No loss is proven" in sweep_words.base_plan(
-        found
-    )
+    text = lines(sweep_tables.base_plan(found))
+    assert "earns at most 19 less" in text and "No loss is proven" in text
     found.cases[1].base_plan_cost = 117
-    assert "the largest proven loss is 12.0" in sweep_words.base_plan(found)
+    assert "Largest proven loss: 12." in lines(sweep_tables.base_plan(found))
     found.cases[1].base_plan_exact = False
-    assert "No loss is proven" in sweep_words.base_plan(found)
+    assert "No loss is proven" in lines(sweep_tables.base_plan(found))
 
 
 def test_a_site_without_capacity_or_a_case_without_a_plan_is_not_counted():
     found = swept({(1, 1): result(99, 100), (2, 1): result(99, 100, [[1, 2, 0]]), (1, 2): None})
-    text = sweep_words.sites(found)
-    assert "1 site opens and gets new capacity in every case that has a plan (2 of 3): X." in text
-    assert "not always with new capacity: Y" in text and "only some cases. 1 site never does" in text
-    assert "in the cases that have bounds" in sweep_words.movers(found)
+    text = lines(sweep_tables.sites(found))
+    assert "Built in every plan found: 1 of 3 sites. X. Cases with a plan: 2 of 3." in text
+    assert "not always built on: Y" in text and "only some: 1 site. Built in none: 1 site." in text
+    assert "in the cases that have bounds" in lines(sweep_tables.movers(found))
 
 
 def studied(name, results, trials=()):
@@ -121,15 +121,14 @@ def studied(name, results, trials=()):
 
 def test_a_study_counts_the_sites_that_get_capacity():
     found = studied("dependence", {"without": result(9, 10, [[0, 0, 0]]), "with": result(10, 10)})
-    assert study_words.outcome(found, "dependence").startswith(
-        "The plan builds 1.000 units at 1 site if it counts on dependence, and nothing if not. "
-        "Each plan is solved to a gap of 10% or less."
-    )
+    (table,) = study_tables.tables(found, "dependence")
+    assert [row[4:6] for row in table.rows] == [["0", "0.000"], ["1", "1.000"]]
+    assert "Each plan is solved to a gap of 10% or less." in study_tables.outcome(found, "dependence")
 
 
 @pytest.mark.parametrize(
     ("extra", "error", "said"),
-    [(0, 0, "all the plans cost the same"), (1, 1, "cannot tell"), (5, 1, "within the dearer plan's gap")],
+    [(0, 0, "all are equal"), (1, 1, "cannot tell"), (5, 1, "within the worse plan's gap")],
 )
 def test_a_ranking_claims_no_more_than_the_sample_and_the_gaps_allow(extra, error, said):
     def trial(plan, more):
@@ -150,7 +149,15 @@ def test_a_ranking_claims_no_more_than_the_sample_and_the_gaps_allow(extra, erro
         dict.fromkeys(("DRO", "DET"), result(90, 100)),
         [trial("DRO", 0), trial("DET", extra)],
     )
-    assert said in study_words.outcome(found, "out-of-sample")
+    assert any(said in answer for _, answer in study_tables.ranking(found).rows)
+
+
+def test_a_batch_with_many_messages_lists_each_once():
+    results = {f"case {n}": replace(result(9, 10), warnings=(f"odd by {n % 5}",)) for n in range(6)}
+    page = Page(kind="", title="", headline="")
+    add_messages(page, results)
+    assert page.notices[0] == "In 'case 0' and 'case 5': odd by 0." and len(page.notices) == 4
+    assert [text for _, text in page.sections[0].items[0].rows] == [f"odd by {n}" for n in range(5)]
 
 
 def test_a_study_that_was_cut_short_claims_no_gap_that_it_did_not_reach(tmp_path):

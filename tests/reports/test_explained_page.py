@@ -9,11 +9,10 @@ from odd_labels import MARKUP, oddly_labelled
 from reported import harbour
 
 import hpcdro
-from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.reports.pages import solve
 
 FIGURES = "capacity costs map maps worst-case worst-case-customers convergence"
-CHANGES = {"subsidy": 0.5, "co2_avoided": 10, "capital_grant@S1": "20%", "capacity_min": "20MW"}
+CHANGES = {"subsidy": 0.5, "co2_avoided": 10, "capacity_min": "20MW"}
 
 
 def test_the_page_leads_with_the_first_step_and_how_firm_it_is(tmp_path, opened):
@@ -24,18 +23,23 @@ def test_the_page_leads_with_the_first_step_and_how_firm_it_is(tmp_path, opened)
     )
     found = hpcdro.explain(tmp_path, sites=2)
     page = opened(tmp_path, FIGURES)
-    step, firmness, _ = page.locator("header p:not(.kind, .notice)").all_inner_texts()
-    assert (
-        step.startswith(f"The first step, in {found.through}, takes")
-        and next(iter(found.first_step["sites"])) in step
-    )
-    assert "moves by 5% either way" in firmness and "planned again once that is known" in firmness
+    step = page.inner_text(".headline")
+    assert step.startswith(f"In {found.through}, build") and next(iter(found.first_step["sites"])) in step
+    assert ". " not in step, "it is one sentence"
+    assert page.locator("header .summary").bounding_box()["y"] < 300
+    assert "planned again once that is known" in page.inner_text("header .summary")
+    (waiting,) = (row for row in found.alternatives if row["case"] == "wait")
+    for label, proven in (
+        ("Gain over waiting", waiting["extra_most"]),
+        ("If one price moves by 5%", max(row["loss_most"] for row in found.prices)),
+    ):
+        figure = page.locator("header tr", has_text=label).locator("strong").inner_text()
+        assert proven <= 1e6 * float(re.findall(r"[\d.]+", figure)[-1]) <= 1.1 * proven
     titles = page.locator("h2").all_inner_texts()
     assert titles[:3] == ["How firm the first step is", "What to build", "Why these sites"]
     assert {"What robustness buys", "What it does for the public", "By group"} <= set(titles)
     sentences = " ".join(page.locator("h1, p, dt, dd, figcaption").all_inner_texts())
-    assert "capital grant for S1" in sentences and "Few in the end" in sentences
-    assert not set(re.findall(r"\w*_\w*", sentences)) & FIELDS.keys()
+    assert "capacity_min" in sentences and "Few in the end" in sentences
 
     # Each range on the page holds the proven one.
     cells = (
@@ -79,6 +83,12 @@ def test_after_kept_periods_the_page_leads_with_the_next_step(tmp_path):
     hpcdro.solve(
         harbour(), keep=hpcdro.Plan([[1, 0, 0]] * 2, [[10, 0, 0], [0, 0, 0]]), through=2030, out=tmp_path
     )
-    assert solve.page(tmp_path).headline.startswith(
-        "The decisions through 2030 are kept as they were. The next step, in 2031, takes"
-    )
+    page = solve.page(tmp_path)
+    assert page.headline.startswith("In 2031, build")
+    assert page.findings[0].line() == "Already decided: all through 2030. It is kept as it was."
+
+
+def test_a_site_that_is_named_like_a_field_keeps_its_name(tmp_path):
+    hpcdro.solve(harbour(sites=("capacity_max", "may_open", "co2_price")), out=tmp_path)
+    page = hpcdro.report(tmp_path).read_text(encoding="utf-8")
+    assert re.search('class="headline">[^<]* at (capacity_max|may_open|co2_price)', page)

@@ -7,7 +7,7 @@ from reported import TWO_PLANTS, harbour
 
 import hpcdro
 from hpcdro.analysis.assessment import assess
-from hpcdro.reports.figures import capacity, progress, style, worst_case
+from hpcdro.reports.figures import plans, progress, style, worst_case
 from hpcdro.reports.figures.heatmap import heatmap
 from hpcdro.solvers.backends import Solver
 
@@ -34,7 +34,7 @@ def test_the_outcomes_are_a_distribution_with_the_worst_mean(seed, finite):
 def test_a_hundred_sites_stack_to_their_total_in_eight_layers():
     instance = hpcdro.load("grid:100x2:2")
     plan = hpcdro.Plan(np.ones((2, 100)), np.tile(np.arange(100.0), (2, 1)))
-    figure = capacity.stacked(instance, {"": plan})
+    figure = plans.stacked(instance, {"": plan})
     assert [bar.get_y() + bar.get_height() for bar in figure.axes[0].containers[-1]] == [4950, 9900]
     names = [text.get_text() for text in figure.legends[0].get_texts()]
     assert names == ["92 other sites", *(f"S{n}" for n in range(100, 93, -1))]
@@ -48,7 +48,7 @@ def test_a_curve_counts_unsolved_runs_against_it():
 
 def test_the_stock_adds_up_with_existing_plants_and_lifetimes():
     instance = harbour(existing_capacity=[[0, 0, 7], [0, 0, 4]], lifetime=1.5)
-    figure = capacity.stock(instance, hpcdro.Plan([[1, 0, 1], [1, 1, 1]], TWO_PLANTS.capacity_added))
+    figure = plans.stock(instance, hpcdro.Plan([[1, 0, 1], [1, 1, 1]], TWO_PLANTS.capacity_added))
     bars = {each.get_label(): [bar.get_height() for bar in each] for each in figure.axes[0].containers}
     assert bars == {
         "New in the period": [40, 20],

@@ -10,9 +10,7 @@ from reported import TWO_LINES, TWO_PLANTS, harbour, piped_harbour
 from hpcdro.analysis.assessment import assess
 from hpcdro.model.instance import Coordinates
 from hpcdro.reports.maps import plane
-from hpcdro.reports.maps.crowds import crowds
-from hpcdro.reports.maps.fans import gathered
-from hpcdro.reports.maps.names import Room
+from hpcdro.reports.maps.layout import NamePlacer, crowds, gathered
 from hpcdro.reports.maps.network import Network
 from hpcdro.solvers.backends import Solver
 
@@ -83,9 +81,9 @@ def test_a_port_on_another_continent_does_not_shrink_the_region():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_first_names_always_find_room_and_none_touch(seed):
     points, half = np.random.default_rng(seed).normal(0, 15, (200, 2)), np.array([30.0, 5.0])
-    room = Room(points, np.full(200, 8.0), np.zeros((0, 2, 2)), FRAME, outward=False)
-    sure = [room.take(n, half, 130, insist=True) for n in range(10)]
-    others = list(filter(None, (room.take(n, half, 30) for n in range(10, 200))))
+    placer = NamePlacer(points, np.full(200, 8.0), np.zeros((0, 2, 2)), FRAME, outward=False)
+    sure = [placer.take(n, half, 130, insist=True) for n in range(10)]
+    others = list(filter(None, (placer.take(n, half, 30) for n in range(10, 200))))
     assert all(sure) and 0 < len(others) < 190
     assert all(
         (np.abs(a.centre - b.centre) >= 2 * half).any() for a, b in itertools.combinations(sure + others, 2)

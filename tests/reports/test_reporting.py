@@ -27,12 +27,12 @@ def test_a_solve_starts_with_the_decision(tmp_path, opened):
         ),
     )
     page = opened(tmp_path, "capacity costs map maps worst-case worst-case-customers convergence")
-    lead = page.inner_text(".lead")
-    assert "build 106 MW at S5, and open S1 and S2 without capacity." in page.inner_text(".first-step")
-    assert lead.startswith("In all, build 2,339 MW of capacity at all 5 sites by 2050")
-    assert "€1,538" in lead and "at least €2,029" in lead
-    assert "Add 106 MW at S5." in page.inner_text("dd")
-    assert page.locator("tr", has_text="net cost").first.inner_text().endswith("-2,029.6")
+    summary = page.inner_text("header .summary")
+    assert "build 106 MW at S5, and open S1 and S2 without capacity, for" in page.inner_text(".headline")
+    assert "It builds 2,339 MW at 5 of 5 sites by 2050" in summary
+    assert "€1,538" in summary and "at least €2,029" in summary and "Run hpcdro explain" in summary
+    assert page.locator("tr", has_text="S5 (106 MW)").count() == 1
+    assert page.locator(".total tr", has_text="net cost").first.inner_text().endswith("-2,029.6")
     named = page.locator("#maps text").all_text_contents()
     assert all(named.count(name) == 5 for name in ("S1", "S2", "S3", "S4", "S5", "P1"))
     assert page.pdf().startswith(b"%PDF")
@@ -64,7 +64,7 @@ def test_a_hundred_sites(tmp_path, opened, coordinates):
     assert set(instance.sites) <= set(page.locator("#capacity-by-site text").all_text_contents())
     assert set(instance.sites[-10:]) <= set(page.locator("#maps .drawn text").all_text_contents())
     assert ("no coordinates" in page.inner_text("#maps figcaption")) != coordinates
-    assert page.inner_text(".lead").startswith("The best plan so far")
+    assert page.inner_text(".headline").startswith("The best plan so far")
 
 
 def test_the_map_zooms_names_places_and_gives_way_on_paper(tmp_path, opened):
@@ -87,7 +87,7 @@ def test_the_map_zooms_names_places_and_gives_way_on_paper(tmp_path, opened):
     assert kilometres_apart(steel, port) == pytest.approx(55.6, rel=0.01)
     page.mouse.move(*middle(emden))
     assert page.locator(".tip strong").all_text_contents() == ["Emden", "Steel"]
-    assert page.inner_text(".tip span").startswith("Site with capacity 40.0 MW; makes 40.0 kg/year")
+    assert page.inner_text(".tip span").startswith("Site with capacity 40 MW; makes 40 kg/year")
 
     before = middle(emden)
     for _ in range(5):
@@ -125,7 +125,7 @@ def test_the_map_shows_the_pipelines_of_each_period(tmp_path, opened):
     assert [page.locator(f".pipes .{kind}").count() for kind in ("pipe", "laid")] == [1, 1]
     page.locator(".pipes .reach").first.hover(force=True)
     assert page.inner_text(".tip strong") == ODD[5] + MARKUP
-    assert "60 km with capacity 60 t/day; carries 60.0 kg/year to Junction" in page.inner_text(".tip span")
+    assert "60 km with capacity 60 t/day; carries 60 kg/year to Junction" in page.inner_text(".tip span")
     page.click(".periods button")
     page.evaluate(SETTLED)
     assert [page.locator(f".pipes .{kind}").count() for kind in ("pipe", "laid")] == [0, 1]
@@ -159,16 +159,16 @@ def test_a_finite_support_planned_without_dependence(tmp_path, opened):
         "capacity costs maps worst-case worst-case-scenarios convergence",
     )
     assert "ignored the effect of supply" in page.inner_text(".notice")
-    total = page.locator("tr", has_text="net cost").first.locator("td").last.inner_text()
+    total = page.locator(".total tr", has_text="net cost").first.locator("td").last.inner_text()
     assert float(total.replace(",", "")) == pytest.approx(result.objective, abs=0.1)
 
 
 def test_a_run_without_a_plan_or_a_result(tmp_path, opened):
     hpcdro.solve("grid:4x1:2", out=tmp_path, time_limit=0)
     put_plan(tmp_path, None)
-    assert "before it found a plan" in opened(tmp_path, "convergence").inner_text(".lead")
+    assert "before it found a plan" in opened(tmp_path, "convergence").inner_text(".headline")
     (tmp_path / "result.json").unlink()
-    assert "saved no result" in opened(tmp_path, "convergence").inner_text(".lead")
+    assert "saved no result" in opened(tmp_path, "convergence").inner_text(".headline")
 
 
 def test_a_study(tmp_path, opened):

@@ -13,13 +13,14 @@ from reported import TWO_LINES, TWO_PLANTS, harbour, piped_harbour, run_with
 
 import hpcdro
 from hpcdro.model.result import Result
+from hpcdro.reports import wording
 from hpcdro.reports.figures import style, worst_case
 from hpcdro.reports.pages import solve
-from hpcdro.reports.pages.page import Chart, Facts
-from hpcdro.reports.pages.solve import assumptions, building, decision, flows, limits, money, risk
+from hpcdro.reports.pages.page import Chart, Facts, Summary
+from hpcdro.reports.pages.solve import assumptions, building, decision, flows, money, risk, run
 from hpcdro.reports.pages.solve.solved import Solved
 from hpcdro.reports.tables import Table
-from hpcdro.reports.wording import guarantee, rounded, share
+from hpcdro.reports.wording import share
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 NOTHING = hpcdro.Plan(np.zeros((2, 3)), np.zeros((2, 3)))
@@ -32,8 +33,24 @@ def solved(instance, plan=TWO_PLANTS, proven=True, **figures):
     return Solved(instance, plan, Result(plan=plan, **figures), proven)
 
 
+def head(case):
+    """The headline, and a line for each finding under it."""
+    verdict = run.Verdict("")
+    return [
+        decision.headline(case, verdict),
+        *(each.line() for each in decision.findings(case, None, verdict)),
+    ]
+
+
 def words(section):
-    return " ".join(item for item in section.items if isinstance(item, str))
+    """The paragraphs and findings of a section."""
+    texts = []
+    for item in section.items:
+        if isinstance(item, Summary):
+            texts += [finding.line() for finding in item.findings]
+        elif isinstance(item, str):
+            texts.append(item)
+    return " ".join(texts)
 
 
 def facts(section):
@@ -47,22 +64,19 @@ def table(section, title):
 
 def test_paid_and_discounted_money_are_told_apart():
     case = solved(harbour())
-    assert decision.first_step(case) == "The first step, in 2030, takes €50, as paid: build 40 MW at Emden."
-    assert decision.lead(case) == (
-        "In all, build 60 MW of capacity at 2 of the 3 sites by 2031, for an investment of €80 as paid "
-        "(€65 discounted). Under every demand distribution that the data allow, the expected discounted "
-        "profit is at least €225, after that investment. No plan does better in its worst case."
-    )
-    assert decision.tiles(case) == [
-        ("€50", "first step, in 2030, as paid"),
-        ("€225", "worst-case expected profit, discounted"),
-        ("€80", "investment, as paid"),
-        ("60 MW", "installed in 2031, at 2 sites"),
-        ("€3.19", "cost per kg delivered, levelised"),  # (130 + 125) / (40 + 40)
-        ("€145", "better than building nothing, discounted"),
-        ("17%", "of demand imported"),
+    assert head(case) == [
+        "In 2030, build 40 MW at Emden, for €50 as paid.",
+        "The whole plan: invests €80 as paid. It builds 60 MW at 2 of 3 sites by 2031. "
+        "Demand is 83% made and 17% imported.",
+        "It gives: a profit of at least €225. Expected, under every demand distribution that the data allow.",
+        "Against never building: earns at least €145 more. Each in its own worst case.",
+        "Waiting, and other prices: not tried. Run hpcdro explain on this run, and make the report again.",
+        "Any other plan: earns no more. Proven, for its worst case.",
     ]
+    assert "are discounted" in decision.note(case)
     section = money.section(case)
+    assert "Investment: €80 as paid. Discounted to 2030, that is €65." in words(section)
+    assert "Levelised cost: 3.19 €/kg." in words(section)  # (130 + 125) / (40 + 40)
     assert table(section, "The same as paid")["net cost"] == ["-110.000", "-230.000", "-340.000"]
     assert table(section, "Beside")["levelised cost (€/kg)"] == ["3.19", "5.00"]
     assert table(section, "For each kg")["revenue"] == ["6.00"] * 3
@@ -70,70 +84,75 @@ def test_paid_and_discounted_money_are_told_apart():
 
 def test_a_run_that_knows_no_discount_rate_quotes_no_money_as_paid():
     case = solved(harbour(basis=None))
-    assert "for an investment of €65, discounted." in decision.lead(case)
-    assert not any("paid" in meaning or "kg" in meaning for _, meaning in decision.tiles(case))
+    assert head(case)[1].startswith("The whole plan: invests €65 discounted.")
+    assert not any("paid" in line or "kg" in line for line in head(case))
     assert "does not record its discount rate" in words(money.section(case))
 
 
 def test_a_site_without_capacity_is_not_counted_as_one_with():
     case = solved(harbour(), hpcdro.Plan(np.ones((2, 3)), TWO_PLANTS.capacity_added))
-    assert "at 2 of the 3 sites by 2031, and open 1 more without capacity" in decision.lead(case)
-    assert ("60 MW", "installed in 2031, at 2 sites") in decision.tiles(case)
-    remarks = " ".join(building.reasons(case))
-    assert "Aurich opens but never gets capacity. 1 site opens before it gets any capacity." in remarks
-    assert "smallest plant" in remarks and "raises demand" not in remarks
+    assert "and open Leer and Aurich without capacity" in head(case)[0]
+    assert "60 MW at 2 of 3 sites by 2031" in head(case)[1]
+    text = words(building.section(case))
+    assert "Installed in 2031: 60 MW. At 2 sites" in text
+    assert "Open, but never built on: 1 site. Aurich. Open before it is built on: 1 site. Leer." in text
+    assert "smallest plant" in text and "raises demand" not in text
 
 
 def test_a_token_plant_is_pointed_out_and_not_shown_as_none():
     case = solved(harbour(), hpcdro.Plan([[1, 0, 1], [1, 1, 1]], [[40, 0, 1e-4], [0, 20, 0]]))
     with style.house():
         section = building.section(case)
-    assert "at all 3 sites (1 with only a token plant) by 2031" in decision.lead(case)
-    assert "Aurich gets only a token plant, of up to 0.0001 MW." in words(section)
+    assert "Only a token plant: 1 site. Aurich, with up to 0.0001 MW." in words(section)
     assert table(section, "Capacity added")["Aurich"][:4] == ["2030", "<0.001", "0.000", "<0.001"]
 
 
 @pytest.mark.parametrize(
     ("figures", "start", "end"),
     [
-        ({"lower_bound": -225.251, "gap": 0.001}, "In all", "No plan does more than €0.26 better"),
+        ({"lower_bound": -225.251, "gap": 0.001}, "In 2030", "earns at most €0.26 more"),
         (
             {"lower_bound": -300.4, "gap": 0.33},
             "The best plan so far",
-            "Another plan could do up to €76 better",
+            "earns at most €76 more",
         ),
-        ({"status": "time_limit", "lower_bound": None, "gap": None}, "The best plan so far", "is not proven"),
-        ({"proven": False}, "The best plan so far", "is not proven"),
+        (
+            {"status": "time_limit", "lower_bound": None, "gap": None},
+            "The best plan so far",
+            "No limit on that is proven",
+        ),
+        ({"proven": False}, "The best plan so far", "No limit on that is proven"),
     ],
 )
 def test_a_plan_is_only_as_good_as_its_bound(figures, start, end):
-    lead = decision.lead(solved(harbour(), **figures))
-    assert lead.startswith(start) and end in lead.rpartition(". ")[2]
+    lines = head(solved(harbour(), **figures))
+    assert lines[0].startswith(start) and end in lines[-1]
 
 
 def test_a_wide_gap_gets_a_notice_even_if_it_was_asked_for(tmp_path):
     run_with(tmp_path, harbour(), NOTHING, status="optimal", objective=-80, lower_bound=-240, gap=2.0)
     with style.house():
         page = solve.page(tmp_path)
-    assert page.lead.startswith("The best plan so far: build nothing. All demand is imported.")
+    assert page.headline == "The best plan so far: build nothing."
+    assert page.findings[0].note == "Demand is 100% imported."
     assert "A better plan may exist: the gap is 200.000%" in page.notices[0]
     assert "What to build" not in [section.title for section in page.sections]
 
 
 def test_building_nothing_says_what_becomes_of_demand():
     instance = harbour(existing_capacity=[[30, 0, 0]] * 2, import_limit=15, shortage_cost=1)
-    lead = decision.lead(solved(instance, hpcdro.Plan([[1, 0, 0]] * 2, np.zeros((2, 3)))))
-    assert "50% is met by existing plants, 21% is imported and 29% is left unserved." in lead
-    assert "investment" not in lead
+    assert head(solved(instance, hpcdro.Plan([[1, 0, 0]] * 2, np.zeros((2, 3)))))[:2] == [
+        "Build nothing.",
+        "The whole plan: builds nothing. Demand is 50% made, 21% imported and 29% unserved.",
+    ]
 
 
 def test_a_target_can_make_the_plan_worse_than_building_nothing():
     case = solved(harbour(capacity_target=[0, 60], capacity_cost=[[10] * 3, [5] * 3]))
-    assert ("€305", "worse than building nothing, discounted") in decision.tiles(case)
-    text = words(money.section(case))
-    assert "does at least €305 worse. The rules do not allow building nothing" in text
-    assert "below the capacity target of" in text
-    assert "the expected discounted net cost is at most €225" in decision.lead(case)
+    assert "a net cost of at most €225" in head(case)[2]
+    assert "earns at least €305 less" in head(case)[3] and "do not allow building nothing" in head(case)[3]
+    assert "The rules do not allow it" in words(money.section(case))
+    assert "capacity_target" in words(money.section(case))
 
 
 def test_existing_and_retired_capacity_and_the_rules_that_bind():
@@ -143,14 +162,18 @@ def test_existing_and_retired_capacity_and_the_rules_that_bind():
     case = solved(
         replace(instance, capacity_max=40), hpcdro.Plan([[1, 0, 1], [1, 1, 1]], TWO_PLANTS.capacity_added)
     )
-    assert dict(building.steps(case).pairs) == {
-        "2030": "Existing: 7 MW at Aurich. Open Emden. Add 40 MW at Emden. That takes €50, as paid.",
-        "2031": "Open Leer. Add 20 MW at Leer. That takes €30, as paid. "
-        "Retire 27 MW, with 20 MW at Emden and 7 MW at Aurich.",
-    }
-    assert ("40 MW", "installed in 2031, at 2 sites") in decision.tiles(case)
-    assert "After retirements, capacity in 2031 is 40 MW." in decision.lead(case)
-    assert facts(limits.section(case)) == {
+    assert building.steps(case).rows == [
+        ["2030", "existing", "Aurich (7 MW)", "7 MW"],
+        ["", "open", "Emden", "1 site"],
+        ["", "add", "Emden (40 MW)", "40 MW"],
+        ["", "spend", "", "€50 as paid"],
+        ["2031", "open", "Leer", "1 site"],
+        ["", "add", "Leer (20 MW)", "20 MW"],
+        ["", "retire", "Emden (20 MW) and Aurich (7 MW)", "27 MW"],
+        ["", "spend", "", "€30 as paid"],
+    ]
+    assert building.findings(case)[0].line().startswith("Installed in 2031: 40 MW. At 2 sites")
+    assert facts(flows.limits_section(case)) == {
         "Budget": "Binds in 2030.",
         "Capacity target": "Does not bind.",
         "Most at the site": "Binds at Emden (2030).",
@@ -178,10 +201,12 @@ def test_a_worst_case_that_is_only_bounded_is_not_called_the_worst():
     case = solved(harbour(demand_low=0.5 * mean, demand_high=1.5 * mean))
     found = case.parts.worst_case
     case.parts, case.net_cost = replace(case.parts, exact=False), found + 10
-    assert decision.tiles(case)[1][1] == "worst-case expected profit, at least, discounted"
+    assert f"a profit of at least €{-found - 10:g}." in head(case)[2]
     text = words(money.section(case))
-    assert f"none is worse than a profit of €{-found - 10:g}" in text and "This plan does at least" in text
-    assert "the costliest that was found" in words(risk.section(case))
+    assert (
+        f"Every distribution gives a profit of at least €{-found - 10:g}" in text and "earns at least" in text
+    )
+    assert "the worst that was found" in words(risk.section(case))
 
 
 def test_the_assumptions_are_in_the_planners_terms():
@@ -204,10 +229,12 @@ def test_any_mix_of_planning_fields_is_reported_with_the_solves_own_value(seed, 
     result = hpcdro.solve(instance, gap=1e-6, out=tmp_path)
     with style.house():
         page = solve.page(tmp_path)
-    (worth,) = (figure for figure, meaning in page.tiles if meaning.startswith("worst-case"))
+    worth = page.findings[1].figure.split()[-1]
     assert float(worth.replace(",", "")) == pytest.approx(abs(result.objective), rel=2e-4)
-    text = " ".join([page.lead, *page.notices, *map(words, page.sections)])
-    assert "nan" not in text.split() and "_" not in text
+    text = " ".join(
+        [page.headline, *(each.line() for each in page.findings), *page.notices, *map(words, page.sections)]
+    )
+    assert "nan" not in text.split()
 
 
 @pytest.mark.parametrize(
@@ -221,43 +248,43 @@ def test_any_mix_of_planning_fields_is_reported_with_the_solves_own_value(seed, 
     ],
 )
 def test_money_is_as_precise_as_the_gap_and_a_guarantee_never_flatters(cost, gap, proven, nearest):
-    instance = hpcdro.load()
-    assert guarantee(instance, cost, gap) == f"€{proven} million"
-    assert rounded(instance, abs(cost), gap) == f"€{nearest} million"
+    units = hpcdro.load().units
+    precision = wording.precision_at(gap)
+    assert wording.guarantee(cost, units, precision) == f"€{proven} million"
+    assert wording.money(abs(cost), units, precision) == f"€{nearest} million"
 
 
 def test_pipelines_are_part_of_each_step_and_of_its_cost():
     case = solved(piped_harbour(), TWO_LINES)
-    assert decision.first_step(case).endswith(
-        "€57, as paid: build 40 MW at Emden, and lay 1 pipeline (60 km)."
-    )
-    assert "and lay 2 pipelines (85 km), for an investment of €76 as paid" in decision.lead(case)
-    assert ("85 km", "in 2 pipelines in 2031") in decision.tiles(case)
+    assert head(case)[0] == "In 2030, build 40 MW at Emden, and lay 1 pipeline (60 km), for €57 as paid."
+    assert "invests €76 as paid. It builds 50 MW at 1 of 3 sites and 2 pipelines (85 km)" in head(case)[1]
     with style.house():
         built, costs, supply = (each.section(case) for each in (building, money, flows))
-    assert facts(built)["2031"] == (
-        "Add 10 MW at Emden. Lay 1 pipeline (25 km): Harbour line (20 t/day). "
-        "Enlarge 1 pipeline (60 km): Trunk (by 30 t/day). That takes €19, as paid."
-    )
+    assert "Laid by 2031: 2 pipelines (85 km)." in words(built)
+    assert building.steps(case).rows[-4:] == [
+        ["2031", "add", "Emden (10 MW)", "10 MW"],
+        ["", "lay", "Harbour line (20 t/day)", "1 pipeline (25 km)"],
+        ["", "enlarge by", "Trunk (30 t/day)", "1 pipeline (60 km)"],
+        ["", "spend", "", "€19 as paid"],
+    ]
     assert table(built, "Capacity of the pipelines (t/day)") == {
         "Trunk": ["2030", "60.0", "30.0", "60.0", "10.00", "100%"],
         "Harbour line": ["2031", "25.0", "-", "20.0", "6.00", "50%"],
         "all": ["", "85.0", "", "", "16.00", ""],
     }
     # They cost 7 + 9 / 2 to lay and 0.2 * (30 + 70 / 2) to run, for 40 + 80 / 2 delivered.
-    assert words(costs).startswith(
-        "The pipelines take 21% of the investment: €16, as paid. With their running costs and less any end "
-        "value, they cost €24.5, discounted: €0.306 for each kg delivered"
-    )
+    assert "Investment in pipelines: €16 as paid. That is 21% of all." in words(costs)
+    assert "Whole cost of the pipelines: €24.5 discounted." in words(costs)
+    assert "That is 0.306 €/kg of all that is delivered" in words(costs)
     assert table(supply, "The customers")["Steel"][0] == "Emden (83%)"
 
 
 def test_laying_alone_is_not_building_nothing():
     plan = replace(TWO_LINES, open=NOTHING.open, capacity_added=NOTHING.capacity_added)
     case = solved(piped_harbour(), plan)
-    assert decision.lead(case).startswith("In all, lay 2 pipelines (85 km), for an investment of €16")
-    assert list(facts(building.section(case))) == ["2030", "2031"]
-    assert "and lay no pipeline" in decision.lead(solved(piped_harbour()))
+    assert "invests €16 as paid. It builds 2 pipelines (85 km) by 2031." in head(case)[1]
+    assert [row[0] for row in building.steps(case).rows if row[0]] == ["2030", "2031"]
+    assert "No pipeline is laid, of 3 candidates." in words(building.section(solved(piped_harbour())))
 
 
 def test_a_share_is_not_rounded_to_all_or_nothing():

@@ -20,7 +20,7 @@ def test_the_page_shows_the_figures_of_the_folder(tmp_path, opened):
     assert [float(text.replace(",", "")) for text in shown.all_text_contents()] == pytest.approx(
         expected, abs=0.5
     )
-    assert "the largest proven loss is 3,360" in page.inner_text("main")
+    assert page.locator("tr", has_text="Largest proven loss").locator("strong").inner_text() == "3,360"
 
 
 def test_a_search_leads_with_its_proven_range(tmp_path, opened):
@@ -28,6 +28,7 @@ def test_a_search_leads_with_its_proven_range(tmp_path, opened):
     page = opened(tmp_path, "effects sites base-plan")
     text = page.inner_text("body")
     assert text.index("lies between 2 and 2.5") < text.index("The plans found range")
+    assert page.locator("header .summary strong").all_inner_texts() == ["2", "2.5"]
     verdicts = page.locator("section", has_text="Each value tried").last.locator("tbody td:last-child")
     assert verdicts.all_text_contents() == ["falls short"] * 4 + ["gets there"] * 3
 

@@ -31,8 +31,8 @@ def reported(folder):
 
 def test_a_certified_run(run):
     page, workbook = reported(run)
-    assert "Verified: both bounds" in page.split("</header>")[0]
-    assert "Verified: both bounds" in workbook
+    assert "Verified from the run" in page.split("</header>")[0]
+    assert "Verified: both bounds" in page and "Verified: both bounds" in workbook
     assert "proven lower bound" in page
 
 
@@ -43,10 +43,10 @@ def test_a_run_that_fails_verification(run, cause):
     if "damaged" in cause:
         (run / "certificate.h5").write_text("torn")
     page, workbook = reported(run)
-    assert re.search(f'class="first-step">This run fails verification: [^<]*{cause}', page)
+    assert re.search(f'class="headline">This run fails verification: [^<]*{cause}', page)
     assert cause in workbook
     for text in (page, workbook):
-        assert not re.search("proven|Verified|No plan does", text)
+        assert not re.search("[Pp]roven|Verified|earns no more|earns at most", text)
         assert str(run) not in text
 
 

@@ -15,8 +15,13 @@ from matplotlib.figure import Figure
 from hpcdro.model.arrays import Array
 from hpcdro.reports.figures import style
 
-_WIDTH, _LINE, _PADDING, _FOOT = 72 * style.WIDTH, 10.0, 3.5, 46.0
-_NAME_SIZE, _NUMBER_SIZE = 8.0, 7.5
+_WIDTH = 72 * style.WIDTH
+_LINE = 10.0
+_PADDING = 3.5
+_FOOT = 46.0
+_NAME_SIZE = 8.0
+_NUMBER_SIZE = 7.5
+_CENTRED: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": _NUMBER_SIZE}
 _SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 
 
@@ -28,7 +33,10 @@ def heatmap(
     show: Callable[[float], str],
     scale: str,
 ) -> Figure:
-    """`values` is places x periods, from 0 to `top`; NaN stays blank. A long list is set in columns."""
+    """Draw `values` (places x periods) in shades from 0 to `top`.
+
+    NaN stays blank. A long list of places is set in columns.
+    """
     needed = max(style.text_width(show(top), _NUMBER_SIZE) + 4, 24)
     columns, names, margin = _columns(names, needed * len(periods))
     cell = min((_WIDTH / columns - margin - 4) / len(periods), 80)
@@ -42,8 +50,8 @@ def heatmap(
     figure = Figure((style.WIDTH, height / 72))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, _WIDTH), ylim=(height, 0))
     axes.set_axis_off()
-    middle: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": _NUMBER_SIZE}
-    boxes, shades = [], []
+    boxes = []
+    shades = []
     for n, part in enumerate(parts):
         spare = _WIDTH / columns - margin - cell * len(periods)
         lefts = n * _WIDTH / columns + spare / 2 + margin + cell * np.arange(len(periods))
@@ -57,19 +65,24 @@ def heatmap(
                 shades.append(values[row, t] / top)
                 if cell >= style.text_width(show(top), _NUMBER_SIZE) + 2:
                     colour = "white" if shades[-1] > 0.85 else style.INK
-                    axes.text(lefts[t] + cell / 2, centre, show(values[row, t]), color=colour, **middle)
+                    axes.text(lefts[t] + cell / 2, centre, show(values[row, t]), color=colour, **_CENTRED)
     _shade(axes, boxes, np.array(shades), "white")
 
-    left, y = _WIDTH / 2 - 100, height - _FOOT + 10
-    _shade(axes, [(left + 10 * n, y) + _SQUARE * (10, 7) for n in range(20)], np.linspace(0, 1, 20), "face")
-    for fraction in (0, 0.5, 1):
-        axes.text(left + 200 * fraction, y + 14, show(top * fraction), **middle)
-    axes.text(_WIDTH / 2, y + 27, scale, ha="center", va="center_baseline")
+    _draw_key(axes, height - _FOOT + 10, top, show, scale)
     return figure
 
 
+def _draw_key(axes: Axes, y: float, top: float, show: Callable[[float], str], scale: str) -> None:
+    """Draw the scale of shades under the chart."""
+    left = _WIDTH / 2 - 100
+    _shade(axes, [(left + 10 * n, y) + _SQUARE * (10, 7) for n in range(20)], np.linspace(0, 1, 20), "face")
+    for fraction in (0, 0.5, 1):
+        axes.text(left + 200 * fraction, y + 14, show(top * fraction), **_CENTRED)
+    axes.text(_WIDTH / 2, y + 27, scale, ha="center", va="center_baseline")
+
+
 def _columns(names: Sequence[str], cells: float) -> tuple[int, list[str], float]:
-    """The columns that make the shortest chart, the names as wrapped for them, and the width of those."""
+    """Return how many columns make the shortest chart, the names as wrapped for them, and their width."""
     choices = []
     for columns in range(1, min(math.ceil(len(names) / 20), 3) + 1):
         letters = int((_WIDTH / columns - cells - 12) / 5.2)
@@ -84,5 +97,6 @@ def _columns(names: Sequence[str], cells: float) -> tuple[int, list[str], float]
 
 
 def _shade(axes: Axes, boxes: list[Array], shares: Array, edges: str) -> None:
+    """Fill each box with the shade of its share."""
     colours = colormaps["Blues"]((shares + 0.08) / 1.38)
     axes.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors=edges, lw=0.5), autolim=False)

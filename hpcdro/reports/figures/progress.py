@@ -13,6 +13,7 @@ from hpcdro.reports.figures import style
 
 
 def convergence(iterations: dict[str, Array], target: float, units: Units) -> Figure:
+    """Draw a solve's bounds, gap and memory over time."""
     figure = style.canvas(3.1)
     bounds, gap, memory = figure.subplots(1, 3, width_ratios=(4, 3, 3))
     seconds = iterations["seconds"]
@@ -49,7 +50,10 @@ def convergence(iterations: dict[str, Array], target: float, units: Units) -> Fi
 
 
 def share_solved(times: dict[str, dict[float, Array]], longest: float) -> Figure:
-    """`times[method][gap]` holds when each run reached that gap, and infinity if it never did."""
+    """Draw the share of runs that have reached each gap, over time.
+
+    `times[method][gap]` holds when each run reached that gap, and infinity if it never did.
+    """
     figure = style.canvas(4.0)
     axes = figure.add_subplot()
     reached = np.concatenate([each for by_gap in times.values() for each in by_gap.values()])
@@ -57,11 +61,15 @@ def share_solved(times: dict[str, dict[float, Array]], longest: float) -> Figure
     last = max(1.3 * longest, 10 * first)
     key = []
     for method, by_gap in times.items():
-        look = style.line_style(METHODS.index(method) if method in METHODS else len(METHODS))
+        index = METHODS.index(method) if method in METHODS else len(METHODS)
+        look = style.line_style(index)
         for n, (gap, seconds) in enumerate(by_gap.items()):
             x = np.array([first, *np.maximum(np.sort(seconds[np.isfinite(seconds)]), first), last])
             y = 100 * np.minimum(np.arange(len(x)), len(x) - 2) / len(seconds)
-            look |= {"ls": "--", "lw": 1.1, "mfc": "white"} if n else {"lw": 1.8}
+            if n == 0:
+                look |= {"lw": 1.8}
+            else:
+                look |= {"ls": "--", "lw": 1.1, "mfc": "white"}
             every = slice(1, len(x) - 1, max(1, len(x) // 10))
             axes.plot(x, y, drawstyle="steps-post", markevery=every, zorder=3 - n, **look)
             key.append(Line2D([], [], label=f"{style.short(method)}, to {100 * gap:g}%", **look))

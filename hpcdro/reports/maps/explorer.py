@@ -14,17 +14,21 @@ from hpcdro.model.arrays import Array
 from hpcdro.reports.maps import panel, sheets
 from hpcdro.reports.maps.network import Network
 from hpcdro.reports.maps.plane import KM_PER_DEGREE, View
-from hpcdro.reports.tables import amount, listed, period_name
-from hpcdro.reports.wording import share
+from hpcdro.reports.tables import listed, period_name
+from hpcdro.reports.wording import brief, share
 
 
 def explorer(network: Network, periods: Sequence[int], close: dict[str, View]) -> dict[str, Any]:
+    """Return the data of the map for these periods, with the boxes of its close-ups."""
     view = sheets.whole_view(network)
     outlines = view.outlines(cell=0.15)
+    globe = None
+    if view.geographic:
+        globe = {"north": view.centre[1], "kilometres": KM_PER_DEGREE}
     return {
         "frame": view.frame.tolist(),
         "unit": 1 / view.scale[0],
-        "globe": {"north": view.centre[1], "kilometres": KM_PER_DEGREE} if view.geographic else None,
+        "globe": globe,
         "outlines": {layer: "".join(map(_path, lines)) for layer, lines in outlines.items()},
         "closeUps": {letter: view.on_panel(part.corners()).tolist() for letter, part in close.items()},
         "markers": [asdict(marker) | {"kind": kind} for kind, marker in panel.MARKERS.items()],
@@ -38,11 +42,14 @@ def explorer(network: Network, periods: Sequence[int], close: dict[str, View]) -
 
 
 def _path(line: Array) -> str:
+    """Return a line as the data of an SVG path."""
     return "M" + " ".join(f"{value:g}" for value in line.round(2).ravel().tolist())
 
 
 def _period(network: Network, view: View, t: int) -> dict[str, Any]:
-    links, pipes = network.links(t), network.pipes(t)
+    """Return the markers, lines and notes of period t."""
+    links = network.links(t)
+    pipes = network.pipes(t)
     hubs = np.intersect1d(network.hubs, pipes.ends)
     kinds = np.where(network.by_port(links.sources), "imported", "made")
     return {
@@ -58,35 +65,41 @@ def _period(network: Network, view: View, t: int) -> dict[str, Any]:
 
 
 def _rows(*columns: Array) -> list[tuple[Any, ...]]:
+    """Return the rows of some columns, as plain values."""
     return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def _pipe_notes(network: Network, t: int) -> Array:
-    """The names, and a line on each."""
-    laid, display, pairs = network.laid, Display(network.instance), []
+    """Return the names of the pipelines in period t, and a line on each (2 x N)."""
+    laid = network.laid
+    display = Display(network.instance)
+    pairs = []
     for n in network.pipes(t).numbers:
         assert laid is not None
-        km, capacity = laid.km(np.array([n])), laid.capacity(laid.installed[t, n])
+        km = laid.km(np.array([n]))
+        capacity = laid.capacity(laid.installed[t, n])
         carried = [
-            f"{amount(flow, display.quantity_scales[t], display.quantity, 3)} to {network.names[end]}"
+            f"{brief(flow, display.quantity_scales[t], display.quantity, 3)} to {network.names[end]}"
             for flow, end in zip(network.piped[t, n], laid.pipelines.terminals[n, ::-1], strict=True)
             if flow > 0
         ]
-        note = f"Pipeline{f' of {km}' if km else ''} with capacity {capacity}; carries "
+        name = f"Pipeline of {km}" if km else "Pipeline"
+        note = f"{name} with capacity {capacity}; carries "
         pairs.append([printable(laid.pipelines.names[n]), printable(note + (listed(carried) or "nothing"))])
     return np.array(pairs, object).reshape(-1, 2).T
 
 
 def notes(network: Network, t: int) -> list[str]:
-    """A line on each place."""
-    units, supplied = network.instance.units, network.flows[t].sum(axis=1)
+    """Return a line on each place in period t."""
+    units = network.instance.units
+    supplied = network.flows[t].sum(axis=1)
     display = Display(network.instance)
 
     def capacity(value: float) -> str:
-        return amount(value, units.capacity_scale, units.capacity, 3)
+        return brief(value, units.capacity_scale, units.capacity, 3)
 
     def quantity(value: float) -> str:
-        return amount(value, display.quantity_scales[t], display.quantity, 3)
+        return brief(value, display.quantity_scales[t], display.quantity, 3)
 
     def site(i: int) -> str:
         if not network.installed[t, i]:

@@ -11,10 +11,10 @@ from hpcdro.analysis.assessment import Assessment
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Coordinates, Instance
 from hpcdro.model.plan import Plan
-from hpcdro.reports.laid import Laid
 from hpcdro.reports.maps import plane
-from hpcdro.reports.maps.fans import gathered
+from hpcdro.reports.maps.layout import gathered
 from hpcdro.reports.maps.plane import View
+from hpcdro.reports.solve_tables import PipelinePlan
 
 LEAST_FLOW = 0.05  # of a customer's demand; a smaller flow is not drawn
 MOST_FLOWS = 1000  # in a period; the largest are drawn
@@ -41,25 +41,34 @@ class Pipes(NamedTuple):
 
 
 class Network:
-    """Places are numbered: terminals, then customers. Sizes are in points, on one scale in all periods."""
+    """A plan's places and flows.
+
+    Places are numbered: terminals, then customers. Sizes are in points, on one scale in all periods.
+    """
 
     def __init__(self, instance: Instance, plan: Plan, parts: Assessment) -> None:
         self.instance = instance
         self.names = (*instance.terminals, *instance.customers)
         ends = np.cumsum([len(instance.sites), len(instance.ports), len(instance.hubs)])
         self.sites, self.ports, self.hubs, self.customers = np.split(np.arange(len(self.names)), ends)
-        self.opened, self.installed = plan.open > 0, plan.installed_in(instance)
+        self.opened = plan.open > 0
+        self.installed = plan.installed_in(instance)
         self.existing = instance.filled("existing_capacity")
         self.flows = np.concatenate([parts.site_flows, parts.port_flows], axis=1)  # T x suppliers x J
-        self.by_road, self.piped = parts.road_flows, parts.pipeline_flows
-        self.laid = Laid.of(instance, plan)
+        self.by_road = parts.road_flows
+        self.piped = parts.pipeline_flows
+        self.laid = PipelinePlan.of(instance, plan)
         self.demand = parts.worst_mean
         self.unserved = parts.unserved
         given = instance.coordinates
         if given is not None and instance.hubs and given.hubs is None:
             given = None
-        self.schematic, self.geographic = given is None, given is not None and given.geographic
-        self.at = plane.two_columns(self.by_road.sum(axis=0)) if given is None else plane.positions(given)
+        self.schematic = given is None
+        self.geographic = given is not None and given.geographic
+        if given is None:
+            self.at = plane.two_columns(self.by_road.sum(axis=0))
+        else:
+            self.at = plane.positions(given)
         self.crowded = len(self.names) > _CROWD
         self.remote = self._remote_ports()
         self.bends = self._bends(given)
@@ -85,25 +94,27 @@ class Network:
         return view.on_panel(self.bends.get(pipeline, np.zeros((0, 2))))
 
     def _remote_ports(self) -> Array:
-        """Those so far from the region that a map with them would shrink it to a corner."""
+        """Return the ports so far from the region that a map with them would shrink it to a corner."""
         region = np.delete(self.at, self.ports, axis=0)
-        low, high = region.min(axis=0), region.max(axis=0)
+        low = region.min(axis=0)
+        high = region.max(axis=0)
         beyond = np.maximum(low - self.at[self.ports], self.at[self.ports] - high).max(axis=1)
         far = beyond > 2 * ((high - low).max() or np.inf)
         return self.ports[far & (not self.schematic)]
 
     def shape(self) -> float:
-        """The height of the region for a width of one."""
+        """Return the height of the region for a width of one."""
         across, up = np.ptp(self.framed, axis=0)
         return float(up / across) if across else 1.0
 
     def view(self, frame: Array) -> View:
+        """Return the view of the whole region in a frame."""
         if self.schematic:
             return View(np.zeros(2), 2 * frame - (0, 10), frame)
         return View.around(self.framed, frame, 14 + 0.08 * frame.min(), self.geographic)
 
     def kinds(self, t: int) -> Array:
-        """Each place's entry in the key."""
+        """Return each place's entry in the key, in period t."""
         states = [self.existing[t] > 0, self.installed[t] > 0, self.opened[t]]
         short = self.unserved[t] > LEAST_FLOW * self.demand[t]
         return np.concatenate(
@@ -116,25 +127,32 @@ class Network:
         )
 
     def sizes(self, t: int) -> Array:
-        """The width of each marker on a map as wide as the page."""
-        room = float(np.clip(14 / math.sqrt(len(self.names)), 0.55, 0.85 if self.crowded else 1.3))
+        """Return the width of each marker in period t, on a map as wide as the page."""
+        most = 0.85 if self.crowded else 1.3
+        factor = float(np.clip(14 / math.sqrt(len(self.names)), 0.55, most))
         built = np.maximum(16 * _root_share(self.installed[t], self.installed), 4)
         sites = np.where(self.installed[t] > 0, built, np.where(self.opened[t], 5, 3.5))
-        hubs = 5 * np.isin(self.hubs, self.pipes(t).ends)
+        hubs = np.where(np.isin(self.hubs, self.pipes(t).ends), 5, 0)
         customers = np.maximum(27 * _root_share(self.demand[t], self.demand), 3)
-        return room * np.concatenate([sites, np.full(len(self.ports), 10), hubs, customers])
+        return factor * np.concatenate([sites, np.full(len(self.ports), 10), hubs, customers])
 
     def links(self, t: int) -> Links:
+        """Return the lines for the flows by road in period t."""
         if t not in self._links:
             self._links[t] = self._find_links(t)
         return self._links[t]
 
     def _find_links(self, t: int) -> Links:
+        """Work out the lines of the largest flows, gathered into branches if there are many."""
         sources, customers = np.nonzero(self._drawn[t])
         amounts = self.by_road[t, sources, customers]
         kept = np.sort(np.argsort(-amounts, kind="stable")[:MOST_FLOWS])
-        sources, targets, amounts = sources[kept], self.customers[customers[kept]], amounts[kept]
-        ends, forks, scale = np.column_stack([sources, targets]), np.zeros((0, 2)), self.by_road
+        sources = sources[kept]
+        targets = self.customers[customers[kept]]
+        amounts = amounts[kept]
+        ends = np.column_stack([sources, targets])
+        forks = np.zeros((0, 2))
+        scale = self.by_road
         if self.gathers:
             lines = []
             for source in np.unique(sources):
@@ -143,17 +161,21 @@ class Network:
                 stops = [*targets[own], *(len(self.at) + len(forks) + np.arange(len(found))), source]
                 lines += [(source, stops[start], stops[end], amount) for start, end, amount in branches]
                 forks = np.vstack([forks, found + self.at[source]])
-            table, scale = np.reshape(lines, (-1, 4)), self.by_road.sum(axis=2)
-            sources, ends, amounts = table[:, 0].astype(int), table[:, 1:3].astype(int), table[:, 3]
+            table = np.reshape(lines, (-1, 4))
+            scale = self.by_road.sum(axis=2)
+            sources = table[:, 0].astype(int)
+            ends = table[:, 1:3].astype(int)
+            amounts = table[:, 3]
         steps = 6 if self.has_pipes else 10  # they must not be taken for pipelines
         return Links(sources, ends, np.maximum(np.round(steps * _root_share(amounts, scale)), 1) / 2, forks)
 
     @property
     def has_pipes(self) -> bool:
-        """Whether some period shows any."""
+        """True if some period shows a pipeline."""
         return self.laid is not None and not self.schematic and bool(self.laid.installed.any())
 
     def pipes(self, t: int) -> Pipes:
+        """Return the pipelines to draw in period t."""
         if self.laid is None or self.schematic:
             return Pipes(np.zeros(0, int), np.zeros((0, 2), int), np.zeros(0), np.zeros(0, bool))
         installed = self.laid.installed
@@ -162,11 +184,11 @@ class Network:
         return Pipes(numbers, self.laid.pipelines.terminals[numbers], widths, self.laid.new[t, numbers])
 
     def by_port(self, sources: Array) -> Array:
-        """Whether the flows from these are imports. With pipelines, what leaves a port may have been made."""
+        """Return which flows are imports. With pipelines, what leaves a port may have been made."""
         return np.isin(sources, self.ports) & (self.laid is None or not self.laid.installed.any())
 
     def by_weight(self, t: int) -> tuple[Array, Array, Array, Array]:
-        """Sites with capacity, ports and customers, each from the largest down; and the other sites."""
+        """Return the sites with capacity, the ports and the customers, largest first; and the other sites."""
         sites = np.lexsort((~self.opened[t], -self.installed[t]))
         built = self.installed[t, sites] > 0
         ports = self.ports[np.argsort(-self.flows[t, self.ports].sum(axis=1), kind="stable")]
@@ -174,5 +196,5 @@ class Network:
 
 
 def _root_share(values: Array, among: Array) -> Array:
-    """The root, so that a marker's area follows its value."""
+    """Return the root of each value's share of the largest, so that a marker's area follows its value."""
     return np.sqrt(np.maximum(values, 0) / (among.max() or 1.0))

@@ -14,34 +14,80 @@ from hpcdro.batch.rows import BatchRow
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 from hpcdro.model.formats import count, duration, number, size
-from hpcdro.reports.batch_words import one_line, share, state
 from hpcdro.reports.bench_tables import size_table
 from hpcdro.reports.figures.progress import share_solved
 from hpcdro.reports.pages.page import Chart, Page, Section
-from hpcdro.reports.tables import Table, listed
+from hpcdro.reports.tables import Finding, Table, listed
+from hpcdro.reports.wording import exact_share, state
 from hpcdro.storage.trace import read_trace
 
 KIND = "Benchmark"
 GAPS = (0.001, 0.05)
 
+ByMethod = dict[str, list[BatchRow]]
+Times = dict[str, dict[float, Array]]  # by method and gap, the seconds that each run took to reach it
+
 
 def page(folder: Path) -> Page:
-    rows, settings = read_rows(folder), read_settings(folder)
+    """Return the report of the bench in a folder."""
+    rows = read_rows(folder)
+    settings = read_settings(folder)
     if not rows:
-        return Page(KIND, "No results yet", "No run of this bench has finished. Run it again to go on.")
-    by_method = {
-        name: [row for row in rows if row.method == name] for name in sorted({r.method for r in rows})
-    }
-    instances = len({row.instance for row in rows})
+        headline = "No run of this bench has finished. Run it again to go on."
+        return Page(kind=KIND, title="No results yet", headline=headline)
+    methods = sorted({row.method for row in rows})
+    by_method = {method: [row for row in rows if row.method == method] for method in methods}
     times, unread = times_to_gaps(folder, by_method)
+    notices = _notices(folder, rows, by_method, settings)
+    if unread:
+        notices.append(
+            f"Without a readable trace, {count(unread, 'run')} counted only the final gap and time."
+        )
+    reached = sum(row.status == "optimal" for row in rows)
+    return Page(
+        kind=KIND,
+        title=f"{listed(methods)} on {count(len({row.instance for row in rows}), 'instance')}",
+        headline=f"{reached} of {count(len(rows), 'run')} reached a gap of {exact_share(settings['gap'])}.",
+        findings=_findings(rows, by_method, settings),
+        notices=notices,
+        sections=_sections(rows, by_method, times),
+    )
 
+
+def _findings(rows: list[BatchRow], by_method: ByMethod, settings: dict[str, Any]) -> list[Finding]:
+    """Return how many runs each method solved, and under which settings."""
+    findings = []
+    for method, own in by_method.items():
+        solved = sum(row.status == "optimal" for row in own)
+        note = f"Its runs took {duration(sum(row.seconds for row in own))}."
+        findings.append(Finding(f"Solved by {method}", f"{solved} of {len(own)}", note))
+    findings.append(Finding("Solver", listed(sorted({row.solver for row in rows}))))
+    limit = "none" if settings["time_limit"] is None else f"{settings['time_limit']:,.10g} s"
+    findings.append(Finding("Time limit of each run", limit))
+
+    changes = [f"{field} = {value}" for field, value in (settings["set"] or {}).items()]
+    changes += [f"{field} x{factor}" for field, factor in (settings["scale"] or {}).items()]
+    if settings["deviation_budget"] is not None:
+        changes.append(f"a deviation budget of {exact_share(settings['deviation_budget'])}")
+    if not settings["dependence"]:
+        changes.append("no dependence")
+    if changes:
+        findings.append(Finding("Every instance has", listed(changes, len(changes))))
+    return findings
+
+
+def _notices(folder: Path, rows: list[BatchRow], by_method: ByMethod, settings: dict[str, Any]) -> list[str]:
+    """Return what a reader must know before comparing the methods."""
     notices = []
-    if under_way := len(runs_begun(folder)) - len(rows):
+    under_way = len(runs_begun(folder)) - len(rows)
+    if under_way:
         notices.append(
             f"Left out: {count(under_way, 'run')} begun but not ended. Run the bench again to go on."
         )
-    if held_up := sum(not row.done for row in rows):
+    held_up = sum(not row.done for row in rows)
+    if held_up:
         notices.append(f"{count(held_up, 'run')} failed for an outside cause. Run the bench again to retry.")
+    instances = len({row.instance for row in rows})
     if any(len(own) < instances for own in by_method.values()):
         notices.append(
             "The methods have not all run the same instances, so their figures do not compare directly."
@@ -50,20 +96,14 @@ def page(folder: Path) -> Page:
         notices.append("The runs did not all use the same solver; results.csv names each one's.")
     if settings["gap"] > GAPS[0]:
         notices.append(
-            f"Runs were stopped at a gap of {share(settings['gap'])}, so the figures for a smaller gap do "
-            "not show what a method can reach."
+            f"Runs were stopped at a gap of {exact_share(settings['gap'])}, so the figures for a smaller gap "
+            "do not show what a method can reach."
         )
-    if unread:
-        notices.append(
-            f"Without a readable trace, {count(unread, 'run')} counted only the final gap and time."
-        )
-    tiles = [
-        (
-            f"{sum(row.status == 'optimal' for row in own)} of {len(own)}",
-            f"solved to the gap by {method}, whose runs took {duration(sum(r.seconds for r in own))}",
-        )
-        for method, own in by_method.items()
-    ]
+    return notices
+
+
+def _sections(rows: list[BatchRow], by_method: ByMethod, times: Times) -> list[Section]:
+    """Return the share solved over time, the means by size, and any runs that went wrong."""
     figure = share_solved(times, max(row.seconds for row in rows))
     caption = (
         "The share of a method's instances whose gap was down to 0.1% (solid) or 5% (dashed) by each time."
@@ -75,55 +115,47 @@ def page(folder: Path) -> Page:
         ),
         Section("By size", [sizes, *footnotes]),
     ]
-    if troubled := [row for row in rows if row.status in ("failed", "out_of_memory")]:
-        lines = [[row.instance, row.method, state(row.status), one_line(row.message)] for row in troubled]
+    lines = [
+        [row.instance, row.method, state(row.status), " ".join(row.message.split())]
+        for row in rows
+        if row.status in ("failed", "out_of_memory")
+    ]
+    if lines:
         table = Table(
             "Runs left out of the means", ["instance", "method", "status", "cause"], lines, labels=4
         )
         sections.append(Section("What went wrong", [table]))
-    title = f"{listed(list(by_method))} on {count(instances, 'instance')}"
-    return Page(KIND, title, _lead(rows, settings), notices, tiles, sections)
+    return sections
 
 
-def _lead(rows: list[BatchRow], settings: dict[str, Any]) -> str:
-    seconds, solvers = settings["time_limit"], listed(sorted({row.solver for row in rows}))
-    limit = "no time limit" if seconds is None else f"a time limit of {seconds:,.10g} s each"
-    reached = sum(row.status == "optimal" for row in rows)
-    lead = f"{reached} of {count(len(rows), 'run')} reached a gap of {share(settings['gap'])}"
-    lead += f", on {solvers} and with {limit}."
-    changes = [f"{field} = {value}" for field, value in (settings["set"] or {}).items()]
-    changes += [f"{field} x{factor}" for field, factor in (settings["scale"] or {}).items()]
-    if settings["deviation_budget"] is not None:
-        changes.append(f"a deviation budget of {share(settings['deviation_budget'])}")
-    if not settings["dependence"]:
-        changes.append("no dependence")
-    return f"{lead} Every instance has {listed(changes, len(changes))}." if changes else lead
-
-
-def times_to_gaps(
-    folder: Path, by_method: dict[str, list[BatchRow]]
-) -> tuple[dict[str, dict[float, Array]], int]:
-    """When each run first reached each gap (infinity if never), and how many traces could not be read."""
-    times, unread = {}, 0
+def times_to_gaps(folder: Path, by_method: ByMethod) -> tuple[Times, int]:
+    """Return when each run first reached each gap (infinity if never), and how many traces are unreadable."""
+    times = {}
+    unread = 0
     for method, rows in by_method.items():
         reached = []
         for row in rows:
-            gaps, seconds = [math.inf if row.gap is None else row.gap], [row.seconds]
+            gaps = [math.inf] if row.gap is None else [row.gap]
+            seconds = [row.seconds]
             try:
                 iterations = read_trace(row.folder(folder)).iterations
-                gaps, seconds = [*iterations["gap"], *gaps], [*iterations["seconds"], *seconds]
             except InputError:
                 unread += 1
+            else:
+                gaps.extend(iterations["gap"])
+                seconds.extend(iterations["seconds"])
             reached.append([np.array(seconds)[np.array(gaps) <= gap].min(initial=math.inf) for gap in GAPS])
         times[method] = dict(zip(GAPS, np.array(reached).T, strict=True))
     return times, unread
 
 
-def _methods(by_method: dict[str, list[BatchRow]], times: dict[str, dict[float, Array]]) -> Table:
+def _methods(by_method: ByMethod, times: Times) -> Table:
+    """Return how each method's runs ended, and their time and memory."""
     header = ["method", "runs", "to 0.1%", "to 5%", "time limit or stall", "out of memory", "failed"]
     lines = []
     for method, rows in by_method.items():
-        statuses, seconds = Counter(row.status for row in rows), [row.seconds for row in rows]
+        statuses = Counter(row.status for row in rows)
+        seconds = [row.seconds for row in rows]
         counts = [len(rows), *(np.isfinite(each).sum() for each in times[method].values())]
         counts += [statuses[status] for status in ("time_limit", "out_of_memory", "failed")]
         spans = [number(float(np.median(seconds)), 2), number(max(seconds), 2)]

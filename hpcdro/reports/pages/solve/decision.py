@@ -1,181 +1,164 @@
-"""The head of the report: the plan and its worth, in a few sentences and figures."""
+"""The first screen of the report: the decision in one sentence, and a small table of what it rests on."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from hpcdro.analysis.impact import public_money_as_paid
+from hpcdro.model.errors import InputError
 from hpcdro.model.formats import count
 from hpcdro.model.keeping import kept_through
-from hpcdro.reports.impact_words import tonnes
-from hpcdro.reports.pages.solve.solved import Solved, supply_shares
-from hpcdro.reports.tables import listed, period_name
-from hpcdro.reports.wording import capitalised, guarantee, kind_of, share
+from hpcdro.reports import wording
+from hpcdro.reports.explain_tables import ExplanationTables
+from hpcdro.reports.pages.solve.run import Verdict
+from hpcdro.reports.pages.solve.solved import Solved, largest_first, supply_shares
+from hpcdro.reports.tables import Finding, listed, period_name, sentences
+
+_UNTRIED = Finding(
+    "Waiting, and other prices", "not tried", "Run hpcdro explain on this run, and make the report again."
+)
 
 
-def lead(solved: Solved) -> str:
-    action = _nothing(solved) if solved.does_nothing else _something(solved)
-    action = f"in all, {action}" if len(solved.busy) > 1 else action
-    first = capitalised(action) if solved.settled else f"{capitalised(_unsettled(solved))}: {action}"
-    return " ".join(filter(None, (first, _outcome(solved), _room_to_improve(solved))))
-
-
-def _unsettled(solved: Solved) -> str:
-    """Return the name of a plan that is not put forward as the one to follow."""
+def headline(solved: Solved, verdict: Verdict) -> str:
+    """Return the first thing on the page: the decision, or the cause if verification rejects the run."""
     if solved.rejected:
-        return "the unverified plan"
-    return "the best plan so far"
+        return verdict.text
+    if solved.settled:
+        return f"{wording.capitalised(first_step(solved))}."
+    return f"The best plan so far: {first_step(solved)}."
 
 
 def first_step(solved: Solved) -> str:
-    """What would be signed now. Empty if that is the whole plan."""
-    kept, step = kept_through(solved.instance), solved.step
-    before = f"The decisions through {period_name(kept)} are kept as they were. " if kept else ""
-    if not solved.has_other_steps:
-        return before.strip()
-    added, actions = solved.plan.capacity_added[step].sum(axis=0), []
-    if len(built := np.argsort(-added, kind="stable")[: np.count_nonzero(added)]):
-        where = (
-            solved.sites(built) if len(built) < 5 else f"{len(built)} sites, led by {solved.sites(built[:3])}"
-        )
-        actions.append(f"build {solved.capacity(added.sum(), 'units')} at {where}")
-    if len(bare := np.flatnonzero(solved.newly_opened[step].any(axis=0) & (added == 0))):
-        which = solved.sites(bare) if len(bare) < 4 else f"{len(bare)} {'more' if len(built) else 'sites'}"
-        actions.append(f"open {which} without capacity")
-    if laid := solved.laid:
-        new = laid.opened[step].sum(axis=0) > 0
-        actions += laid.actions(new, laid.enlarged[step].any(axis=0) & ~new)
-    whose = "" if solved.settled else f" of {_unsettled(solved)}"
-    cost = solved.paid(solved.as_paid(solved.spending)[step].sum())
-    return f"{before}The {_which(solved)}{whose}, {_when(solved)}, takes {cost}: {_joined(actions)}."
-
-
-def _which(solved: Solved) -> str:
-    return "next step" if kept_through(solved.instance) else "first step"
-
-
-def _when(solved: Solved) -> str:
+    """Return what would be signed now, when, and what it costs."""
     step = solved.step
-    return f"{'in' if len(step) == 1 else 'through'} {solved.period(step[-1])}"
+    if solved.does_nothing:
+        return "build nothing"
+    if not len(step):
+        return f"build nothing more by {period_name(solved.through or solved.instance.periods[-1])}"
+    when = "in" if len(step) == 1 else "by"
+    cost = solved.paid(solved.as_paid(solved.spending)[step].sum())
+    return f"{when} {solved.period(step[-1])}, {', and '.join(_actions(solved))}, for {cost}"
 
 
-def _joined(actions: list[str]) -> str:
-    return ", and ".join(actions) if len(actions) < 3 else f"{'; '.join(actions[:-1])}; and {actions[-1]}"
+def _actions(solved: Solved) -> list[str]:
+    """Return each kind of thing that the first step does."""
+    step = solved.step
+    added = solved.plan.capacity_added[step].sum(axis=0)
+    actions = []
+    if added.any():
+        actions.append(f"build {solved.capacity(added.sum())} at {solved.sites(largest_first(added), 4)}")
+    bare = np.flatnonzero(solved.newly_opened[step].any(axis=0) & (added == 0))
+    if len(bare):
+        actions.append(f"open {solved.sites(bare, 3)} without capacity")
+    if solved.laid:
+        new = solved.laid.opened[step].sum(axis=0) > 0
+        enlarged = solved.laid.enlarged[step].any(axis=0) & ~new
+        for verb, which in (("lay", new), ("enlarge", enlarged)):
+            if which.any():
+                actions.append(f"{verb} {solved.laid.extent(which)}")
+    return actions
 
 
-def _nothing(solved: Solved) -> str:
-    words = {"made": "met by existing plants", "imported": "imported", "unserved": "left unserved"}
-    shares = {words[name]: part for name, part in supply_shares(solved.parts).items() if part > 1e-9}
-    if len(shares) < 2:
-        return "build nothing." + "".join(f" All demand is {how}." for how in shares)
-    each = [f"{share(part)} is {how}" for how, part in shares.items()]
-    return f"build nothing. Of the demand, {listed(each)}."
-
-
-def _something(solved: Solved) -> str:
-    added, total = solved.plan.capacity_added, len(solved.instance.sites)
-    built, idle, actions = int(added.any(axis=0).sum()), int(solved.idle.sum()), []
-    if built:
-        every = {1: "the one site", 2: "both sites"}.get(total, f"all {total} sites")
-        sites = f"{built} of the {total} sites" if built < total else every
-        sites += f" ({token} with only a token plant)" if (token := len(solved.token_plants)) else ""
-        last = solved.period(np.flatnonzero(added.any(axis=1))[-1])
-        when = f"{'by' if len(solved.busy) > 1 else 'in'} {last}"
-        actions.append(f"build {solved.capacity(added.sum(), 'units')} of capacity at {sites} {when}")
-        actions += [f"open {idle} more without capacity"] * bool(idle)
-    elif opened := int(solved.newly_opened.sum()):
-        actions.append(f"open {count(opened, 'site')} and build no capacity")
-    if laid := solved.laid:
-        new = laid.opened.sum(axis=0) > 0
-        actions += laid.actions(new, (laid.added.sum(axis=0) > 0) & ~new) or ["lay no pipeline"]
-    cost = solved.money(solved.parts.investment)
-    if (paid := solved.spending_as_paid) is not None:
-        cost = f"{solved.money(paid.sum())} as paid ({cost} discounted)"
-    elif solved.display.discounted:
-        cost += ", discounted"
-    return f"{_joined(actions)}, for an investment of {cost}.{_standing(solved)}"
-
-
-def _standing(solved: Solved) -> str:
-    """What stands at the end, if that is not simply what was built."""
-    old, lost = (
-        solved.instance.filled("existing_capacity")[-1].any(),
-        solved.plan.retired(solved.instance).any(),
-    )
-    if not (old or lost):
-        return ""
-    why = listed(["with existing plants"] * bool(old) + ["after retirements"] * bool(lost))
-    size = solved.capacity(solved.installed[-1].sum(), "units")
-    return f" {capitalised(why)}, capacity in {solved.period(-1)} is {size}."
-
-
-def _outcome(solved: Solved) -> str:
-    kind, value = kind_of(solved.net_cost), solved.guarantee(solved.net_cost)
-    kind = f"discounted {kind}" if solved.display.discounted else kind
-    ending = ", after that investment." if solved.net_cost <= 0 else ", that investment included."
-    ending = ending if solved.parts.investment else "."
-    limit = "at least" if solved.net_cost <= 0 else "at most"
-    if solved.certain:
-        return f"If demand equals its mean, the {kind} is {limit} {value}{ending}"
-    return (
-        f"Under every demand distribution that the data allow, the expected {kind} is {limit} {value}{ending}"
-    )
-
-
-def _room_to_improve(solved: Solved) -> str:
+def findings(solved: Solved, explained: ExplanationTables | None, verdict: Verdict) -> list[Finding]:
+    """Return the whole plan and its worth, what the step gains, and what could change the decision."""
+    found = []
     if solved.rejected:
-        return "How much better another plan could be is not known."
-    if solved.bound is None:
-        return "How much better another plan could be is not proven."
-    room, test = solved.net_cost - solved.bound, "at mean demand" if solved.certain else "in its worst case"
-    if room <= 1e-7 * abs(solved.net_cost):
-        return f"No plan does better {test}."
-    most = guarantee(solved.instance, room, 0.1)
-    if solved.settled:
-        return f"No plan does more than {most} better {test}."
-    return f"Another plan could do up to {most} better {test}."
+        found.append(Finding("The unverified first step", first_step(solved)))
+    kept = kept_through(solved.instance)
+    if kept:
+        found.append(Finding("Already decided", f"all through {period_name(kept)}", "It is kept as it was."))
+    found += [_whole_plan(solved), _earnings(solved)]
+    if explained:
+        found += explained.findings()
+    else:
+        found += [*beside_nothing(solved), *_risk(solved)]
+        if len(solved.step) and not solved.rejected:
+            found.append(_UNTRIED)
+    return [*found, _better_plan(solved, verdict)]
 
 
-def tiles(solved: Solved) -> list[tuple[str, str]]:
-    parts, discounted = solved.parts, ", discounted" if solved.display.discounted else ""
-    kind, paid = kind_of(solved.net_cost), solved.spending_as_paid
-    worth = f"{kind} at mean demand" if solved.certain else f"worst-case expected {kind}"
-    if not parts.exact:
-        worth += ", at least" if solved.net_cost <= 0 else ", at most"
-    standing = solved.installed[-1]
-    found = [
-        (solved.guarantee(solved.net_cost), worth + discounted),
-        (solved.money(parts.investment), f"investment{discounted}")
-        if paid is None
-        else (solved.money(paid.sum()), "investment, as paid"),
-        (
-            solved.capacity(standing.sum()),
-            f"installed in {solved.period(-1)}"
-            + (f", at {count(int((standing > 0).sum()), 'site')}" if standing.any() else ""),
-        ),
+def note(solved: Solved) -> str:
+    """Return how to read the money in the findings."""
+    if solved.display.discounted:
+        return "Profits, net costs and differences in earnings are discounted, and count the investment."
+    return "Profits, net costs and differences in earnings count the investment."
+
+
+def _whole_plan(solved: Solved) -> Finding:
+    """Return what the plan builds and costs over all periods, and how it meets demand."""
+    shares = [
+        f"{wording.share(part)} {how}" for how, part in supply_shares(solved.parts).items() if part > 1e-9
     ]
-    if solved.has_other_steps:
-        cost = solved.as_paid(solved.spending)[solved.step].sum()
-        how = f", {solved.paid_words}" * solved.display.discounted
-        found.insert(0, (solved.money(cost), f"{_which(solved)}, {_when(solved)}{how}"))
-    if (laid := solved.laid) and (lines := laid.installed[-1] > 0).any():
-        km, number = laid.km(lines), count(int(lines.sum()), "pipeline")
-        found.append(
-            (km, f"in {number} in {solved.period(-1)}") if km else (number, f"in {solved.period(-1)}")
-        )
-    if (cost := solved.unit_cost(solved.plan, parts)) is not None:
-        found.append((solved.price(cost), f"cost per {solved.price_unit} delivered, levelised"))
-    if margin := solved.beside_nothing():
-        found.append((margin[0], f"{margin[1]} than building nothing{discounted}"))
-    if public := (parts.subsidy + parts.grants).sum():
-        paid = public_money_as_paid(solved.instance, parts) if solved.display.discounted else None
-        how = discounted if paid is None else ", as paid"
-        found.append((solved.money(public if paid is None else paid.sum()), f"of public money{how}"))
-    if avoided := parts.co2_avoided.sum():
-        found.append((tonnes(avoided), "of CO2 avoided"))
-    shares = supply_shares(parts)
-    if solved.instance.ports:
-        found.append((share(shares["imported"]), "of demand imported"))
-    if solved.instance.shortage_cost is not None:
-        found.append((share(shares["unserved"]), "of demand unserved"))
-    return found
+    supply = f"Demand is {listed(shares)}." if shares else ""
+    if solved.does_nothing:
+        return Finding("The whole plan", "builds nothing", supply)
+    added = solved.plan.capacity_added
+    built = []
+    if added.any():
+        sites = f"{added.any(axis=0).sum()} of {count(added.shape[1], 'site')}"
+        built.append(f"{solved.capacity(added.sum())} at {sites}")
+    if solved.laid and solved.laid.opened.any():
+        built.append(solved.laid.extent(solved.laid.opened.sum(axis=0) > 0))
+    extent = f"It builds {listed(built)} by {solved.period(solved.busy[-1])}." if built else ""
+    cost = solved.paid(solved.as_paid(solved.spending).sum())
+    return Finding("The whole plan", f"invests {cost}", sentences(extent, supply))
+
+
+def _earnings(solved: Solved) -> Finding:
+    """Return the profit or net cost that the plan guarantees."""
+    condition = "Expected, under every demand distribution that the data allow."
+    if solved.certain:
+        condition = "If demand equals its mean."
+    return Finding("It gives", f"a {solved.guaranteed(solved.net_cost)}", condition)
+
+
+def beside_nothing(solved: Solved) -> list[Finding]:
+    """Return how much more or less the plan is sure to earn than one that never builds."""
+    if solved.does_nothing:
+        return []
+    label = "Against never building"
+    nothing = solved.without_building
+    if nothing is None:
+        return [Finding(label, "not known", "No admissible distribution has the demand that this leaves.")]
+    gain = nothing.attained - solved.net_cost
+    loss = solved.parts.attained - nothing.worst_case
+    figure = "neither is shown to be better"
+    if max(gain, loss) > 0:
+        side = "more" if gain >= loss else "less"
+        margin = wording.money_bound(max(gain, loss), solved.instance.units, solved.precision, up=False)
+        figure = f"earns at least {margin} {side}"
+    text = "Both at mean demand." if solved.certain else "Each in its own worst case."
+    try:
+        solved.nothing.check(solved.instance)
+    except InputError:
+        text += " The rules do not allow building nothing."
+    return [Finding(label, figure, text)]
+
+
+def _risk(solved: Solved) -> list[Finding]:
+    """Return what bad demand does to the plan, so far as the run alone can tell."""
+    if solved.tail is None or isinstance(solved.worst, InputError):
+        return []
+    if solved.certain:
+        text = "Expected. The plan was made for mean demand alone."
+        return [Finding("Under the worst distribution", solved.guaranteed(solved.worst.worst_case), text)]
+    text = (
+        "The mean of the worst tenth of outcomes, in the worst case. Another distribution may do worse there."
+    )
+    return [Finding("If demand turns out badly", solved.outcome(solved.tail.cvar["90"]), text)]
+
+
+def _better_plan(solved: Solved, verdict: Verdict) -> Finding:
+    """Return the most by which any other plan could beat this one."""
+    label = "Any other plan"
+    if solved.rejected:
+        return Finding(label, "may earn more", "How much more is not known.")
+    if solved.bound is None:
+        return Finding(label, "may earn more", "No limit on that is proven.")
+    text = "Proven, at mean demand." if solved.certain else "Proven, for its worst case."
+    if verdict.verified:
+        text += " Verified from the run's certificate."
+    gap = solved.net_cost - solved.bound
+    if gap <= 1e-7 * abs(solved.net_cost):
+        return Finding(label, "earns no more", text)
+    most = wording.money_bound(gap, solved.instance.units, wording.TWO_FIGURES, up=True)
+    return Finding(label, f"earns at most {most} more", text)

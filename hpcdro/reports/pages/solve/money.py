@@ -6,51 +6,76 @@ import numpy as np
 
 from hpcdro.analysis.assessment import CO2_CREDIT, END_VALUE, PUBLIC_MONEY, Assessment
 from hpcdro.analysis.tables import lines_as_paid
-from hpcdro.analysis.unit_costs import cost_per_unit, per
+from hpcdro.analysis.unit_costs import cost_per_unit, fixed_costs, per
 from hpcdro.model.errors import InputError
-from hpcdro.model.plan import Plan
-from hpcdro.reports import solve_tables
-from hpcdro.reports.figures import costs
-from hpcdro.reports.pages.page import Chart, Item, Section
-from hpcdro.reports.pages.solve import pipelines
+from hpcdro.reports import solve_tables, wording
+from hpcdro.reports.figures import plans
+from hpcdro.reports.pages.page import Chart, Item, Section, Summary
+from hpcdro.reports.pages.solve.decision import beside_nothing
 from hpcdro.reports.pages.solve.solved import Solved, supply_shares
-from hpcdro.reports.tables import Table, formatter, titled
-from hpcdro.reports.wording import in_words, kind_of, share
+from hpcdro.reports.solve_tables import PipelinePlan
+from hpcdro.reports.tables import Finding, Table, formatter, titled
 
 
 def section(solved: Solved) -> Section:
-    instance, parts = solved.instance, solved.parts
-    chart = Chart(
-        "costs", f"Revenue less each kind of cost, {solved.under}.", costs.waterfall(parts, instance)
-    )
-    table = solve_tables.cost_table(instance, parts, solved.certain)
-    items = [*(pipelines.cost(solved, solved.laid) if solved.laid else []), chart, table, *_as_paid(solved)]
-    items += [_notes(solved), *_unit_costs(solved), *_beside_nothing(solved)]
+    """Return the section on money."""
+    instance = solved.instance
+    parts = solved.parts
+    findings = solve_tables.money_findings(instance, solved.plan, parts, solved.precision)
+    if solved.laid:
+        findings += _pipeline_findings(solved, solved.laid)
+    findings += beside_nothing(solved)
+    items: list[Item] = [
+        Summary(findings),
+        Chart("costs", f"Revenue less each kind of cost, {solved.under}.", plans.waterfall(parts, instance)),
+        solve_tables.cost_table(instance, parts, solved.certain),
+    ]
+    paid = lines_as_paid(instance, solved.plan, parts)
+    if paid is not None and solved.display.discounted:
+        items.append(solve_tables.money_table("The same as paid, without discounting", instance, paid))
+    items += [_notes(solved), *_unit_costs(solved)]
+    if not solved.does_nothing and solved.without_building is not None:
+        items += [_comparison(solved, solved.without_building), _on_nothing(solved, solved.without_building)]
     return Section("What it costs", items)
 
 
-def _as_paid(solved: Solved) -> list[Table]:
-    instance, lines = solved.instance, lines_as_paid(solved.instance, solved.plan, solved.parts)
-    if lines is None or not solved.display.discounted:
+def _pipeline_findings(solved: Solved, laid: PipelinePlan) -> list[Finding]:
+    """Return what the pipelines cost to lay, in all, and for each kilogram."""
+    parts = solved.parts
+    display = solved.display
+    whole = fixed_costs(laid.as_sites, laid.plan).sum() + parts.pipeline_flow.sum()
+    if not (whole or laid.spending.any()):
         return []
-    lines["net cost"] = sum(lines.values(), np.zeros(1))
-    show = formatter([line.sum() for line in lines.values()], instance.units.money_scale, 6)
-    rows = [[name, *map(show, (*line, line.sum()))] for name, line in lines.items()]
-    title = titled("The same as paid, without discounting", instance.units.money)
-    return [Table(title, ["", *instance.periods, "total"], rows, total=True)]
+    findings = []
+    if laid.spending.any():
+        paid = solved.as_paid(laid.spending).sum()
+        part = wording.share(paid / solved.as_paid(solved.spending).sum())
+        findings.append(Finding("Investment in pipelines", solved.paid(paid), f"That is {part} of all."))
+    figure = solved.money(whole)
+    if display.discounted:
+        figure += " discounted"
+    note = "With their running costs, and less any end value."
+    served = (parts.worst_mean - parts.unserved).sum(axis=1)
+    if display.price and display.running is not None and served.any():
+        each = whole / (served @ display.running) * display.price_scale
+        note += f" That is {wording.brief(each, 1.0, display.price)} of all that is delivered, by any way."
+    return [*findings, Finding("Whole cost of the pipelines", figure, note)]
 
 
 def _notes(solved: Solved) -> str:
-    parts, notes = solved.parts, ["A negative net cost is a profit."]
+    """Return the notes under the tables of costs."""
+    parts = solved.parts
+    notes = ["A negative net cost is a profit."]
     if parts.lines().get(END_VALUE, np.zeros(1)).any():
-        what = "plants and pipelines" if solved.laid else "plants"
-        notes.append(f"The end value is what the new {what} are still worth at the end; no cash is received.")
-        notes += ["The share of it that a grant paid for is left out."] * bool(parts.grants.any())
-    if not parts.exact:
-        found = f"{kind_of(parts.attained)} of {solved.money(abs(parts.attained))}"
-        proven = f"{kind_of(solved.net_cost)} of {solved.guarantee(solved.net_cost)}"
         notes.append(
-            f"The costliest distribution that was found gives a {found}; none is worse than a {proven}."
+            "The end value is what all that is built is still worth at the end; no cash is received."
+        )
+        if parts.grants.any():
+            notes.append("The share of it that a grant paid for is left out.")
+    if not parts.exact:
+        notes.append(
+            f"The worst distribution that was found gives a {solved.outcome(parts.attained)}. "
+            f"Every distribution gives a {solved.guaranteed(solved.net_cost)}."
         )
     if solved.display.discounted and solved.display.discount is None:
         notes.append(
@@ -61,89 +86,85 @@ def _notes(solved: Solved) -> str:
 
 
 def _unit_costs(solved: Solved) -> list[Item]:
-    instance, parts, display = solved.instance, solved.parts, solved.display
-    if display.running is None or solved.unit_cost(solved.plan, parts) is None:
+    """Return the cost and revenue of each kilogram, by period and levelised, if the price unit is known."""
+    instance = solved.instance
+    parts = solved.parts
+    display = solved.display
+    if display.running is None or solve_tables.levelised_cost(instance, solved.plan, parts) is None:
         return []
     served = (parts.worst_mean - parts.unserved).sum(axis=1) * display.running
     lines = {"cost, delivered": cost_per_unit(instance, solved.plan, parts)}
-    if not solved.does_nothing and (nothing := solved.without_building):
-        lines["the same, building nothing"] = cost_per_unit(instance, solved.nothing, nothing)
-    lines["revenue"] = per(parts.revenue, served), parts.revenue.sum() / served.sum()
+    if not solved.does_nothing and solved.without_building is not None:
+        lines["the same, building nothing"] = cost_per_unit(instance, solved.nothing, solved.without_building)
+    lines["revenue"] = (per(parts.revenue, served), parts.revenue.sum() / served.sum())
     show = formatter([overall for _, overall in lines.values()], 1 / display.price_scale, 3)
-    rows = [[name, *map(show, (*by_period, overall))] for name, (by_period, overall) in lines.items()]
+    rows = [[name, *map(show, by_period), show(overall)] for name, (by_period, overall) in lines.items()]
     unit = solved.price_unit
-    return [
-        Table(titled(f"For each {unit}, as paid", display.price), ["", *instance.periods, "levelised"], rows),
+    text = (
         f"The levelised cost is the one price for each {unit} delivered that would earn back all investment, "
         "running costs, imports and transport. In a period's cost, each site's investment is spread over "
-        "its output"
-        + (", and each pipeline's over what it carries." if solved.laid else ".")
-        + (
-            " What existing plants once cost is not counted."
-            if instance.existing_capacity is not None
-            else ""
-        ),
-    ]
-
-
-def _beside_nothing(solved: Solved) -> list[Item]:
-    if solved.does_nothing:
-        return []
-    if (nothing := solved.without_building) is None:
-        return [
-            "Building nothing cannot be valued: no admissible distribution has the demand that it leaves."
-        ]
-    return [_comparison(solved, nothing), _verdict(solved, nothing)]
+        "its output."
+    )
+    if solved.laid:
+        text += " Each pipeline's is spread over what it carries."
+    if instance.existing_capacity is not None:
+        text += " What existing plants once cost is not counted."
+    title = titled(f"For each {unit}, as paid", display.price)
+    return [Table(title, ["", *instance.periods, "levelised"], rows), text]
 
 
 def _comparison(solved: Solved, nothing: Assessment) -> Table:
-    instance, display, both = solved.instance, solved.display, (solved.parts, nothing)
-    plans: tuple[Plan, Plan] = (solved.plan, solved.nothing)
-    gains = max(solved.net_cost, nothing.worst_case) <= 0
-    credits = [name for name in ("revenue", PUBLIC_MONEY, CO2_CREDIT) if name not in nothing.absent]
-    income = {name: [-parts.lines()[name].sum() for parts in both] for name in credits}
+    """Return the plan beside building nothing, in money and in hydrogen."""
+    instance = solved.instance
+    display = solved.display
+    both = (solved.parts, nothing)
+    investment = np.array([parts.investment for parts in both])
+    net_cost = np.array([parts.attained for parts in both])
+    income = {}
+    for name in ("revenue", PUBLIC_MONEY, CO2_CREDIT):
+        if name not in nothing.absent:
+            income[name] = np.array([-parts.lines()[name].sum() for parts in both])
     money = {
-        "investment": [parts.investment for parts in both],
-        "all other costs": [
-            parts.attained + sum(each[n] for each in income.values()) - parts.investment
-            for n, parts in enumerate(both)
-        ],
+        "investment": investment,
+        "all other costs": net_cost + sum(income.values()) - investment,
         **income,
-        "profit" if gains else "net cost": [-parts.attained if gains else parts.attained for parts in both],
     }
+    if max(solved.net_cost, nothing.worst_case) <= 0:
+        money["profit"] = -net_cost
+    else:
+        money["net cost"] = net_cost
     show = formatter(np.ravel(list(money.values())), instance.units.money_scale)
     rows = [[titled(name, display.money), *map(show, line)] for name, line in money.items()]
+
     if display.price:
-        prices = [solved.unit_cost(plan, parts) for plan, parts in zip(plans, both, strict=True)]
+        prices = [
+            solve_tables.levelised_cost(instance, solved.plan, solved.parts),
+            solve_tables.levelised_cost(instance, solved.nothing, nothing),
+        ]
         rows.append([titled("levelised cost", display.price), *map(formatter(prices, 1.0, 3), prices)])
     demands = [parts.worst_mean[-1].sum() for parts in both]
     show = formatter(demands, display.quantity_scales[-1], 4)
     rows.append([titled(f"demand in {solved.period(-1)}", display.quantity), *map(show, demands)])
-    for name in ("imported", *(["unserved"] if instance.shortage_cost is not None else [])):
-        rows.append([f"share of all demand {name}", *(share(supply_shares(parts)[name]) for parts in both)])
+    ways = ["imported"]
+    if instance.shortage_cost is not None:
+        ways.append("unserved")
+    for way in ways:
+        rows.append(
+            [f"share of all demand {way}", *(wording.share(supply_shares(each)[way]) for each in both)]
+        )
     return Table("Beside building nothing", ["", "this plan", "building nothing"], rows)
 
 
-def _verdict(solved: Solved, nothing: Assessment) -> str:
-    value = nothing.attained
-    kind = f"discounted {kind_of(value)}" if solved.display.discounted else kind_of(value)
-    worst = (
-        "under its own worst distribution"
-        if nothing.exact
-        else "under the costliest distribution found for it"
-    )
-    text = (
-        "Building nothing, with only the existing plants,"
-        if solved.nothing.open.any()
-        else "Building nothing"
-    )
-    text += f" gives a {kind} of {solved.money(abs(value))} {'at mean demand' if solved.certain else worst}."
-    if margin := solved.beside_nothing():
-        text += f" This plan does at least {margin[0]} {margin[1]}."
-    else:
-        text += " Neither is shown to be the better."
+def _on_nothing(solved: Solved, nothing: Assessment) -> str:
+    """Return how building nothing is valued, and any rule that it breaks."""
+    under = "under its own worst distribution"
+    if solved.certain:
+        under = "at mean demand"
+    elif not nothing.exact:
+        under = "under the worst distribution found for it"
+    text = f"Building nothing keeps any existing plants, and is valued {under}."
     try:
         solved.nothing.check(solved.instance)
     except InputError as error:
-        text += f" The rules do not allow building nothing ({in_words(str(error).splitlines()[0])})."
+        text += f" The rules do not allow it ({str(error).splitlines()[0]})."
     return text

@@ -14,7 +14,7 @@ from hpcdro.reports import solve_tables
 from hpcdro.reports.figures import progress
 from hpcdro.reports.pages.page import Chart, Facts, Section
 from hpcdro.reports.pages.solve.solved import WIDE_GAP
-from hpcdro.reports.tables import amount
+from hpcdro.reports.wording import brief, exact_share
 from hpcdro.storage.certificates import CERTIFICATE
 from hpcdro.storage.trace import Trace
 
@@ -29,14 +29,14 @@ class Verdict:
 
 
 def verdict_on(folder: Path, trace: Trace) -> Verdict:
-    """Verify a run that has a certificate."""
+    """Return the verdict on a run, which is verified if it has a certificate."""
     if not (folder / CERTIFICATE).exists():
         lack = "is missing from the folder" if trace.options.get("certificate") else "was not asked for"
         return Verdict(f"None. A certificate {lack}, so the bounds are as the solve reported them.")
     try:
         faults = verify(folder).faults
     except InputError as error:
-        faults = (str(error).replace(f"{folder}{os.sep}", ""),)
+        faults = (str(error).replace(f"{folder}{os.sep}", ""),)  # a report is passed on, so it holds no paths
     if faults:
         text = f"This run fails verification: {'; '.join(faults)}. Do not rely on its bounds or its status."
         return Verdict(text, rejected=True)
@@ -48,66 +48,84 @@ def verdict_on(folder: Path, trace: Trace) -> Verdict:
 
 
 def notices(trace: Trace, result: Result | None, verdict: Verdict | None) -> list[str]:
+    """Return the notices of a run that stopped short, was resumed, ignored dependence or raised warnings."""
     found = []
     if result is not None and not (verdict and verdict.rejected):
-        found.append(_shortfall(trace, result))
+        found += _shortfall(trace, result)
     if result is not None and trace.status == "running":
         found.append("The run was resumed after this result was saved, and has not ended since.")
     if not trace.options.get("dependence", True) and trace.instance.dependence.kind != "none":
-        found.append("This run ignored the effect of supply on demand, and so does every figure below.")
+        found.append("This run ignored the effect of supply on demand, and so does every figure here.")
     if result is not None:
         found += [f"Warning: {text}." for text in result.warnings]
-    return list(filter(None, found))
+    return found
 
 
-def _shortfall(trace: Trace, result: Result) -> str:
-    gap = "there is no bound yet" if result.lower_bound is None else f"the gap is {percent(result.gap)}"
-    if result.lower_bound is not None and result.gap is None:
+def _shortfall(trace: Trace, result: Result) -> list[str]:
+    """Return the notice of a run that did not reach a narrow gap."""
+    if result.status == "optimal" and (result.gap or 0) <= WIDE_GAP:
+        return []
+    text = _outcome(trace, result)
+    if result.message and result.status != "optimal":
+        text += f": {result.message}"
+    if result.plan is None:
+        return [f"{text}."]
+    gap = f"the gap is {percent(result.gap)}"
+    if result.lower_bound is None:
+        gap = "there is no bound yet"
+    elif result.gap is None:
         gap = "the gap is not closed"
-    if result.status == "optimal":
-        wide = (result.gap or 0) > WIDE_GAP
-        return f"{_outcome(trace, result)}. A better plan may exist: {gap}." if wide else ""
-    text = _outcome(trace, result) + (f": {result.message}." if result.message else ".")
-    return text if result.plan is None else f"{text} A better plan may exist: {gap}."
+    return [f"{text}. A better plan may exist: {gap}."]
 
 
 def _outcome(trace: Trace, result: Result) -> str:
+    """Return how the run ended. `Optimal` would overstate a wide gap."""
     if result.status == "optimal":
-        return f"Solved to the gap of {100 * trace.options['gap']:g}% that was asked for"
+        return f"Solved to the gap of {exact_share(trace.options['gap'])} that was asked for"
     return solve_tables.outcome(result)
 
 
 def section(trace: Trace, result: Result | None, verdict: Verdict | None) -> Section:
-    units, found, facts = trace.instance.units, Section("How it was solved", []), []
+    """Return the section on the run's progress, bounds, method and effort."""
+    found = Section("How it was solved", [])
     if len(trace.iterations["seconds"]):
-        figure = progress.convergence(trace.iterations, trace.options["gap"], units)
+        figure = progress.convergence(trace.iterations, trace.options["gap"], trace.instance.units)
         caption = "Bounds on the best possible net cost, their gap, and the memory of the largest process."
         found.items.append(Chart("convergence", caption, figure))
+    facts = []
     if result is not None and verdict is not None:
-        outcome = _outcome(trace, result)
-        standing = "proven" if trace.bound_is_proven else "unproven"
-        if verdict.rejected:
-            outcome = f"Claimed, and not verified: {outcome}"
-            standing = "claimed"
-        upper, lower = (
-            "none" if value is None else amount(value, units.money_scale, units.money, 6)
-            for value in (result.objective, result.lower_bound)
-        )
-        gap = "" if result.gap is None else f"; gap {percent(result.gap)}"
-        effort = f"{count(result.iterations, 'iteration')} in {duration(result.seconds)}"
-        facts += [
-            ("Outcome", outcome),
-            ("Net cost", f"Best plan {upper}; {standing} lower bound {lower}{gap}"),
-            ("Verification", verdict.text),
-            (
-                "Method",
-                f"{result.method} on {result.solver}, aiming at a gap of {100 * trace.options['gap']:g}%",
-            ),
-            (
-                "Effort",
-                f"{effort} on {count(result.ranks, 'rank')}; peak memory {size(result.peak_memory_bytes)}",
-            ),
-        ]
+        facts = _facts(trace, result, verdict)
     facts.append(("Versions", ", ".join(f"{name} {version}" for name, version in trace.versions.items())))
     found.items.append(Facts(facts))
     return found
+
+
+def _facts(trace: Trace, result: Result, verdict: Verdict) -> list[tuple[str, str]]:
+    """Return the facts of a run that has a result."""
+    units = trace.instance.units
+
+    def shown(value: float | None) -> str:
+        return "none" if value is None else brief(value, units.money_scale, units.money, 6)
+
+    outcome = _outcome(trace, result)
+    standing = "proven" if trace.bound_is_proven else "unproven"
+    if verdict.rejected:
+        outcome = f"Claimed, and not verified: {outcome}"
+        standing = "claimed"
+    bounds = f"Best plan {shown(result.objective)}; {standing} lower bound {shown(result.lower_bound)}"
+    if result.gap is not None:
+        bounds += f"; gap {percent(result.gap)}"
+    effort = f"{count(result.iterations, 'iteration')} in {duration(result.seconds)}"
+    return [
+        ("Outcome", outcome),
+        ("Net cost", bounds),
+        ("Verification", verdict.text),
+        (
+            "Method",
+            f"{result.method} on {result.solver}, aiming at a gap of {exact_share(trace.options['gap'])}",
+        ),
+        (
+            "Effort",
+            f"{effort} on {count(result.ranks, 'rank')}; peak memory {size(result.peak_memory_bytes)}",
+        ),
+    ]
