@@ -245,6 +245,7 @@ class ExplanationTables:
         ]
 
     def _introduced(self, text: str, table: Table) -> list[str | Table]:
+        """Return a table under its fixed sentences, which say if earnings are discounted."""
         return [sentences(text, self._discounted), table]
 
     def _size(self, value: float | None) -> str:

@@ -56,8 +56,8 @@ def answer(sweep: Sweep, search: Search) -> str:
 
 def headline(sweep: Sweep, search: Search) -> str:
     """Return the answer in one sentence, which says whether it is proven or of the plans found."""
-    words = dict(_RISING if search.rising else _FALLING)
-    words["field"] = _field(search)
+    direction = _RISING if search.rising else _FALLING
+    words = {**direction, "field": _field(search)}
     words["aim"] = f"{_figure(sweep, search, search.target)} {_aim(sweep, search)}"
     ends = {"below": search.below, "reached": search.reached}
     if search.below is not None and search.reached is not None:

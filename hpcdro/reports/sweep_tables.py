@@ -82,7 +82,7 @@ def movers(sweep: Sweep) -> list[Finding]:
     top = max(found, key=lambda effect: effect.least)
     others = [effect for effect in found if effect is not top]
     if top.least:
-        note = f"It moves the optimum by {wording.money_range(top.least, top.most, sweep.units)}."
+        note = f"Its effect on the optimum is {wording.money_range(top.least, top.most, sweep.units)}."
         rivals = [_name_of(effect, sweep) for effect in others if effect.most >= top.least]
         if rivals:
             note += f" The bounds do not rank it above {listed(rivals)}."
@@ -321,6 +321,7 @@ def pipelines_table(sweep: Sweep) -> Table:
 
 
 def _records_table(noun: str, records: list[SiteRecord], unit: str, scale: float) -> Table:
+    """Return a row for each site or pipeline, with its counts of cases and its range of sizes."""
     capacity = formatter([record.built.max() for record in records], scale, 3)
     rows = []
     for record in records:

@@ -45,7 +45,7 @@ def test_both_are_in_the_planners_units():
     assert sum(row["amount (t/year)"] for row in rows(book["flows"])) == pytest.approx(0.12)
     assert {row["binds"] for row in rows(book["limits"])} == {"no"}
 
-    assert (places["format"], places["units"]["capacity_installed"]) == ("hpcdro-geojson/1", "GW")
+    assert (places["format"], places["units"]["capacity_installed"]) == ("hpcdro-geojson/2", "GW")
     last = [each for each in places["features"] if each["properties"]["period"] == "2031"]
     named = {each["properties"].get("name"): each for each in last}
     assert named["Leer"]["geometry"] == {"type": "Point", "coordinates": [7.45, 53.23]}

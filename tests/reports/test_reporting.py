@@ -30,7 +30,8 @@ def test_a_solve_starts_with_the_decision(tmp_path, opened):
     summary = page.inner_text("header .summary")
     assert "build 106 MW at S5, and open S1 and S2 without capacity, for" in page.inner_text(".headline")
     assert "It builds 2,339 MW at 5 of 5 sites by 2050" in summary
-    assert "€1,538" in summary and "at least €2,029" in summary and "Run hpcdro explain" in summary
+    assert "€2,216.6 million as paid" in summary and "at least €2,029" in summary
+    assert "Run hpcdro explain" in summary and "that is €1,538" in page.inner_text("main")
     assert page.locator("tr", has_text="S5 (106 MW)").count() == 1
     assert page.locator(".total tr", has_text="net cost").first.inner_text().endswith("-2,029.6")
     named = page.locator("#maps text").all_text_contents()

@@ -271,6 +271,10 @@ def port_offsets(points: Array, sizes: Array, network: Network) -> Array:
         away = points[port] - points[network.sites]
         apart = np.hypot(*away.T)
         overlap = 0.45 * (sizes[port] + sizes[network.sites]) - apart
-        if overlap[worst := overlap.argmax()] > 0:
-            offset += overlap[worst] * (away[worst] / apart[worst] if apart[worst] else np.array([0, 1.0]))
+        worst = overlap.argmax()
+        if overlap[worst] > 0:
+            direction = np.array([0, 1.0])
+            if apart[worst]:
+                direction = away[worst] / apart[worst]
+            offset += overlap[worst] * direction
     return offsets

@@ -26,8 +26,8 @@ def section(solved: Solved) -> Section:
     text = "This plan was made for mean demand alone."
     if isinstance(solved.worst, InputError):
         return Section(title, [f"{text} Its worst case is not defined: {solved.worst}."])
-    text += f" Under the worst distribution it gives an expected {solved.guaranteed(solved.worst.worst_case)}"
-    text += ", discounted." if solved.display.discounted else "."
+    expected = "an expected discounted" if solved.display.discounted else "an expected"
+    text += f" Under the worst distribution it gives {expected} {solved.guaranteed(solved.worst.worst_case)}."
     return Section(title, [text, *_worst(solved, solved.worst)])
 
 
@@ -37,8 +37,8 @@ def _worst(solved: Solved, parts: Assessment) -> list[Item]:
     table = solve_tables.demand_table(instance, solved.plan, parts)
     if solved.tail is None:
         return ["Demand is taken as certain, so there is only one distribution.", table]
-    text = "Of all distributions whose mean is within tolerance of the forecast, this is "
-    text += "the worst for the plan." if parts.exact else "the worst that was found."
+    which = "the worst for the plan" if parts.exact else "the worst that was found"
+    text = f"Of all distributions whose mean is within tolerance of the forecast, this is {which}."
     shape, detail = _shape(instance, parts)
     texts = [text, shape]
     most = solved.plan.usable(instance).sum()
