@@ -11,7 +11,7 @@ from hpcdro.analysis.assessment import Assessment
 from hpcdro.inputs.limits import NO_LIMIT
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import plain
+from hpcdro.model.fields import plain
 from hpcdro.model.instance import Instance
 from hpcdro.model.linear_rules import linear_rules
 from hpcdro.model.plan import Plan
@@ -45,7 +45,7 @@ SITE_RULES = (
 
 @dataclass(frozen=True)
 class Limit:
-    """In the instance's units."""
+    """One limit and a plan's use of it, in the instance's units."""
 
     rule: str  # the instance's field, or the name of the user's own rule
     period: str | None  # None for the user's own
@@ -57,18 +57,26 @@ class Limit:
 
 
 def limits_of(instance: Instance, plan: Plan, parts: Assessment) -> list[Limit]:
-    """Every rule on the region and its ports, and those of sites and pipelines that the plan tests."""
-    spent, installed = plan.spending(instance)[:, None], plan.against_cap(instance)
-    added, sites, filled = plan.capacity_added, instance.sites, instance.filled
-    smallest, target = planning.for_new_sites(instance, "capacity_min"), filled("capacity_target")[:, None]
+    """Return every rule on the region and its ports, and those of sites and pipelines that the plan tests."""
+    spent = plan.spending(instance)[:, None]
+    installed = plan.against_cap(instance)
+    added = plan.capacity_added
+    sites = instance.sites
+    smallest = planning.for_new_sites(instance, "capacity_min")
+    target = instance.filled("capacity_target")[:, None]
 
     def rows(rule: str, places: Sequence[str | None], used: Array, applies: Array | bool) -> Iterator[Limit]:
-        limit = instance.parts[rule != plain(rule)].filled(plain(rule)).reshape(used.shape)
+        """Yield the rule's limit in each period and place where it has one and `applies`."""
+        owner = instance if rule == plain(rule) else instance.parts[1]
+        limit = owner.filled(plain(rule)).reshape(used.shape)
         for t, i in np.argwhere((limit < NO_LIMIT) & applies):
             binds = bool(abs(used[t, i] - limit[t, i]) <= _NEAR * limit[t, i])
-            chance = float(parts.at_import_limit[t, i]) if rule == "import_limit" and limit[t, i] else None
-            figures = float(limit[t, i]), float(used[t, i]), binds if chance is None else chance > 1e-9
-            yield Limit(rule, instance.periods[t], places[i], *figures, chance)
+            chance = None
+            if rule == "import_limit" and limit[t, i]:
+                chance = float(parts.at_import_limit[t, i])
+                binds = chance > 1e-9
+            period = instance.periods[t]
+            yield Limit(rule, period, places[i], float(limit[t, i]), float(used[t, i]), binds, chance)
 
     found = [
         *rows("budget", [None], spent, True),
@@ -86,10 +94,12 @@ def limits_of(instance: Instance, plan: Plan, parts: Assessment) -> list[Limit]:
 
 
 def _linear(instance: Instance, plan: Plan) -> list[Limit]:
-    """Of a rule's moments in one period, or of its two sides, the nearest to binding."""
-    decisions, nearest = plan.side_by_side(instance), dict[str, Limit]()
+    """Return the linear rules, each at its moment in a period, or its side, that is nearest to binding."""
+    decisions = plan.side_by_side(instance)
+    nearest: dict[str, Limit] = {}
     for rule in linear_rules(instance):
-        used, period = rule.used(*decisions), None if rule.period is None else instance.periods[rule.period]
+        used = rule.used(*decisions)
+        period = None if rule.period is None else instance.periods[rule.period]
         binds = abs(used - rule.limit) <= _NEAR * rule.size(*decisions)
         found = Limit(rule.name, period, rule.group, rule.limit, used, binds)
         title = rule.title(instance)
@@ -98,4 +108,5 @@ def _linear(instance: Instance, plan: Plan) -> list[Limit]:
 
 
 def name_of(rule: str) -> str:
+    """Return what people call a rule."""
     return RULES[rule][1] if rule in RULES else rule

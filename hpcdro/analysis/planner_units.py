@@ -6,76 +6,106 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcdro.analysis.display import Display
 from hpcdro.analysis.limits import RULES
 from hpcdro.analysis.tables import Tables
 from hpcdro.model.arrays import Array
-from hpcdro.model.basis import BUDGETS
+from hpcdro.model.fields import PUBLIC_MONEY
 from hpcdro.model.instance import Instance
+from hpcdro.model.quantities import Display
 from hpcdro.storage.table_files import COLUMNS, OPTIONAL, Row
 
 Unit = tuple[str, Array]  # its label, and what a value is divided by in each period
 
 
+# The columns of the result tables, by what they measure.
+_COLUMNS = {
+    "quantity": (
+        *("amount", "can_make", "output", "demand", "hydrogen_made"),
+        *("can_carry", "flow_forward", "flow_backward"),
+    ),
+    "money": ("investment", "revenue", *PUBLIC_MONEY, "public_money"),
+    "tonnes": ("co2_avoided",),
+    "pipeline": ("existing", "added", "capacity"),
+    "capacity": ("capacity_existing", "capacity_added", "capacity_retired", "capacity_installed"),
+    "plain money": ("discounted", "as_paid", "public_money_as_paid"),
+    "price": ("delivered_cost_as_paid", "marginal_price_as_paid", "marginal_price_below_as_paid"),
+    "discounted price": ("running_cost", "delivered_cost", "marginal_price", "marginal_price_below"),
+}
+
+
 def units_of(instance: Instance) -> dict[str, Unit]:
-    """By column, and by the rule of a limit."""
-    display, units, ones = Display(instance), instance.units, np.ones(len(instance.periods))
-    kinds = {
+    """Return the unit of each column of the result tables, and of each rule of a limit."""
+    display = Display(instance)
+    units = instance.units
+    kinds: dict[str, Unit] = {
         "quantity": (display.quantity, display.quantity_scales),
-        "capacity": (units.capacity, ones * units.capacity_scale),
-        "pipeline": (instance.pipelines.capacity_unit if instance.pipelines else "", ones),
-        "count": ("", ones),
-        "money": (display.money, ones * units.money_scale),
-    }
-    price = display.price, ones / display.price_scale
-    discounted = ", ".join(filter(None, (display.price, "discounted" * display.discounted))), price[1]
-    found = {rule: kinds[kind] for rule, (kind, _) in RULES.items()}
-    if display.discounted and (basis := instance.basis) is not None:  # in the money that the planner typed
-        for rule, words in (("budget", "as paid"), ("cumulative_budget", "of that period")):
-            words = "of the first year" if basis.states(BUDGETS) else words
-            label = f"{units.money}, {words}" if words == "as paid" else f"{units.money or 'money'} {words}"
-            found[rule] = label.lstrip(", "), np.array(basis.budget_discount) * units.money_scale
-    for unit, columns in (
-        (kinds["quantity"], ("amount", "can_make", "output", "demand", "hydrogen_made")),
-        (kinds["money"], ("investment", "revenue", "subsidy", "capital_grant", "public_money")),
-        (("t", ones), ("co2_avoided",)),
-        (kinds["quantity"], ("can_carry", "flow_forward", "flow_backward")),
-        (kinds["pipeline"], ("existing", "added", "capacity")),
-        (
-            kinds["capacity"],
-            ("capacity_existing", "capacity_added", "capacity_retired", "capacity_installed"),
+        "capacity": display.plain(units.capacity, units.capacity_scale),
+        "pipeline": display.plain(display.pipeline_unit),
+        "count": display.plain(),
+        "tonnes": display.plain("t"),
+        "money": display.plain(display.money, units.money_scale),
+        "plain money": display.plain(units.money, units.money_scale),
+        "price": display.plain(display.price, 1 / display.price_scale),
+        "discounted price": display.plain(
+            display.with_discount_noted(display.price), 1 / display.price_scale
         ),
-        ((units.money, kinds["money"][1]), ("discounted", "as_paid", "public_money_as_paid")),
-        (price, ("delivered_cost_as_paid", "marginal_price_as_paid", "marginal_price_below_as_paid")),
-        (discounted, ("running_cost", "delivered_cost", "marginal_price", "marginal_price_below")),
-        (discounted if display.discount is None else price, ("levelised_cost",)),
-    ):
-        found |= dict.fromkeys(columns, unit)
+    }
+    found = {rule: kinds[kind] for rule, (kind, _) in RULES.items()}
+    if display.discounted:
+        found |= _units_of_budgets(instance)
+    for kind, columns in _COLUMNS.items():
+        found |= dict.fromkeys(columns, kinds[kind])
+    found["levelised_cost"] = kinds["discounted price"] if display.discount is None else kinds["price"]
     return found
 
 
+def _units_of_budgets(instance: Instance) -> dict[str, Unit]:
+    """Return the units of the two budgets in the money that the planner typed, if that is known."""
+    basis = instance.basis
+    if basis is None:
+        return {}
+    money = instance.units.money
+    scales = np.array(basis.budget_discount) * instance.units.money_scale
+    if basis.budgets_in_first_year:
+        unit = (f"{money or 'money'} of the first year", scales)
+        return {"budget": unit, "cumulative_budget": unit}
+    as_paid = f"{money}, as paid" if money else "as paid"
+    return {"budget": (as_paid, scales), "cumulative_budget": (f"{money or 'money'} of that period", scales)}
+
+
 def in_planner_units(tables: Tables, instance: Instance) -> dict[str, list[list[object]]]:
-    """Each table as rows under a header that names the units. `limits` has them in a column."""
-    units, position = units_of(instance), {period: t for t, period in enumerate(instance.periods)}
+    """Return each table as rows under a header that names the units. `limits` has them in a column."""
+    units = units_of(instance)
+    converted = {}
+    for name, columns in COLUMNS.items():
+        rows = getattr(tables, name)
+        if name in OPTIONAL and not rows:
+            continue
+        header: list[object] = [_header(column, units) for column in columns]
+        if name == "limits":
+            header.append("unit")
+        converted[name] = [header, *(list(_cells(row, units, instance)) for row in rows)]
+    return converted
 
-    def cells(row: Row) -> Iterator[object]:
-        if row["period"] is None:  # a rule of the user's own, in the user's units
-            yield from (*row.values(), "")
-            return
-        for column, value in row.items():
-            unit = units.get(row["rule"] if column in ("limit", "used") else column)
-            yield value if unit is None or value is None else float(value / unit[1][position[row["period"]]])
-        if "rule" in row:
-            yield units[row["rule"]][0]
 
-    def header(column: str) -> str:
-        return f"{column} ({units[column][0]})" if column in units and units[column][0] else column
+def _header(column: str, units: dict[str, Unit]) -> str:
+    """Return the name of a column, with its unit if it has one."""
+    if column in units and units[column][0]:
+        return f"{column} ({units[column][0]})"
+    return column
 
-    return {
-        name: [
-            [*map(header, columns), *(["unit"] if name == "limits" else [])],
-            *(list(cells(row)) for row in getattr(tables, name)),
-        ]
-        for name, columns in COLUMNS.items()
-        if name not in OPTIONAL or getattr(tables, name)
-    }
+
+def _cells(row: Row, units: dict[str, Unit], instance: Instance) -> Iterator[object]:
+    """Yield the cells of a row in the planner's units, and after a limit its unit."""
+    if row["period"] is None:  # a rule of the user's own, in the user's units
+        yield from (*row.values(), "")
+        return
+    t = instance.periods.index(row["period"])
+    for column, value in row.items():
+        measured = row["rule"] if column in ("limit", "used") else column
+        if measured in units and value is not None:
+            yield float(value / units[measured][1][t])
+        else:
+            yield value
+    if "rule" in row:
+        yield units[row["rule"]][0]

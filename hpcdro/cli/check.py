@@ -1,4 +1,4 @@
-"""`hpcdro check`"""
+"""`hpcdro check`: validate an instance, and describe it in the planner's terms."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def command(source: str, variants: dict[str, Any]) -> None:
     """Validate an instance and list every problem found.
 
     Errors give exit status 2, and so do rules that no plan can meet, and a plan that no distribution fits.
-    Warnings point at likely slips, and leave the status 0.
+    Warnings point at likely typos, and leave the status 0.
     """
     from hpcdro.inputs.rules_in_words import network_in_words, rules_in_use
     from hpcdro.model.growth import saturation_warning
@@ -50,6 +50,7 @@ def command(source: str, variants: dict[str, Any]) -> None:
 
 
 def _require_solvable(instance: Instance) -> None:
+    """Refuse what a solve would refuse, and warn if not every plan could be tried."""
     from hpcdro.methods.refusals import require_solvable
     from hpcdro.solvers.backends import choose
 
@@ -58,17 +59,20 @@ def _require_solvable(instance: Instance) -> None:
 
 
 def _description(instance: Instance) -> list[str]:
+    """Return the lines on the support, the dependence and where the region lies."""
     from hpcdro.inputs.variants import dependence_level
 
-    kind, listed = instance.dependence.kind, instance.scenarios
-    growth = f", up to {100 * dependence_level(instance):.3g}% more demand" if kind != "none" else ""
-    limited = ", before the growth limit" if instance.dependence.limit is not None else ""
-    budget = instance.deviation_budget
-    box = "a box" if budget is None else f"a box, with a deviation budget of {100 * budget:.3g}%"
-    lines = [
-        f"Support: {box if listed is None else count(len(listed), 'scenario')}",
-        f"Dependence: {kind}{growth}{limited}",
-    ]
+    support = "a box"
+    if instance.scenarios is not None:
+        support = count(len(instance.scenarios), "scenario")
+    elif instance.deviation_budget is not None:
+        support += f", with a deviation budget of {100 * instance.deviation_budget:.3g}%"
+    dependence = instance.dependence.kind
+    if dependence != "none":
+        dependence += f", up to {100 * dependence_level(instance):.3g}% more demand"
+    if instance.dependence.limit is not None:
+        dependence += ", before the growth limit"
+    lines = [f"Support: {support}", f"Dependence: {dependence}"]
     if instance.coordinates is not None and instance.coordinates.geographic:
         east, north = instance.coordinates.customers.mean(axis=0)
         lines.append(f"Customers lie around latitude {north:.1f}, longitude {east:.1f}")
@@ -76,16 +80,19 @@ def _description(instance: Instance) -> list[str]:
 
 
 def _by_period(instance: Instance) -> tuple[list[str], list[list[str]]]:
-    """Totals that a planner can hold against their own figures."""
+    """Return the header and the rows of a table of totals, which a planner can hold against their own."""
     import numpy as np
 
-    from hpcdro.inputs.rules_in_words import quantity_shown
+    from hpcdro.model.quantities import Display
 
-    units, mean = instance.units, instance.demand_mean
+    units = instance.units
+    mean = instance.demand_mean
     from_port = (instance.import_cost[..., None] + instance.port_transport_cost).min(axis=1, initial=np.inf)
     from_site = (instance.production_cost[..., None] + instance.site_transport_cost).min(axis=1)
     output = (instance.capacity_yield * instance.filled("output_factor")).mean(axis=1, keepdims=True)
-    quantity, scales = quantity_shown(instance)
+    display = Display(instance)
+    quantity = display.quantity
+    scales = display.quantity_scales[:, None]
     columns: list[tuple[str, str, float, Array]] = [
         ("demand", quantity, 1, mean / scales),
         ("at most", quantity, 1, instance.demand_high / scales),
@@ -102,7 +109,8 @@ def _by_period(instance: Instance) -> tuple[list[str], list[list[str]]]:
         columns.append(("if imported", units.money, units.money_scale, mean * from_port))
     if instance.existing_capacity is not None:
         columns.insert(3, ("existing", units.capacity, units.capacity_scale, instance.existing_capacity))
-    header, cells = ["period"], [list(instance.periods)]
+    header = ["period"]
+    cells = [list(instance.periods)]
     if instance.basis is not None:
         header.append("length\nyears")
         cells.append([f"{years:g}" for years in instance.basis.years])

@@ -24,6 +24,7 @@ Command = Callable[..., Any]
 
 @Parsed
 def share(text: str) -> float:
+    """Return a number that may be typed as a percentage."""
     try:
         return float(text)
     except ValueError:
@@ -32,12 +33,14 @@ def share(text: str) -> float:
 
 @Parsed
 def _numbers(text: str) -> tuple[float, ...]:
+    """Return the numbers in a list with commas."""
     return tuple(map(share.parse, text.split(",")))
 
 
 def _changes(
     context: click.Context, option: click.Parameter, flags: tuple[str, ...]
 ) -> dict[str, str] | None:
+    """Return the values of a repeated --set or --scale by their targets, or None without any."""
     from hpcdro.inputs.changes import split_flag
 
     found: dict[str, str] = {}
@@ -92,17 +95,22 @@ def plain_warnings() -> Iterator[None]:
 
 
 def _add_options(command: Command, names: Collection[str]) -> None:
+    """Add the options of these names to a command."""
     for name, kind, metavar, text in reversed(_VARIANTS):
-        if name in names:
-            form = {"is_flag": True, "default": None} if kind is bool else {"type": kind, "metavar": metavar}
-            click.option(f"--{name.replace('_', '-')}", help=text, **form)(command)
+        if name not in names:
+            continue
+        flag = f"--{name.replace('_', '-')}"
+        if kind is bool:
+            click.option(flag, help=text, is_flag=True, default=None)(command)
+        else:
+            click.option(flag, help=text, type=kind, metavar=metavar)(command)
     for name, (metavar, text) in reversed(_CHANGES.items()):
         if name in names:
             click.option(f"--{name}", multiple=True, callback=_changes, metavar=metavar, help=text)(command)
 
 
 def variant_options(*names: str) -> Callable[[Command], Command]:
-    """Gives a command `variants`: the keywords for `load` that were given.
+    """Return a decorator that gives a command `variants`: the keywords for `load` that were given.
 
     The options are those named, or else all but --set and --scale.
     """
@@ -111,7 +119,8 @@ def variant_options(*names: str) -> Callable[[Command], Command]:
     def decorate(function: Command) -> Command:
         @functools.wraps(function)
         def gathering(*arguments: Any, **options: Any) -> Any:
-            variants = {name: value for name in chosen if (value := options.pop(name)) is not None}
+            given = {name: options.pop(name) for name in chosen}
+            variants = {name: value for name, value in given.items() if value is not None}
             return function(*arguments, variants=variants, **options)
 
         _add_options(gathering, chosen)
@@ -121,7 +130,7 @@ def variant_options(*names: str) -> Callable[[Command], Command]:
 
 
 def instance_options(default: str | None = None) -> Callable[[Command], Command]:
-    """Gives a command the loaded `instance`. Without a `default`, INSTANCE is required."""
+    """Return a decorator that gives a command the loaded `instance`, required without a `default`."""
 
     def decorate(function: Command) -> Command:
         @all_variant_options
@@ -137,6 +146,7 @@ def instance_options(default: str | None = None) -> Callable[[Command], Command]
 
 
 def loaded(source: str, variants: dict[str, Any]) -> Instance:
+    """Return the instance, showing on the status line that it is being read."""
     with doing(f"reading {source}"):
         from hpcdro.inputs.catalogue import load
 

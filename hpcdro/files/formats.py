@@ -22,6 +22,8 @@ Migration = Callable[[Document], Document]
 
 @dataclass(frozen=True)
 class Format:
+    """A kind of stored file, with its newest version and the migrations that lead there."""
+
     name: str
     newest: int
     # By the version that each starts from. A version without one is also valid as the next.
@@ -36,9 +38,14 @@ class Format:
         """The text by which a file names the newest version."""
         return f"{self.prefix}{self.newest}"
 
+    @property
+    def tags(self) -> list[str]:
+        """The texts that name the versions which this release reads, oldest first."""
+        return [f"{self.prefix}{version}" for version in range(1, self.newest + 1)]
+
     def version_in(self, tag: object) -> int | None:
         """Return the version that a tag names, or None if it is none that this release reads."""
-        versions = {f"{self.prefix}{version}": version for version in range(1, self.newest + 1)}
+        versions = {each: version for version, each in enumerate(self.tags, 1)}
         return versions.get(str(tag))
 
     def require(self, tag: object, source: object) -> int:
@@ -99,6 +106,7 @@ def _without_paths(stored: Document) -> Document:
 
 
 def _sweep_with_reasons(sweep: Document) -> Document:
+    """Return a sweep with a reason in each result, and the keys that came later."""
     cases = [
         {"pipelines": []} | case | {"result": case["result"] and _with_reason(case["result"])}
         for case in sweep["cases"]
@@ -107,25 +115,97 @@ def _sweep_with_reasons(sweep: Document) -> Document:
 
 
 def _study_with_reasons(study: Document) -> Document:
+    """Return a study with a reason in each result."""
     solved = {key: _with_reason(result) for key, result in study["solved"].items()}
     return study | {"solved": solved, "instance": _without_paths(study["instance"])}
 
 
 def _bench_with_variants(bench: Document) -> Document:
+    """Return a bench that says that it has no variants."""
     return bench | {"variants": {}}
 
 
 def _trace_with_threads(trace: Document) -> Document:
-    """Every task ran on thread 0 then, and its round is not known."""
+    """Return a trace with threads and rounds. Every task ran on thread 0, in a round that is not known."""
     ranks = trace["tasks"]["rank"]
     tasks = trace["tasks"] | {"thread": np.zeros_like(ranks), "round": np.full_like(ranks, -1)}
     threads = np.minimum(trace["iterations"]["period_rank"], 0)
     return trace | {"tasks": tasks, "iterations": trace["iterations"] | {"period_thread": threads}}
 
 
+# A basis kept these facts only in its assumptions at first. The titles are those that it was stored with.
+_WORKED_FROM = {
+    "Efficiency": "efficiency",
+    "Electricity price": "electricity_price",
+    "Reach of a site's pull on demand": "decay_distance",
+    "Lifetime": "lifetime",
+    "Upkeep": "upkeep",
+    "Laying a pipeline": "pipeline_setup_cost_per_km",
+    "Pipeline capacity": "pipeline_capacity_cost_per_km",
+    "Lifetime of a pipeline": "pipeline_lifetime",
+    "Upkeep of a pipeline": "pipeline_upkeep",
+    "Value left at the end": "end_value",
+}
+
+
+def _basis_with_facts(stored: Document) -> Document:
+    """Return a stored basis with typed facts beside its assumptions. The reader reports a damaged one."""
+    basis = stored.get("basis")
+    if not isinstance(basis, dict):
+        return stored
+    try:
+        pairs = [(str(title), str(words)) for title, words in basis.get("assumptions", [])]
+    except (TypeError, ValueError):
+        return stored
+    said = dict(pairs)
+    facts: Document = {
+        "worked_from": [[_WORKED_FROM[title], words] for title, words in pairs if title in _WORKED_FROM],
+        "changes": [words for title, words in pairs if title == "Changed"],
+    }
+    energy = re.fullmatch(r"([0-9]+(?:\.[0-9]+)?) kWh/kg", said.get("Energy content", ""))
+    if energy:
+        facts["energy_content"] = float(energy[1])
+    if "Budgets" in said:
+        facts["budget_money"] = "first_year"
+    if "Discounting" in said:
+        yearly = said["Discounting"].startswith("running money")
+        facts["discounting"] = "yearly" if yearly else "period_start"
+    return stored | {"basis": facts | basis}
+
+
+def upgraded_basis(basis: Document, source: object) -> Document:
+    """Return the members of a basis inside an instance file or a trace. From version 3 it has a tag."""
+    members = dict(basis)
+    tag = members.pop("format", BASIS.tags[1])
+    return BASIS.upgraded({"format": tag, "basis": members}, source)["basis"]
+
+
+def instance_keys_since() -> dict[str, int]:
+    """Return the version of the instance file that brought each of its later top-level keys."""
+    from hpcdro.model.fields import ARRAYS
+
+    since = {key: row.since for key, row in ARRAYS.items() if "." not in key}
+    return since | {"pipelines": 3, "site_groups": 3, "port_groups": 3, "customer_groups": 3, "rules": 3}
+
+
+@dataclass(frozen=True)
+class TableConventions:
+    """How a set of tables is to be read. Only exports before version 4 differ from these defaults."""
+
+    default_smallest_plant: bool = True  # or else there is no smallest plant unless one is stated
+    co2_in_tonnes: bool = False  # for a kilogram of hydrogen
+
+
+def conventions_of_export(version: int) -> TableConventions:
+    """Return how to read the tables that `export` wrote in this version."""
+    if version < 4:
+        return TableConventions(default_smallest_plant=False, co2_in_tonnes=True)
+    return TableConventions()
+
+
 INSTANCE = Format("instance", 4)
 TABLES = Format("tables", 4)
-BASIS = Format("basis", 2)
+BASIS = Format("basis", 3, {2: _basis_with_facts})
 RESULT = Format("result", 3, {2: _with_reason})
 TRACE = Format("trace", 2, {1: _trace_with_threads})
 CHECKPOINT = Format("checkpoint", 3)

@@ -24,51 +24,78 @@ from hpcdro.model.instance import Instance
 _KEYS = [field.name for field in fields(Basis)]
 
 
-def basis_document(basis: Basis) -> dict[str, Any]:
+def _members(basis: Basis) -> dict[str, Any]:
+    """Return the members of a basis that are given."""
     return {key: value for key, value in asdict(basis).items() if value is not None}
 
 
+def basis_document(basis: Basis) -> dict[str, Any]:
+    """Return the basis as an instance file or a trace holds it."""
+    return {"format": formats.BASIS.tag} | _members(basis)
+
+
 def basis_from(value: Any, place: str, periods: Sequence[str]) -> Basis:
-    """From parsed JSON. `place` names it in an InputError."""
+    """Return the basis in the parsed JSON of an instance file or a trace. `place` names it in messages."""
+    if isinstance(value, dict):
+        value = formats.upgraded_basis(value, place)
+    return _basis_of(value, place, periods)
+
+
+def _basis_of(value: Any, place: str, periods: Sequence[str]) -> Basis:
+    """Return the basis with these members, which are of the newest version."""
     if not isinstance(value, dict) or not {"discount", "years"} <= value.keys():
         raise InputError(f"{place}: expected an object with the keys discount and years")
-    problems, members = Problems(), {}
+    problems = Problems()
+    members = {}
     for key, member in value.items():
-        where = f"{place}.{key}"
-        if key in ("discount", "years", "running_discount"):
-            members[key] = array_of(member, where, [("period", periods)], problems)
-        elif key in ("efficiency", "power_cost"):
-            members[key] = array_of(member, where, [("period", periods), ("site", None)], problems)
-        elif key in ("final_discount", "price_scale", "demand_scale"):
-            scale = array_of(member, where, [], problems)
-            members[key] = None if scale is None else float(scale)  # type: ignore[assignment]
-        elif key not in _KEYS:
-            problems.add(place, f"unknown key {quoted(key)}; {suggestion(key, _KEYS)}")
-        elif _are_pairs(member) if key == "assumptions" else _is_text(member):
-            members[key] = member
+        if key in _KEYS:
+            members[key] = _member(key, member, f"{place}.{key}", periods, problems)
         else:
-            problems.add(
-                where, "expected a list of pairs of texts" if key == "assumptions" else "expected text"
-            )
+            problems.add(place, f"unknown key {quoted(key)}; {suggestion(key, _KEYS)}")
     problems.raise_any()
     try:
-        return Basis(**members)  # type: ignore[arg-type]
+        return Basis(**members)
     except InputError as error:
         raise InputError(place + str(error).removeprefix("basis")) from None
 
 
+def _member(key: str, value: Any, place: str, periods: Sequence[str], problems: Problems) -> Any:
+    """Return one member of a basis, and note a problem if it is of the wrong type."""
+    if key in ("discount", "years", "running_discount"):
+        return array_of(value, place, [("period", periods)], problems)
+    if key in ("efficiency", "power_cost"):
+        return array_of(value, place, [("period", periods), ("site", None)], problems)
+    if key in ("final_discount", "price_scale", "demand_scale", "energy_content"):
+        number = array_of(value, place, [], problems)
+        return None if number is None else float(number)
+    if key in ("assumptions", "worked_from"):
+        if not _are_pairs(value):
+            problems.add(place, "expected a list of pairs of texts")
+    elif key == "changes":
+        if not _are_texts(value):
+            problems.add(place, "expected a list of texts")
+    elif not _is_text(value):
+        problems.add(place, "expected text")
+    return value
+
+
 def _is_text(value: Any) -> bool:
+    """True for text that can be written. JSON can spell half a character."""
     return isinstance(value, str) and value.encode(errors="replace").decode() == value
 
 
+def _are_texts(value: Any) -> bool:
+    """True for a list of texts."""
+    return isinstance(value, list) and all(map(_is_text, value))
+
+
 def _are_pairs(value: Any) -> bool:
-    return isinstance(value, list) and all(
-        isinstance(pair, list) and len(pair) == 2 and all(map(_is_text, pair)) for pair in value
-    )
+    """True for a list of pairs of texts."""
+    return isinstance(value, list) and all(_are_texts(pair) and len(pair) == 2 for pair in value)
 
 
 def companion_of(path: Path) -> Path:
-    """region.json has region.json.basis, and a folder of tables holds tables.basis."""
+    """Return the path of a companion: region.json.basis for region.json, and tables.basis in a folder."""
     return path / "tables.basis" if path.is_dir() else path.with_name(f"{path.name}.basis")
 
 
@@ -80,7 +107,7 @@ def companion_bytes(instance: Instance) -> bytes | None:
         "format": formats.BASIS.tag,
         "name": instance.name,
         "periods": instance.periods,
-        "basis": basis_document(instance.basis),
+        "basis": _members(instance.basis),
     }
     return document_text(document).encode()
 
@@ -96,13 +123,15 @@ def require_no_other_companion(file: Path) -> None:
 
 
 def with_companion(instance: Instance, path: Path) -> Instance:
-    """The instance read from `path`, with the basis that lies beside it if it has none of its own."""
+    """Return the instance read from `path`, with the basis that lies beside it if it has none of its own."""
     file = companion_of(path)
     if instance.basis is not None or not os.path.isfile(file):
         return instance
     document = parse_json(read_text(file), str(file))
-    formats.BASIS.require(document.get("format") if isinstance(document, dict) else None, file)
+    if not isinstance(document, dict):
+        document = {}
+    document = formats.BASIS.upgraded(document, file)
     if (document.get("name"), document.get("periods")) != (instance.name, list(instance.periods)):
         warn(f"{file}: is ignored, as it was written for another name or other periods")
         return instance
-    return replace(instance, basis=basis_from(document.get("basis"), f"{file}, basis", instance.periods))
+    return replace(instance, basis=_basis_of(document.get("basis"), f"{file}, basis", instance.periods))

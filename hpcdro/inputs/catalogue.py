@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,17 +14,21 @@ from typing import Any
 import numpy as np
 
 from hpcdro.inputs import variants
-from hpcdro.inputs.array_changes import with_changes
+from hpcdro.inputs.array_changes import changed_basis, needs_basis, with_changes, worked_out
+from hpcdro.inputs.basis_files import companion_of, with_companion
 from hpcdro.inputs.builtin.examples import DATA
 from hpcdro.inputs.builtin.grid import grid
 from hpcdro.inputs.changes import Change, Value, changes_of
+from hpcdro.inputs.instance_json import instance_from_text
 from hpcdro.inputs.limits import MOST_TO_JOIN, check_size
 from hpcdro.inputs.messages import is_silenced, printable, quoted, silenced, some_of, warn
 from hpcdro.inputs.plan_reader import unchecked_plan
-from hpcdro.inputs.reading import read_instance
 from hpcdro.inputs.sheets.frames import Frames
+from hpcdro.inputs.sheets.opening import is_workbook
+from hpcdro.inputs.tables.horizon import DISCOUNTS
 from hpcdro.inputs.tables.reader import read_tables
 from hpcdro.inputs.tables.timeline import Timeline, Years
+from hpcdro.inputs.text_files import read_text
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import keeping, kept_through
@@ -74,9 +79,9 @@ def load(
     offered: list[tuple[str, Any, Any]] = [
         ("capacity_thresholds", capacity_thresholds, variants.with_capacity_thresholds),
         ("dependence_level", dependence_level, variants.with_dependence_level),
-        ("growth_limit", growth_limit, variants.with_growth_limit),
+        ("growth_limit", growth_limit, partial(variants.with_field, "growth_limit")),
         ("import_markup", import_markup, variants.with_import_markup),
-        ("tolerance", tolerance, variants.with_tolerance),
+        ("tolerance", tolerance, partial(variants.with_field, "tolerance")),
         ("support", support, variants.with_support),
         (
             "scenarios",
@@ -84,7 +89,7 @@ def load(
             partial(variants.with_scenarios, seed=scenario_seed or 0, fit=fit_scenarios),
         ),
         ("scenario_seed", scenario_seed, lambda same, _: same),
-        ("deviation_budget", deviation_budget, variants.with_deviation_budget),
+        ("deviation_budget", deviation_budget, partial(variants.with_field, "deviation_budget")),
     ]
     steps = [(key, value, step) for key, value, step in offered if value is not None]
 
@@ -100,29 +105,34 @@ def load(
     applied = [f"{key} {count}" for key, count in counts.items()]
     applied += [str(change) for change in changes if change.field != "name"]
     applied += [f"{key} {' '.join(f'{n:.10g}' for n in np.ravel(value))}" for key, value, _ in steps]
-    applied += ["fit_scenarios"] if fit_scenarios else []
+    if fit_scenarios:
+        applied.append("fit_scenarios")
     if (keep is None) != (through is None):
         periods = some_of(instance.periods)
         raise InputError(f"keep and through go together: a plan, and its last period to hold ({periods})")
     if keep is not None and through is not None:
         instance = keeping(instance, unchecked_plan(keep, instance), period_named(instance, through))
         applied.append(f"kept through {kept_through(instance)}")
-    return replace(instance, name=f"{instance.name} ({', '.join(applied)})") if applied else instance
+    if not applied:
+        return instance
+    return replace(instance, name=f"{instance.name} ({', '.join(applied)})")
 
 
 def period_named(instance: Instance, period: str | int, place: str = "through") -> int:
-    """A year stands for the period that holds it."""
+    """Return the number of the period of this name. A year stands for the period that holds it."""
     timeline = Timeline(instance.periods)
     if timeline.years:
-        timeline.end = timeline.years[-1] + (instance.basis.years[-1] if instance.basis else 1)
-    if not (named := Years(timeline).matches(str(period).strip())).any():
+        last_length = instance.basis.years[-1] if instance.basis else 1
+        timeline.end = timeline.years[-1] + last_length
+    named = Years(timeline).matches(str(period).strip())
+    if not named.any():
         periods = some_of(instance.periods)
         raise InputError(f"{place}: {instance.name} has no period {quoted(str(period))}; it has {periods}")
     return int(named.argmax())
 
 
 def _with_cause(build: Callable[[Sequence[Change]], Instance], changes: Sequence[Change]) -> Instance:
-    """A change can make a sound cell faulty, and the error should then name the change too."""
+    """Build the instance. If a change makes a sound cell faulty, let the error name the change too."""
     try:
         return build(changes)
     except InputError as error:
@@ -140,7 +150,7 @@ def _with_cause(build: Callable[[Sequence[Change]], Instance], changes: Sequence
 def _warn_of_no_effect(
     instance: Instance, changes: Sequence[Change], build: Callable[[Sequence[Change]], Instance]
 ) -> None:
-    """Each change is left out in turn, which finds every way in which it can come to nothing."""
+    """Warn of the changes that come to nothing. Leaving out each in turn finds every way in which one can."""
 
     def essence(each: Instance) -> tuple[object, ...]:
         return each.fingerprint, each.name, each.periods, each.units
@@ -156,6 +166,7 @@ def _warn_of_no_effect(
 
 
 def _base(source: Source, counts: dict[str, int], changes: Sequence[Change]) -> Instance:
+    """Return the instance of a source, with the changes of --set and --scale applied."""
     name = source if isinstance(source, str) else ""
     match = GENERATED.fullmatch(name)
     if counts and not (match and match[1].lower() == "grid"):
@@ -179,7 +190,9 @@ def _base(source: Source, counts: dict[str, int], changes: Sequence[Change]) -> 
 
 
 def _generate(name: str, family: str, sites: int, second: int, seed: int, **counts: Any) -> Instance:
-    sizes = {"sites": sites, "customers" if family in REGIONAL else "periods": second, **counts}
+    """Return an instance of a built-in family, whose `second` number counts periods or customers."""
+    counted = "customers" if family in REGIONAL else "periods"
+    sizes = {"sites": sites, counted: second, **counts}
     for key, count in sizes.items():
         variants.whole(f"{name}, {key}", count, 1)
     variants.whole(f"{name}, seed", seed, 0, 2**32 - 1)
@@ -188,7 +201,7 @@ def _generate(name: str, family: str, sites: int, second: int, seed: int, **coun
         from hpcdro.inputs.builtin.region import PERIODS, port_count, region
         from hpcdro.inputs.builtin.thin import thin
 
-        candidates = 2 * sites * (family == "network")
+        candidates = 2 * sites if family == "network" else 0
         check_size(name, PERIODS, sites, port_count(sites, second), second, pipelines=candidates)
         if family == "network" and sites > MOST_TO_JOIN:
             raise InputError(f"{name}: too large, with {sites:,} sites; the limit is {MOST_TO_JOIN:,}")
@@ -199,3 +212,44 @@ def _generate(name: str, family: str, sites: int, second: int, seed: int, **coun
     from hpcdro.inputs.builtin.hard import hard
 
     return hard(sites, second, seed)
+
+
+_WORKED_IN = ("demand_unit", "period_length", "budget_money", "end_value")
+_DISCOUNTING = (*DISCOUNTS, "discounting", "upkeep", "pipeline_upkeep")
+
+
+def read_instance(path: Path, changes: Sequence[Change] = ()) -> Instance:
+    """Return the instance in a JSON file, a workbook or a folder of CSV files, with the changes applied."""
+    if path.is_file() and path.suffix.lower() in (".csv", ".tsv"):
+        raise InputError(f"{path}: is a single table; give the folder that holds all the tables")
+    if path.is_dir() or is_workbook(path):
+        return _from_tables(path, changes)
+    instance = instance_from_text(read_text(path), str(path), by_hand=True)
+    return with_changes(with_companion(instance, path), changes)
+
+
+def _from_tables(path: Path, changes: Sequence[Change]) -> Instance:
+    """Return the instance in tables. An export holds the solver's numbers, so those are not converted."""
+    export = _as_exported(path) if changes else None
+    if export is None or export.basis is None:
+        return with_companion(read_tables(path, changes), path)
+    for change in changes:
+        if change.field in _WORKED_IN or (change.field in _DISCOUNTING and min(export.basis.running) < 1):
+            raise change.refusal(worked_out(change.field, export.name))
+    if any(change.field in DISCOUNTS for change in changes):
+        return read_tables(path, changes)  # its money is as paid, like that of any tables
+    converted = [change for change in changes if needs_basis(change, export)]
+    others = [change for change in changes if change not in converted]
+    changed = replace(read_tables(path, others), basis=changed_basis(export, others))
+    if changed.labels == export.labels:
+        changed = with_default_following(export, changed)
+    return with_changes(changed, converted)
+
+
+def _as_exported(path: Path) -> Instance | None:
+    """Return the unchanged tables with the basis beside them; None unless they are an export that has one."""
+    if os.path.isfile(companion_of(path)):
+        with silenced(), suppress(InputError):
+            tables = read_tables(path)
+            return with_companion(tables, path) if tables.basis is None else None
+    return None

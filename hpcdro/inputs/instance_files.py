@@ -46,6 +46,7 @@ _NOT_FOLDERS = (
 
 
 def _prepare(path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
+    """Make the folder of a file that is to be written. Refuse to replace an input, or any file unasked."""
     require_no_input([path], inputs)
     if not overwrite and os.path.lexists(path) and not os.path.isdir(path) and not is_empty_file(path):
         raise InputError(f"{path}: exists already; choose another name, or use --overwrite")

@@ -28,6 +28,7 @@ def check_size(
     hubs: int = 0,
     pipelines: int = 0,
 ) -> None:
+    """Refuse an instance of these sizes if it is too large."""
     values = customers * (periods * (sites + ports + hubs + pipelines + scenarios) + sites * ranges)
     for what, count, most in (
         ("periods", periods, MOST_PERIODS),

@@ -1,4 +1,4 @@
-"""The planning fields of an instance in words, for a planner to hold against what they meant."""
+"""The optional fields of an instance in words, for a planner to hold against what they meant."""
 
 from __future__ import annotations
 
@@ -7,153 +7,172 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hpcdro.inputs.messages import some_of
-from hpcdro.inputs.tables.units import TONNES_IN_A_KILOGRAM
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import DEFAULTED
-from hpcdro.model.basis import BUDGETS, PIPELINE_UPKEEP
+from hpcdro.model.field import Field
+from hpcdro.model.fields import ARRAYS
 from hpcdro.model.formats import count, decimals, number
 from hpcdro.model.groups import GROUPED, distinct
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import kept_through, without_kept
+from hpcdro.model.quantities import Display
 from hpcdro.model.smallest_plants import is_default
 
-
-def _figure(value: float) -> str:
-    text = number(value, decimals([value], 4))
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def _span(values: Array, unit: str) -> str:
-    ends = " to ".join(dict.fromkeys(map(_figure, (values.min(), values.max()))))
-    return f"{ends}{unit}" if unit in ("", "%") else f"{ends} {unit}"
-
-
-def _where(values: Array, given: Array, names: Sequence[str], unit: str) -> str:
-    """One range for all places, or one for each of a few."""
-    places = np.flatnonzero(given.any(axis=0)).tolist()
-    if len(places) == len(names) > 1:
-        return _span(values[given], unit) + " everywhere" * bool(np.ptp(values[given]) == 0)
-    return some_of([f"{names[n]} {_span(values[given[:, n], n], unit)}" for n in places], 5)
+Lines = Iterator[tuple[str, str]]  # each has a title and words, and is left out if it has no words
+_WORDED_APART = ("upkeep_cost", "output_factor", "existing_production_cost")
 
 
 def rules_in_use(instance: Instance) -> list[str]:
-    return [
-        f"{title}: {words}"
-        for title, words in (*_amounts(instance), *_openings(instance), *_rest(instance), *_decided(instance))
-        if words
-    ]
+    """Return a line for each optional field that the instance uses."""
+    parts = (_amounts, _openings, _of_plants, _budgets, _targets, _groups_and_rules)
+    return [f"{title}: {words}" for part in parts for title, words in part(instance) if words]
 
 
 def network_in_words(instance: Instance) -> list[str]:
-    """The candidate pipelines, what they cost in the first period, and their rules."""
-    pipelines, lines = instance.pipelines, instance.pipelines_as_sites
-    if pipelines is None or lines is None:
-        return []
-    km, units, unit = pipelines.length, instance.units, pipelines.capacity_unit
-    total = "" if km is None else f" of {_span(km.round(), 'km')}, {_figure(km.sum())} km in all"
-    per, lengths = ("", 1.0) if km is None or not km.any() else (" a km", np.where(km > 0, km, np.nan))
-    setup, capacity = (
-        cost[0] / lengths / units.money_scale for cost in (lines.setup_cost, lines.capacity_cost)
-    )
-    size, existing = planning.existing_size(lines), planning.established(lines)[-1]
-    most = lines.filled("capacity_max")
-    pairs = {
-        "Pipelines": f"{count(len(pipelines.names), 'candidate')}{total}; {int(existing.sum())} existing",
-        "Hubs": some_of(instance.hubs, 8),
-        "Pipelines cost": f"{_span(setup[~np.isnan(setup)], units.money)}{per}, and "
-        f"{_span(capacity[~np.isnan(capacity)], units.money)}{per} for each {unit or 'unit'}, "
-        f"in {instance.periods[0]}",
-        "Pipelines' upkeep": dict(instance.basis.assumptions if instance.basis else ()).get(
-            PIPELINE_UPKEEP, ""
-        ),
-        "Pipelines that exist": _where(size, size > 0, lines.sites, unit),
-        "Pipelines hold at most": _where(most, np.isfinite(most), lines.sites, unit),
-        "Pipelines, one way": some_of([lines.sites[n] for n in np.flatnonzero(pipelines.directed)]),
-        **{f"Pipelines, {title.lower()}": words for title, words in _openings(lines)},
-    }
-    return [f"{title}: {words}" for title, words in pairs.items() if words]
+    """Return lines on the candidate pipelines, what they cost in the first period, and their rules."""
+    return [f"{title}: {words}" for title, words in _network(instance) if words]
 
 
-def quantity_shown(instance: Instance) -> tuple[str, Array]:
-    """The label, and the scale of each period (T x 1): a rate where the periods' lengths are known."""
-    basis, units = instance.basis, instance.units
-    if basis and basis.demand_unit and len(set(basis.years)) > 1:
-        return basis.demand_unit, basis.demand_scale * np.c_[list(basis.years)]
-    return units.quantity, np.full((len(instance.periods), 1), units.quantity_scale)
+def _figure(value: float) -> str:
+    """Return a number to four digits, without trailing zeros."""
+    text = number(value, decimals([value], 4))
+    if "." in text:
+        return text.rstrip("0").rstrip(".")
+    return text
 
 
-def _amounts(instance: Instance) -> Iterator[tuple[str, str]]:
-    units, basis = instance.units, instance.basis
-    capacity, groups = (instance.sites, units.capacity, units.capacity_scale), distinct(instance.site_groups)
-    price: tuple[str, Array | float] = ("a unit", 1.0)
-    if basis and basis.price_unit:
-        price = f"{basis.currency}/{basis.price_unit}", np.c_[list(basis.running)] / basis.price_scale
-    for key, title, (names, unit, scale) in (
-        ("existing_capacity", "Existing capacity", capacity),
-        ("capacity_min", "Smallest plant", capacity),
-        ("capacity_max", "Most at a site", capacity),
-        ("import_limit", "Import limit", (instance.ports, *quantity_shown(instance))),
-        ("shortage_cost", "Cost of unserved demand", (instance.customers, *price)),
-        ("subsidy", "Subsidy", (instance.sites, *price)),
-        ("capital_grant", "Grant", (instance.sites, "%", 0.01)),
-        (
-            "co2_avoided",
-            "CO2 avoided",
-            (instance.customers, "kg/kg", TONNES_IN_A_KILOGRAM),
-        ),
-        ("group_capacity_max", "Most in a group", (groups, *capacity[1:])),
-        ("group_capacity_target", "Least in a group", (groups, *capacity[1:])),
-        ("group_open_max", "Most sites open in a group", (groups, "", 1.0)),
-        ("group_open_min", "Fewest sites open in a group", (groups, "", 1.0)),
-    ):
-        values = planning.existing_size(instance) if key == "existing_capacity" else instance.filled(key)
-        given = values != DEFAULTED[key][1]
-        words = _where(values / scale, given, names, unit)
+def _span(values: Array, unit: str) -> str:
+    """Return the range of the values, with their unit."""
+    text = _figure(values.min())
+    if _figure(values.max()) != text:
+        text += f" to {_figure(values.max())}"
+    if unit in ("", "%"):
+        return text + unit
+    return f"{text} {unit}"
+
+
+def _where(values: Array, given: Array, names: Sequence[str], unit: str) -> str:
+    """Return one range for all places, or one for each of a few, of the values (T x N) that are `given`."""
+    places = np.flatnonzero(given.any(axis=0)).tolist()
+    if len(places) == len(names) > 1:
+        text = _span(values[given], unit)
+        return text if np.ptp(values[given]) else f"{text} everywhere"
+    return some_of([f"{names[n]} {_span(values[given[:, n], n], unit)}" for n in places], 5)
+
+
+def _amounts(instance: Instance) -> Lines:
+    """Yield a line for each optional array whose row has a title."""
+    display = Display(instance)
+    for key, field in ARRAYS.items():
+        values = instance.array(key)
+        if values is None or field.required or not field.title or key in _WORDED_APART:
+            continue
+        if key == "existing_capacity":
+            values = planning.existing_size(instance)
+        words = _amount(instance, display, field, values)
         if key == "capacity_min" and is_default(instance).any():
             words += "; by default, a plant makes the demand that its site draws"
-        yield title, words
+        yield field.heading, words
 
 
-def _openings(instance: Instance) -> Iterator[tuple[str, str]]:
-    sites, periods, instance = instance.sites, instance.periods, without_kept(instance)
-    must, may = instance.filled("must_open") > 0, planning.may_be_open(instance)
-    yield (
-        "Must open",
-        some_of([f"{sites[i]} by {periods[must[:, i].argmax()]}" for i in np.flatnonzero(must.any(axis=0))]),
-    )
-    later = np.flatnonzero(may[-1] & ~may[0])
-    yield "May open", some_of([f"{sites[i]} from {periods[may[:, i].argmax()]}" for i in later])
-    if banned := [sites[i] for i in np.flatnonzero(~may[-1])]:
-        keeps = "; a banned site keeps its part of dependence_level; delete its row to share that out"
-        yield "Never opens", some_of(banned) + keeps * (instance.dependence.kind != "none")
+def _amount(instance: Instance, display: Display, field: Field, values: Array) -> str:
+    """Return the values of a field in words, in the planner's units."""
+    label, scales = field.quantity.shown(display)
+    unit = label or field.quantity.unlabelled
+    if not field.dated:
+        values = np.broadcast_to(values, (len(scales), *values.shape))
+    values = values.reshape(len(scales), -1)
+    shown = values / scales[:, None]
+    if len(field.roles) == 1:
+        return _where(shown, values != field.neutral, instance.labels[field.roles[0]], unit)
+    finite = shown[np.isfinite(shown)]
+    return _span(finite, unit) if finite.size else ""
 
 
-def _rest(instance: Instance) -> Iterator[tuple[str, str]]:
-    basis = instance.basis
-    said = dict(basis.assumptions) if basis else {}
+def _openings(instance: Instance) -> Lines:
+    """Yield the lines on what must open, and what may not."""
+    instance = without_kept(instance)
+    must = instance.filled("must_open") > 0
+    may = planning.may_be_open(instance)
+
+    def with_first_period(which: Array, word: str, when: Array) -> str:
+        places = np.flatnonzero(which)
+        return some_of(
+            [f"{instance.sites[i]} {word} {instance.periods[when[:, i].argmax()]}" for i in places]
+        )
+
+    yield "Must open", with_first_period(must.max(axis=0), "by", must)
+    yield "May open", with_first_period(may[-1] & ~may[0], "from", may)
+    banned = some_of([instance.sites[i] for i in np.flatnonzero(~may[-1])])
+    if banned and instance.dependence.kind != "none":
+        banned += "; a banned site keeps its part of dependence_level; delete its row to share that out"
+    yield "Never opens", banned
+
+
+def _as_typed(instance: Instance, field: str) -> str:
+    """Return in words what the tables gave for a field that amounts were worked out from, or ""."""
+    return instance.basis.words_for(field) if instance.basis else ""
+
+
+def _of_plants(instance: Instance) -> Lines:
+    """Yield the lines on lifetime, upkeep, end value, electricity and output."""
     if instance.lifetime is not None:
         in_periods = _where(instance.lifetime, np.isfinite(instance.lifetime), instance.sites, "periods")
-        yield "Lifetime", said.get("Lifetime", in_periods)
-    if instance.filled("upkeep_cost").any():
-        yield (
-            "Upkeep",
-            said.get("Upkeep", f"at {count(int(instance.filled('upkeep_cost').any(axis=0).sum()), 'site')}"),
-        )
+        yield "Lifetime", _as_typed(instance, "lifetime") or in_periods
+    with_upkeep = int(instance.filled("upkeep_cost").any(axis=0).sum())
+    if with_upkeep:
+        yield "Upkeep", _as_typed(instance, "upkeep") or f"at {count(with_upkeep, 'site')}"
     if instance.capacity_salvage is not None or instance.setup_salvage is not None:
-        yield "Value left at the end", said.get("Value left at the end", "as given")
-    yield "Electricity price", said.get("Electricity price", "")
-    lengths = np.c_[list(basis.years)] / basis.years[0] if basis and basis.demand_unit else 1.0
-    factor = instance.filled("output_factor") / lengths
-    yield "Output factor", _where(100 * factor, ~np.isclose(factor, 1), instance.sites, "%")
-    yield from _totals(instance)
-
-
-def _decided(instance: Instance) -> Iterator[tuple[str, str]]:
+        yield "Value left at the end", _as_typed(instance, "end_value") or "as given"
+    yield "Electricity price", _as_typed(instance, "electricity_price")
+    factor = instance.filled("output_factor")
     basis = instance.basis
-    if instance.co2_price is not None:
-        price = instance.co2_price / (np.array(basis.running) if basis else 1.0)
-        yield "CO2 price", _span(price, f"{basis.currency}/t" if basis and basis.currency else "a tonne")
+    if basis and basis.demand_unit:
+        factor = factor / (np.c_[list(basis.years)] / basis.years[0])
+    yield "Output factor", _where(100 * factor, ~np.isclose(factor, 1), instance.sites, "%")
+
+
+def _budgets(instance: Instance) -> Lines:
+    """Yield the lines on the budgets, in the money in which they were typed."""
+    units = instance.units
+    money = units.money
+    discount = np.ones(len(instance.periods))
+    if instance.basis:
+        discount = np.array(instance.basis.budget_discount)
+        if instance.basis.budgets_in_first_year:
+            money += " (money of the first year)"
+
+    limits = instance.filled("budget") / units.money_scale
+    limited = np.flatnonzero(np.isfinite(limits))
+    yield (
+        "Budget",
+        some_of([f"{_span(limits[t] / discount[t], money)} in {instance.periods[t]}" for t in limited]),
+    )
+
+    limits = instance.filled("cumulative_budget") / units.money_scale
+    parts = []
+    for t in np.flatnonzero(np.isfinite(limits)):
+        if not (limits[t] < limits[t + 1 :]).all():  # a later one holds it in
+            continue
+        words = f"{_span(limits[t] / discount[t], money)} up to {instance.periods[t]}"
+        if discount[t] != discount[0]:
+            early = _span(limits[t] / discount[0], units.money)
+            words += f" (spending bears interest, so {early} if all is spent at the start)"
+        parts.append(words)
+    yield "Budget in all", some_of(parts)
+
+
+def _targets(instance: Instance) -> Lines:
+    """Yield the line on the targets for capacity."""
+    target = instance.filled("capacity_target") / instance.units.capacity_scale
+    parts = []
+    for t in np.flatnonzero(target).tolist():
+        parts.append(f"{_span(target[t], instance.units.capacity)} in {planning.target_year(instance, t)}")
+    yield "Target", some_of(parts)
+
+
+def _groups_and_rules(instance: Instance) -> Lines:
+    """Yield the lines on groups, the user's own rules and kept decisions."""
     for role, key in GROUPED.items():
         groups = getattr(instance, key)
         yield f"Groups of {role}s", some_of([f"{each} ({groups.count(each)})" for each in distinct(groups)])
@@ -161,26 +180,36 @@ def _decided(instance: Instance) -> Iterator[tuple[str, str]]:
     yield "Kept through", kept_through(instance) or ""
 
 
-def _totals(instance: Instance) -> Iterator[tuple[str, str]]:
-    units, basis = instance.units, instance.basis
-    discount = np.array(basis.budget_discount) if basis else np.ones(len(instance.periods))
-    money = units.money + (" (money of the first year)" if basis and basis.states(BUDGETS) else "")
-    for key, title, word in (("budget", "Budget", "in"), ("cumulative_budget", "Budget in all", "up to")):
-        limits, parts = instance.filled(key) / units.money_scale, []
-        for t in np.flatnonzero(np.isfinite(limits)):
-            if key == "budget" or (limits[t] < limits[t + 1 :]).all():  # a later one may hold it in
-                parts.append(f"{_span(limits[t] / discount[t], money)} {word} {instance.periods[t]}")
-                if key != "budget" and discount[t] != discount[0]:
-                    early = _span(limits[t] / discount[0], units.money)
-                    parts[-1] += f" (spending bears interest, so {early} if all is spent at the start)"
-        yield title, some_of(parts)
-    target = instance.filled("capacity_target") / units.capacity_scale
-    yield (
-        "Target",
-        some_of(
-            [
-                f"{_span(target[t], units.capacity)} in {planning.target_year(instance, t)}"
-                for t in np.flatnonzero(target).tolist()
-            ]
-        ),
-    )
+def _network(instance: Instance) -> Lines:
+    """Yield the lines on pipelines and hubs."""
+    pipelines = instance.pipelines
+    assets = instance.pipelines_as_sites
+    if pipelines is None or assets is None:
+        return
+    km = pipelines.length
+    unit = pipelines.capacity_unit
+    candidates = count(len(pipelines.names), "candidate")
+    if km is not None:
+        candidates += f" of {_span(km.round(), 'km')}, {_figure(km.sum())} km in all"
+    yield "Pipelines", f"{candidates}; {int(planning.established(assets)[-1].sum())} existing"
+    yield "Hubs", some_of(instance.hubs, 8)
+    setup = _first_cost(instance, pipelines.setup_cost, km)
+    capacity = _first_cost(instance, pipelines.capacity_cost, km)
+    yield "Pipelines cost", f"{setup}, and {capacity} for each {unit or 'unit'}, in {instance.periods[0]}"
+    yield "Pipelines' upkeep", _as_typed(instance, "pipeline_upkeep")
+    size = planning.existing_size(assets)
+    yield "Pipelines that exist", _where(size, size > 0, pipelines.names, unit)
+    most = assets.filled("capacity_max")
+    yield "Pipelines hold at most", _where(most, np.isfinite(most), pipelines.names, unit)
+    yield "Pipelines, one way", some_of([pipelines.names[n] for n in np.flatnonzero(pipelines.directed)])
+    for title, words in _openings(assets):
+        yield f"Pipelines, {title.lower()}", words
+
+
+def _first_cost(instance: Instance, cost: Array, km: Array | None) -> str:
+    """Return the range of a cost of the pipelines in the first period, for a km if lengths are known."""
+    units = instance.units
+    if km is None or not km.any():
+        return _span(cost[0] / units.money_scale, units.money)
+    measured = km > 0
+    return f"{_span(cost[0, measured] / km[measured] / units.money_scale, units.money)} a km"

@@ -10,25 +10,15 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
-from hpcdro.model.axes import (
-    AXES,
-    DEFAULTED,
-    GROUP_LIMITS,
-    HUB_AXES,
-    LABELS,
-    NO_LIMIT,
-    OPTIONAL,
-    PIPELINE_RULES,
-    axes_of,
-)
-from hpcdro.model.basis import Basis
+from hpcdro.model.basis import Basis, Units
 from hpcdro.model.capacity_units import unit_name
 from hpcdro.model.errors import Finding, InputError
-from hpcdro.model.formats import decimals, number
+from hpcdro.model.fields import ARRAYS, AXES, DEFAULTED, GROUP_LIMITS, LABELS, OF_ASSETS, axes_of
 from hpcdro.model.groups import GROUPED, distinct, each_group, members
 from hpcdro.model.labelled import Axis, aligned, numbers_of
 from hpcdro.model.pipelines import Pipelines
@@ -37,14 +27,28 @@ from hpcdro.model.unit_text import LOWER_HEATING_VALUE
 from hpcdro.model.validation import Draft, validate
 
 _PLACES = ("site", "port", "customer", "hub")
-_ACROSS = dict.fromkeys(("x", "lon", "long", "lng", "longitude"), 0) | dict.fromkeys(
-    ("y", "lat", "latitude"), 1
-)
+_OF_DEPENDENCE = ("effect", "thresholds", "limit")
+_EASTWARD = ("x", "lon", "long", "lng", "longitude")
+_NORTHWARD = ("y", "lat", "latitude")
 
 
-def _freeze(owner: object, key: str, shown: str) -> None:
-    if (value := getattr(owner, key)) is not None:
-        object.__setattr__(owner, key, numbers_of(value, shown, NO_LIMIT.get(shown)))
+def _freeze(owner: object, attribute: str, key: str) -> None:
+    """Replace an attribute, if it is given, by a read-only array. `key` names it in messages."""
+    value = getattr(owner, attribute)
+    if value is not None:
+        no_limit = ARRAYS[key].no_limit if key in ARRAYS else None
+        object.__setattr__(owner, attribute, numbers_of(value, key, no_limit))
+
+
+def _coordinate_labels(points: Array) -> list[Any] | None:
+    """Return the labels of the eastward and the northward coordinate, if the points name them."""
+    for axis in getattr(points, "axes", ()):
+        labels = axis.labels or ()
+        east = [label for label in labels if str(label).lower() in _EASTWARD]
+        north = [label for label in labels if str(label).lower() in _NORTHWARD]
+        if len(labels) == 2 and east and north:
+            return east + north
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,26 +61,8 @@ class Dependence:
     limit: Array | None = None  # T x J
 
     def __post_init__(self) -> None:
-        for key in ("effect", "thresholds", "limit"):
+        for key in _OF_DEPENDENCE:
             _freeze(self, key, f"dependence.{key}")
-
-
-@dataclass(frozen=True)
-class Units:
-    """Labels for display. A value is shown divided by its scale, followed by its label."""
-
-    money: str = ""
-    money_scale: float = 1.0
-    capacity: str = ""
-    capacity_scale: float = 1.0
-    quantity: str = ""
-    quantity_scale: float = 1.0
-
-    def show(self, kind: str, value: float) -> str:
-        """An amount of `money`, `capacity` or `quantity` for a message, with enough digits to compare."""
-        shown = value / getattr(self, f"{kind}_scale")
-        text = number(shown, decimals([shown], significant=7))
-        return f"{text.rstrip('0').rstrip('.') if '.' in text else text} {getattr(self, kind)}".strip()
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,13 +164,14 @@ class Instance:
         for key in (*LABELS.values(), "hubs"):
             object.__setattr__(self, key, tuple(str(label) for label in getattr(self, key)))
         for axis, key in GROUPED.items():
-            object.__setattr__(
-                self, key, each_group(getattr(self, key), Axis(axis, getattr(self, f"{axis}s")))
-            )
+            places = Axis(axis, getattr(self, f"{axis}s"))
+            object.__setattr__(self, key, each_group(getattr(self, key), places))
         for key in (*AXES, "hub_transport_cost"):
             _freeze(self, key, key)
         self._align()
-        arrays = dict(self.arrays()) | dict(self.pipelines.arrays() if self.pipelines else ())
+        arrays = dict(self.arrays())
+        if self.pipelines:
+            arrays |= self.pipelines.arrays()
         points = {axis: getattr(self.coordinates, f"{axis}s", None) for axis in _PLACES}
         placed = {axis: each for axis, each in points.items() if each is not None}
         validate(Draft(self.labels, arrays, self.dependence.kind, placed))
@@ -199,8 +186,11 @@ class Instance:
     def labels(self) -> dict[str, tuple[str, ...]]:
         """The names along each axis."""
         labels = {axis: getattr(self, key) for axis, key in LABELS.items()} | {"hub": self.hubs}
-        labels |= {"group": distinct(self.site_groups)} if self.site_groups else {}
-        return labels | ({"pipeline": self.pipelines.names} if self.pipelines else {})
+        if self.site_groups:
+            labels["group"] = distinct(self.site_groups)
+        if self.pipelines:
+            labels["pipeline"] = self.pipelines.names
+        return labels
 
     @property
     def plan_labels(self) -> dict[str, tuple[str, ...]]:
@@ -217,7 +207,7 @@ class Instance:
 
     @property
     def energy_content(self) -> float:
-        """Of hydrogen, in kWh/kg."""
+        """The energy content of hydrogen, in kWh/kg."""
         return (self.basis and self.basis.energy_content) or LOWER_HEATING_VALUE
 
     @property
@@ -225,36 +215,46 @@ class Instance:
         """The places that a pipeline can join, in the order of their numbers."""
         return self.sites + self.ports + self.hubs
 
-    def _shape(self, key: str) -> tuple[int, ...]:
-        return tuple(len(self.labels.get(axis, ())) for axis in AXES[key])
-
     def _align(self) -> None:
         """Put labelled arrays in this instance's order, and give single numbers their full shape."""
         for key, axes in AXES.items():
             value = getattr(self, key)
-            if not self.ports and key in ("import_cost", "port_transport_cost"):
-                value = np.zeros(()) if value is None or not value.size else value
+            of_no_ports = not self.ports and "port" in axes and ARRAYS[key].required
+            if of_no_ports and (value is None or not value.size):
+                value = np.zeros(())
             if value is not None:
                 object.__setattr__(self, key, aligned(value, key, axes_in(self, *axes)))
         object.__setattr__(self, "dependence", self._aligned_dependence())
-        if (costs := self.hub_transport_cost) is not None:
-            costs = aligned(costs, "hub_transport_cost", axes_in(self, *HUB_AXES))
-            object.__setattr__(self, "hub_transport_cost", costs if self.hubs or costs.size else None)
+        object.__setattr__(self, "hub_transport_cost", self._aligned_hub_costs())
         if self.pipelines is not None:
             if not isinstance(self.pipelines, Pipelines):
                 raise InputError("pipelines: expected an hpcdro.Pipelines")
             object.__setattr__(self, "pipelines", self.pipelines.over(self.periods))
-        if (given := self.coordinates) is not None:
+        given = self.coordinates
+        if given is not None:
             points = {f"{a}s": self._aligned_points(getattr(given, f"{a}s"), a) for a in _PLACES}
             object.__setattr__(self, "coordinates", Coordinates(**points, geographic=given.geographic))
 
+    def _aligned_hub_costs(self) -> Array | None:
+        """Return the costs of transport from the hubs in order, or None if there are none."""
+        key = "hub_transport_cost"
+        if self.hub_transport_cost is None:
+            return None
+        costs = aligned(self.hub_transport_cost, key, axes_in(self, *ARRAYS[key].axes))
+        return costs if self.hubs or costs.size else None
+
     def _aligned_dependence(self) -> Dependence:
-        kind, parts, single = self.dependence.kind, {}, set()
-        for name in ("effect", "thresholds", "limit"):
-            if (value := getattr(self.dependence, name)) is not None:
+        """Return the dependence with its arrays in order, and in their full shape."""
+        kind = self.dependence.kind
+        parts = {}
+        single = set()
+        for name in _OF_DEPENDENCE:
+            value = getattr(self.dependence, name)
+            if value is not None:
                 key = f"dependence.{name}"
                 parts[name] = aligned(value, key, axes_in(self, *axes_of(key, kind)))
-                single |= set() if value.ndim else {name}
+                if not value.ndim:
+                    single.add(name)
         if kind == "capacity" and {"effect", "thresholds"} <= parts.keys():
             # Either one tells how many ranges a single number in the other stands for.
             if "effect" in single:
@@ -264,28 +264,40 @@ class Instance:
         return Dependence(kind, **parts)
 
     def _aligned_points(self, points: Array, axis: str) -> Array:
-        """Columns that are named, as latitude and longitude, may come in either order."""
-        names = [each.labels or () for each in getattr(points, "axes", ())]
-        across = (each for each in names if sorted(_ACROSS.get(str(n).lower(), -1) for n in each) == [0, 1])
-        pair = sorted(next(across, ()), key=lambda name: _ACROSS[str(name).lower()])
-        wanted = [*axes_in(self, axis), Axis("coordinate", pair or None)]
-        return aligned(points, f"coordinates.{axis}s", wanted) if names else points
+        """Return the points in order. Named columns, such as latitude and longitude, may come either way."""
+        if not getattr(points, "axes", ()):
+            return points
+        wanted = [*axes_in(self, axis), Axis("coordinate", _coordinate_labels(points))]
+        return aligned(points, f"coordinates.{axis}s", wanted)
+
+    def array(self, key: str) -> Array | None:
+        """Return an array by its key in the instance file, such as "pipelines.ends", or None without one."""
+        part, _, attribute = key.rpartition(".")
+        owner = getattr(self, part) if part else self
+        if owner is None or getattr(owner, attribute) is None:
+            return None
+        return np.asarray(getattr(owner, attribute))
 
     def arrays(self) -> Iterator[tuple[str, Array]]:
-        """Every array that defines the problem, by its key in the instance file."""
-        named = {key: getattr(self, key) for key in AXES}
-        for key in ("effect", "thresholds", "limit"):
-            named[f"dependence.{key}"] = getattr(self.dependence, key)
-        named["hub_transport_cost"] = self.hub_transport_cost
-        named |= dict(self.pipelines.arrays() if self.pipelines else ()) | {"pipelines.length": None}
-        return ((key, np.asarray(array)) for key, array in named.items() if array is not None)
+        """Yield every array that defines the problem, with its key in the instance file."""
+        for key in ARRAYS:
+            array = self.array(key)
+            if array is not None and key != "pipelines.length":  # which is only shown
+                yield key, array
 
     def filled(self, key: str) -> Array:
-        """An array by its key. A planning field that was left out comes with its default in every place."""
-        if (given := getattr(self, key)) is not None:
+        """Return an array by its key. One that was left out comes with its default in every place."""
+        given = getattr(self, key)
+        if given is not None:
             return given
-        as_new = {"existing_yield": self.capacity_yield[0], "existing_production_cost": self.production_cost}
-        return np.broadcast_to(as_new.get(key, float(DEFAULTED[key][1])), self._shape(key))
+        axes, neutral = DEFAULTED[key]
+        default: Array | float = float(neutral)
+        if key == "existing_yield":  # existing plants are like the first new ones
+            default = self.capacity_yield[0]
+        elif ARRAYS[key].like:
+            default = getattr(self, ARRAYS[key].like)
+        labels = self.labels
+        return np.broadcast_to(default, tuple(len(labels.get(axis, ())) for axis in axes))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -301,9 +313,11 @@ class Instance:
         return digest.hexdigest()
 
     def without_dependence(self) -> Instance:
+        """Return a copy in which supply does not raise demand."""
         return replace(self, dependence=Dependence())
 
     def without_pipelines(self) -> Instance:
+        """Return a copy without pipelines and hubs."""
         points = self.coordinates and replace(self.coordinates, hubs=None)
         rules = tuple(replace(each, pipeline_open=None, pipeline_capacity_added=None) for each in self.rules)
         return replace(
@@ -312,8 +326,10 @@ class Instance:
 
     @property
     def parts(self) -> list[Instance]:
-        """Itself, and then any pipelines as sites."""
-        return [self] if self.pipelines_as_sites is None else [self, self.pipelines_as_sites]
+        """The instance itself, and then any pipelines as sites."""
+        if self.pipelines_as_sites is None:
+            return [self]
+        return [self, self.pipelines_as_sites]
 
     @cached_property
     def pipelines_as_sites(self) -> Instance | None:
@@ -321,10 +337,12 @@ class Instance:
 
         This instance has such sites and no demand, so that what is written for sites serves pipelines too.
         """
-        if (pipelines := self.pipelines) is None:
+        pipelines = self.pipelines
+        if pipelines is None:
             return None
-        shared = ("setup_cost", "capacity_cost", "capacity_limit", *PIPELINE_RULES)
-        idle = ["shortage_cost", *AXES.keys() - {*OPTIONAL, *shared, "capacity_yield"}]
+        arrays: dict[str, Any] = {key: 0.0 for key in AXES if ARRAYS[key].required}
+        arrays |= {"capacity_yield": 1.0, "shortage_cost": 0.0}
+        arrays |= {key: getattr(pipelines, key) for key in OF_ASSETS}
         return Instance(
             self.name,
             self.periods,
@@ -335,9 +353,10 @@ class Instance:
             kept=self.kept,
             basis=self.basis,
             units=replace(self.units, capacity=pipelines.capacity_unit, capacity_scale=1.0),
-            **{key: getattr(pipelines, key) for key in shared} | dict.fromkeys(idle, 0.0),  # type: ignore[arg-type]
+            **arrays,
         )
 
 
 def axes_in(instance: Instance, *names: str) -> list[Axis]:
+    """Return the axes of these names, each with the instance's labels if it has any."""
     return [Axis(name, instance.labels.get(name)) for name in names]

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
-from hpcdro.model.axes import NO_LIMIT, OF_PIPELINES
+from hpcdro.model.fields import ARRAYS, OF_PIPELINES
 from hpcdro.model.labelled import Axis, aligned, numbers_of, refuse
 
 
 def _course(points: Array | None) -> Array | None:
+    """Return the points of a pipeline's course (N x 2), or refuse them."""
     if points is None:
         return None
     points = np.asarray(numbers_of(points, "pipelines.courses"))
@@ -54,9 +55,9 @@ class Pipelines:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "names", tuple(str(name) for name in self.names))
-        for key in OF_PIPELINES:
-            if (value := getattr(self, key)) is not None:
-                object.__setattr__(self, key, numbers_of(value, f"pipelines.{key}", NO_LIMIT.get(key)))
+        for name, value in self._given().items():
+            key = f"pipelines.{name}"
+            object.__setattr__(self, name, numbers_of(value, key, ARRAYS[key].no_limit))
         object.__setattr__(self, "courses", tuple(map(_course, self.courses)))
         if len(self.courses) not in (0, len(self.names)):
             refuse("pipelines.courses", "expected one for each pipeline, or None where it is not drawn")
@@ -65,19 +66,22 @@ class Pipelines:
         """Return the points along pipeline n, if it is drawn."""
         return self.courses[n] if self.courses else None
 
+    def _given(self) -> dict[str, Array]:
+        """Return the arrays that are given, by their attribute."""
+        return {name: getattr(self, name) for name in OF_PIPELINES if getattr(self, name) is not None}
+
     def arrays(self) -> Iterator[tuple[str, Array]]:
-        """Those that are given, by their key in the instance file."""
-        named = {f"pipelines.{key}": getattr(self, key) for key in OF_PIPELINES}
-        return ((key, np.asarray(array)) for key, array in named.items() if array is not None)
+        """Yield the arrays that are given, with their keys in the instance file."""
+        for name, array in self._given().items():
+            yield f"pipelines.{name}", np.asarray(array)
 
     def over(self, periods: tuple[str, ...]) -> Pipelines:
-        """With labelled arrays in order, and single numbers in their full shape."""
+        """Return a copy with labelled arrays in order, and single numbers in their full shape."""
         labels = {"period": periods, "pipeline": self.names}
-        arrays = {
-            key: aligned(value, f"pipelines.{key}", [Axis(axis, labels.get(axis)) for axis in axes])
-            for key, axes in OF_PIPELINES.items()
-            if (value := getattr(self, key)) is not None
-        }
+        arrays = {}
+        for name, value in self._given().items():
+            axes = [Axis(axis, labels.get(axis)) for axis in OF_PIPELINES[name]]
+            arrays[name] = aligned(value, f"pipelines.{name}", axes)
         return replace(self, **arrays)  # type: ignore[arg-type]
 
     @property
@@ -88,4 +92,6 @@ class Pipelines:
     @property
     def directed(self) -> Array:
         """`one_way`, as L booleans."""
-        return np.zeros(len(self.names), bool) if self.one_way is None else self.one_way > 0
+        if self.one_way is None:
+            return np.zeros(len(self.names), bool)
+        return self.one_way > 0

@@ -9,34 +9,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import AXES, FLAGS, GROUP_LIMITS, NO_LIMIT, OPTIONAL, PIPELINE_NEEDS, axes_of, plain
 from hpcdro.model.errors import Finding, InputError
+from hpcdro.model.fields import ARRAYS, AXES, GROUP_LIMITS, axes_of, plain
 
 _NEEDS = {"none": set(), "location": {"effect"}, "capacity": {"effect", "thresholds"}}
-_ABOVE_ZERO = {
-    "capacity_yield": "set capacity_limit to 0 to bar building",
-    "existing_yield": "set output_factor to 0 for a site that stands idle",
-    "lifetime": "leave it out for a plant that lasts",
-    "existing_end": "set existing_capacity to 0 where nothing stands",
-    "target_end": "set capacity_target to 0 where there is none",
-    "period_years": "it is the period's length",
-    "year_discount": "1 stands for no discount",
-}
-_SHARES = ("deviation_budget", "existing_end", "target_end", "year_discount", "capital_grant")
-# The first may nowhere be above the second.
-_AT_MOST = (
-    ("demand_low", "demand_high", "swap or correct them"),
-    ("capacity_salvage", "capacity_cost", "a unit cannot be worth more at the end than it cost"),
-    ("setup_salvage", "setup_cost", "a site cannot be worth more at the end than it cost"),
-    ("group_capacity_target", "group_capacity_max", "correct one of the two"),
-    ("group_open_min", "group_open_max", "correct one of the two"),
-    ("pipelines.capacity_salvage", "pipelines.capacity_cost", "a unit cannot gain worth"),
-    ("pipelines.setup_salvage", "pipelines.setup_cost", "a pipeline cannot gain worth"),
-    ("pipelines.existing_capacity", "pipelines.capacity_max", "that limit counts existing capacity too"),
-)
 _SHOWN_PER_RULE = 20
 _LARGEST = 1e100  # products of larger numbers could overflow
 _DEAREST_IMPORT = 1e6  # times the typical price
+
+
+@dataclass(frozen=True)
+class FaultyValue(Finding):
+    """A finding about one value of an array. Its message is the value, followed by the cause."""
+
+    value: float = 0.0
+    cause: str = ""
+
+
+@dataclass(frozen=True)
+class MoreFaults(Finding):
+    """The count of an array's faulty values that get no finding of their own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,26 +41,33 @@ class Draft:
     points: Mapping[str, Array]  # coordinates by axis; may be empty
 
     def has(self, *keys: str) -> bool:
+        """True if all these arrays are given."""
         return all(key in self.arrays for key in keys)
 
-    def where(self, key: str, faulty: Array, message: str) -> Iterator[Finding]:
-        """A finding for each faulty value of an array."""
+    def label(self, axis: str, n: int) -> str:
+        """Return the nth name along an axis, or its number if the axis has no names."""
+        if axis in self.labels:
+            return self.labels[axis][n]
+        return str(n + 1)
+
+    def where(self, key: str, faulty: Array, cause: str) -> Iterator[Finding]:
+        """Yield a finding for each faulty value of an array."""
         places = np.argwhere(faulty)
         for place in places[:_SHOWN_PER_RULE]:
-            labels = tuple(
-                (axis, self.labels[axis][n] if axis in self.labels else str(n + 1))
-                for axis, n in zip(axes_of(key, self.kind), place, strict=True)
-            )
-            yield Finding(key, f"{self.arrays[key][tuple(place)]:.10g} {message}", labels)
+            along = zip(axes_of(key, self.kind), place, strict=True)
+            labels = tuple((axis, self.label(axis, n)) for axis, n in along)
+            value = float(self.arrays[key][tuple(place)])
+            yield FaultyValue(key, f"{value:.10g} {cause}", labels, value=value, cause=cause)
         if len(places) > _SHOWN_PER_RULE:
-            yield Finding(key, f"and {len(places) - _SHOWN_PER_RULE} more values like these")
+            yield MoreFaults(key, f"and {len(places) - _SHOWN_PER_RULE} more values like these")
 
 
 def validate(draft: Draft) -> None:
     """Raise an InputError that lists every fault."""
     findings = [*_labels(draft), *_presence(draft), *_network_presence(draft)]
     if draft.kind in _NEEDS:
-        findings += (misshapen := list(_shapes(draft)))
+        misshapen = list(_shapes(draft))
+        findings += misshapen
         unfit = {finding.key for finding in misshapen}
         shaped = replace(draft, arrays={key: a for key, a in draft.arrays.items() if key not in unfit})
         findings += [*_values(shaped), *_pairs(shaped), *_spans(shaped), *_openings(shaped), *_ends(shaped)]
@@ -79,6 +78,7 @@ def validate(draft: Draft) -> None:
 
 
 def _labels(draft: Draft) -> Iterator[Finding]:
+    """Find the axes without names, and the names that are empty or repeated."""
     for axis, labels in draft.labels.items():
         key = "pipelines.names" if axis == "pipeline" else f"{axis}s"
         if not labels and axis not in ("port", "hub"):
@@ -93,16 +93,19 @@ def _labels(draft: Draft) -> Iterator[Finding]:
 
 
 def _presence(draft: Draft) -> Iterator[Finding]:
+    """Find the arrays that are missing, or that mean nothing beside the others."""
     for key in AXES:
-        if key not in OPTIONAL and not draft.has(key):
+        if ARRAYS[key].required and not draft.has(key):
             yield Finding(key, "is missing")
     if draft.has("deviation_budget", "scenarios"):
         yield Finding("deviation_budget", "cuts down the box, which scenarios replace; keep one of the two")
     for key in GROUP_LIMITS:
         if draft.has(key) and "group" not in draft.labels:
             yield Finding(key, "needs sites that are in a group; give some of them one")
-    if draft.has("co2_price") and not draft.has("co2_avoided"):
-        yield Finding("co2_price", "needs co2_avoided, which says how many tonnes it is paid for")
+    for key in draft.arrays:
+        needs = ARRAYS[key].needs
+        if needs and not draft.has(needs[0]):
+            yield Finding(key, f"needs {needs[0]}, {needs[1]}")
     kind = draft.kind
     if kind not in _NEEDS:
         yield Finding("dependence.kind", f"{kind!r} is not one of {', '.join(_NEEDS)}")
@@ -116,23 +119,34 @@ def _presence(draft: Draft) -> Iterator[Finding]:
 
 
 def _network_presence(draft: Draft) -> Iterator[Finding]:
+    """Find what pipelines and hubs need but lack."""
     piped = "pipeline" in draft.labels
-    for key in PIPELINE_NEEDS if piped else ():
-        if not draft.has(f"pipelines.{key}"):
-            yield Finding(f"pipelines.{key}", "is missing")
+    for key, field in ARRAYS.items():
+        if piped and "pipeline" in field.axes and field.required and not draft.has(key):
+            yield Finding(key, "is missing")
     if draft.labels["hub"] and not draft.has("hub_transport_cost"):
         yield Finding("hub_transport_cost", "is missing; give a value for each period x hub x customer")
     if draft.labels["hub"] and not piped:
         yield Finding("hubs", "nothing reaches them without pipelines; add those, or remove the hubs")
 
 
-def _shapes(draft: Draft) -> Iterator[Finding]:
+def _sizes(draft: Draft) -> dict[str, int]:
+    """Return the length of each axis. Those without names take theirs from the arrays."""
     sizes = {axis: len(labels) for axis, labels in draft.labels.items()}
-    effect, scenarios = draft.arrays.get("dependence.effect"), draft.arrays.get("scenarios")
-    sizes["range"] = max(effect.shape[2], 1) if effect is not None and effect.ndim == 3 else 2
-    sizes["end"] = 2
+    sizes |= {"end": 2, "range": 2, "scenario": 1}
+    effect = draft.arrays.get("dependence.effect")
+    if effect is not None and effect.ndim == 3:
+        sizes["range"] = max(effect.shape[2], 1)
+    scenarios = draft.arrays.get("scenarios")
+    if scenarios is not None and scenarios.ndim == 3:
+        sizes["scenario"] = max(len(scenarios), 1)
     sizes["threshold"] = sizes["range"] - 1
-    sizes["scenario"] = max(len(scenarios), 1) if scenarios is not None and scenarios.ndim == 3 else 1
+    return sizes
+
+
+def _shapes(draft: Draft) -> Iterator[Finding]:
+    """Find the arrays and coordinates of the wrong shape."""
+    sizes = _sizes(draft)
     for key, array in draft.arrays.items():
         axes = axes_of(key, draft.kind)
         if not sizes.keys() >= set(axes):  # which `_presence` tells
@@ -148,41 +162,54 @@ def _shapes(draft: Draft) -> Iterator[Finding]:
 
 
 def _values(draft: Draft) -> Iterator[Finding]:
+    """Find the values that break the limits in their field's row."""
     where = draft.where
     for key, array in draft.arrays.items():
+        field = ARRAYS[key]
         finite = np.isfinite(array)
-        advice = "; write None where there is no limit" if plain(key) in NO_LIMIT else ""
-        unusable = ~finite & (array != NO_LIMIT.get(plain(key), 0))
-        yield from where(key, unusable, f"is not a finite number{advice}")
+        if field.no_limit is None:
+            yield from where(key, ~finite, "is not a finite number")
+        else:
+            unusable = ~finite & (array != field.no_limit)
+            yield from where(key, unusable, "is not a finite number; write None where there is no limit")
         yield from where(key, finite & (array < 0), "is negative; use zero or more")
         yield from where(key, finite & (array > _LARGEST), f"is too large; stay below {_LARGEST:g}")
-        if key in _ABOVE_ZERO:
-            yield from where(key, array == 0, f"must be above zero; {_ABOVE_ZERO[key]}")
-        if plain(key) in FLAGS:
+        if field.above_zero:
+            yield from where(key, array == 0, f"must be above zero; {field.above_zero}")
+        if field.flag:
             yield from where(key, finite & (array > 0) & (array != 1), "must be 0 or 1")
-        if key.startswith("group_open"):
-            yield from where(key, finite & (array != array.round()), "must be a whole number of sites")
-        if plain(key) in _SHARES:
+        elif field.most == 1:
             yield from where(key, finite & (array > 1), "is above 1; give a share, such as 0.25")
-        if key in ("dependence.thresholds", "dependence.effect") and array.ndim == 3 and array.size:
+        elif field.most < np.inf:
+            yield from where(key, finite & (array > field.most), f"must be at most {field.most:g}")
+        if field.counts:
+            broken = finite & (array != array.round())
+            yield from where(key, broken, f"must be a whole number of {field.counts}")
+        if field.rising and array.ndim == 3 and array.size:
             falls = np.diff(np.where(finite, array, np.nan), axis=2, prepend=array[..., :1]) < 0
             yield from where(key, falls, "is below the one before it; the values must not fall")
 
 
 def _pairs(draft: Draft) -> Iterator[Finding]:
+    """Find the values that lie on the wrong side of another array's."""
     arrays = draft.arrays
-    for key, other, advice in _AT_MOST:
-        if draft.has(key, other):
+    for key in arrays:
+        at_most = ARRAYS[key].at_most
+        if at_most and draft.has(at_most[0]):
+            other, advice = at_most
             rounding = 0 if key == "demand_low" else 1e-12
             above = arrays[key] > arrays[other] * (1 + rounding)
             yield from draft.where(key, above, f"is above {other}; {advice}")
     if draft.has("demand_low", "demand_mean", "demand_high") and not draft.has("scenarios"):
-        low, mean, high = arrays["demand_low"], arrays["demand_mean"], arrays["demand_high"]
+        low = arrays["demand_low"]
+        mean = arrays["demand_mean"]
+        high = arrays["demand_high"]
         outside = (low <= high) & ((mean < low * (1 - 1e-12)) | (mean > high * (1 + 1e-12)))
         yield from draft.where("demand_mean", outside, "lies outside demand_low to demand_high; widen them")
 
 
 def _spans(draft: Draft) -> Iterator[Finding]:
+    """Find the spans inside a period that are empty, and existing capacity above its cap."""
     arrays, lengths = draft.arrays, {}
     for what in ("existing", "target"):
         lengths[what] = np.asarray(arrays.get(f"{what}_end", 1.0) - arrays.get(f"{what}_start", 0.0))
@@ -196,7 +223,7 @@ def _spans(draft: Draft) -> Iterator[Finding]:
 
 
 def _openings(draft: Draft) -> Iterator[Finding]:
-    """A site or a pipeline never closes, so a ban in one period holds for those before it."""
+    """Find what must be open but is banned. Nothing closes, so a ban holds for earlier periods too."""
     for noun, prefix in (("site", ""), ("pipeline", "pipelines.")):
         for key in (f"{prefix}must_open", f"{prefix}existing_capacity"):
             if draft.has(key, f"{prefix}may_open"):
@@ -210,6 +237,7 @@ def _openings(draft: Draft) -> Iterator[Finding]:
 
 
 def _kept(draft: Draft) -> Iterator[Finding]:
+    """Find kept decisions that do not lie in the first periods."""
     kept = draft.arrays.get("kept", np.zeros(len(draft.labels["period"]))) > 0
     if draft.has("kept"):
         yield from draft.where(
@@ -223,6 +251,7 @@ def _kept(draft: Draft) -> Iterator[Finding]:
 
 
 def _ends(draft: Draft) -> Iterator[Finding]:
+    """Find the pipelines that do not join two terminals, and the hubs that none reaches."""
     key, labels = "pipelines.ends", draft.labels
     if not draft.has(key):
         return
@@ -236,18 +265,26 @@ def _ends(draft: Draft) -> Iterator[Finding]:
     for n in np.flatnonzero(first == second)[:_SHOWN_PER_RULE]:
         message = f"leads from {terminals[first[n]]} to itself; give two different places"
         yield Finding(key, message, (("pipeline", labels["pipeline"][n]),))
-    sources = len(terminals) - len(labels["hub"])
-    reached, count = np.arange(len(terminals)) < sources, 0
-    both_ways = np.broadcast_to(draft.arrays.get("pipelines.one_way", 0), first.shape) == 0
-    while count < (count := reached.sum()):
-        reached[second[reached[first]]] = reached[first[reached[second] & both_ways]] = True
-    for n in np.flatnonzero(~reached)[:_SHOWN_PER_RULE]:
+    for n in np.flatnonzero(~_reached(draft, first, second))[:_SHOWN_PER_RULE]:
         message = "no pipelines lead here from a site or a port; add one, or remove the hub"
         yield Finding("hubs", message, (("hub", terminals[n]),))
 
 
+def _reached(draft: Draft, first: Array, second: Array) -> Array:
+    """Return which terminals gas can reach from a site or a port, over pipelines with these ends."""
+    sources = len(draft.labels["site"]) + len(draft.labels["port"])
+    reached = np.arange(sources + len(draft.labels["hub"])) < sources
+    both_ways = np.broadcast_to(draft.arrays.get("pipelines.one_way", 0), first.shape) == 0
+    count = 0
+    while count < reached.sum():
+        count = reached.sum()
+        reached[second[reached[first]]] = True
+        reached[first[reached[second] & both_ways]] = True
+    return reached
+
+
 def _fallbacks(draft: Draft) -> tuple[Array, Array]:
-    """What a unit costs from each unlimited port (T x I x J), and unserved (T x J); infinite if barred."""
+    """Return a unit's cost from each unlimited port (T x I x J), and unserved (T x J); inf if barred."""
     arrays = draft.arrays
     limited = np.isfinite(arrays.get("import_limit", np.inf))
     imported = np.where(limited, np.inf, arrays["import_cost"])[..., None] + arrays["port_transport_cost"]
@@ -255,6 +292,7 @@ def _fallbacks(draft: Draft) -> tuple[Array, Array]:
 
 
 def _last_resort(draft: Draft) -> Iterator[Finding]:
+    """Find the periods in which demand could exceed all supply."""
     imported, unserved = _fallbacks(draft)
     stranded = np.isinf(imported).all(axis=1) & np.isinf(unserved)
     for t in np.flatnonzero(stranded.any(axis=1))[:_SHOWN_PER_RULE]:
@@ -275,7 +313,7 @@ def _last_resort(draft: Draft) -> Iterator[Finding]:
 
 
 def _prohibitive_imports(draft: Draft) -> Iterator[Finding]:
-    """The worst case then turns on chances below the solvers' tolerances, and no bound could be trusted."""
+    """Find a last resort so dear that the worst case turns on chances below the solvers' tolerances."""
     arrays, labels = draft.arrays, draft.labels
     building = arrays["capacity_cost"] / arrays["capacity_yield"]
     made = (arrays["site_transport_cost"] + (arrays["production_cost"] + building)[..., None]).min(axis=1)

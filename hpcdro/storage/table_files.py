@@ -13,6 +13,7 @@ from hpcdro.files.csv_out import csv_bytes
 from hpcdro.files.ownership import OwnFiles
 from hpcdro.files.unrecorded import ANY_PLAN, THIS_RUN, holds_solve
 from hpcdro.inputs.tables.collection import table_named
+from hpcdro.model.fields import PUBLIC_MONEY
 
 Row = dict[str, Any]
 
@@ -41,7 +42,8 @@ COLUMNS = {
     ),
     "impact": (
         *("period", "hydrogen_made", "co2_avoided"),
-        *("subsidy", "capital_grant", "public_money", "public_money_as_paid"),
+        *PUBLIC_MONEY,
+        *("public_money", "public_money_as_paid"),
     ),
 }
 OPTIONAL = ("pipelines", "groups", "impact")  # only for an instance that has those, or a field of policy
@@ -68,11 +70,13 @@ def write_tables(folder: Path, tables: Mapping[str, Sequence[Row]]) -> Path:
 
 
 def _places(folder: Path) -> Iterator[Path]:
+    """Yield the folders that the tables could go in, the nearest first."""
     yield from (folder, folder / "results")
     yield from (folder / f"results-{n}" for n in itertools.count(2))
 
 
 def _is_free(place: Path, own: set[Path]) -> bool:
+    """True if the tables would replace or spoil nothing in this folder but our `own` files."""
     if not os.path.isdir(place):
         return not os.path.lexists(place)
     with explained(place):

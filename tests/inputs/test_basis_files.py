@@ -77,3 +77,29 @@ def test_a_damaged_companion_is_named(exported, old, new, words):
     edit(exported, old, new)
     with pytest.raises(InputError, match=f"pair.json.basis.*{words}"):
         hpcdro.load(exported)
+
+
+TYPED = {
+    "energy_content": 39.4,
+    "budget_money": "first_year",
+    "discounting": "period_start",
+    "worked_from": (("upkeep", "2% of the capacity cost a year"), ("end_value", "straight-line")),
+    "changes": ("revenue × 1.1",),
+}
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_each_later_sample_opens_with_its_facts(exported, version):
+    shutil.copy(FROZEN / f"pair-{version}.basis", companion_of(exported))
+    basis = hpcdro.load(exported).basis
+    assert {key: getattr(basis, key) for key in TYPED} == TYPED
+    assert basis.budget_discount == (1, 1)
+
+
+def test_rewording_the_assumptions_changes_no_figure():
+    instance = hpcdro.load("heavenn", set={"upkeep": "2%", "lifetime": 20})
+    reworded = replace(instance, basis=replace(instance.basis, assumptions=(("Budgets", "any"),)))
+    changes = {"scale": {"capacity_cost": 2}, "set": {"budget": 1e9}}
+    changed = hpcdro.load(reworded, **changes)
+    assert changed.fingerprint == hpcdro.load(instance, **changes).fingerprint
+    assert changed.upkeep_cost == pytest.approx(2 * instance.upkeep_cost)

@@ -71,7 +71,6 @@ def test_refused(source, keywords, message):
     ("change", "value"),
     [
         (variants.with_dependence_level, 0.1),
-        (variants.with_growth_limit, 0.1),
         (variants.with_capacity_thresholds, [1]),
         (variants.with_support, (0.5, 2)),
         (variants.with_scenarios, 5),
@@ -80,6 +79,20 @@ def test_refused(source, keywords, message):
 def test_what_does_not_apply_is_refused(change, value):
     with pytest.raises(hpcdro.InputError, match="does not apply"):
         change(with_list(irregular(0, "none"), 0), value)
+
+
+def test_a_growth_limit_is_refused_where_supply_does_not_raise_demand():
+    with pytest.raises(hpcdro.InputError, match="growth_limit: in .* supply does not raise demand"):
+        hpcdro.load(irregular(0, "none"), growth_limit=0.1)
+
+
+def test_the_short_forms_give_exact_shares_and_leave_the_basis_alone():
+    base = hpcdro.load()
+    short = hpcdro.load(tolerance=0.1, support=(0.75, 1.4), growth_limit=0.2, deviation_budget=0.5)
+    for key, share in (("mean_tolerance", 0.1), ("demand_low", 0.75), ("demand_high", 1.4)):
+        assert np.array_equal(getattr(short, key), share * base.demand_mean)
+    assert (short.dependence.limit == 0.2).all()
+    assert (short.deviation_budget, short.basis) == (0.5, base.basis)
 
 
 def test_scenarios_are_seeded_distinct_and_in_the_box():

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from hpcdro.inputs.limits import NO_LIMIT
 from hpcdro.inputs.messages import quoted
-from hpcdro.inputs.tables.fields import OF_PIPELINE
+from hpcdro.inputs.tables.assets import Arrays, Assets, plain_arrays
 from hpcdro.inputs.tables.geography import Geography
+from hpcdro.inputs.tables.horizon import Conversion
 from hpcdro.inputs.tables.pipeline_routes import PipelineRoutes
-from hpcdro.inputs.tables.planning import Arrays, Planning
-from hpcdro.inputs.tables.units import Conversion
 from hpcdro.inputs.tables.values import Values
 from hpcdro.model.arrays import Array
+from hpcdro.model.field import OF_PIPELINE
 
-_LEEWAY_SHARE, _LEEWAY_KM = 0.02, 1.0  # below the straight line, for rounded lengths and coordinates
+# A length may be this far below the straight line, as lengths and coordinates are rounded.
+_LEEWAY_SHARE = 0.02
+_LEEWAY_KM = 1.0
 
 
-class PipelinePlanning(Planning):
-    role, prefix = "pipeline", OF_PIPELINE
+class PipelineAssets(Assets):
+    """Works out the arrays of the pipelines."""
+
+    role = "pipeline"
+    prefix = OF_PIPELINE
+    noun = "pipeline"
 
     def __init__(
         self,
@@ -30,29 +35,23 @@ class PipelinePlanning(Planning):
         geography: Geography,
         drawn_km: Array,
     ) -> None:
-        super().__init__(values, convert, cache(self._investment))
+        super().__init__(values, convert)
+        self._investments: dict[str, Array] = {}
         self._routes = routes
         self._geography = geography
         self._drawn_km = drawn_km
         self._priced_by_length = np.zeros(len(drawn_km), bool)
 
     def arrays(self) -> Arrays:
-        """By their keys within the instance's pipelines."""
-        horizon, convert, limit = self.horizon, self.convert, self._own("capacity_limit")
-        arrays: Arrays = {
-            "setup_cost": horizon.worth * self.get("setup_cost"),
-            "capacity_cost": horizon.worth * self.get("capacity_cost"),
-            "capacity_limit": np.where(np.isinf(limit), NO_LIMIT, limit),
-            "flow_cost": horizon.running * convert.price * self._whole("flow_cost"),
-        }
+        """Return the arrays by their keys within the instance's pipelines."""
+        convert = self.convert
+        arrays = plain_arrays(self.values, convert, of_pipelines=True)
+        for name in ("setup_cost", "capacity_cost"):
+            arrays[name] = convert.to_solver(self.prefix + name, self._investment(name))
+        arrays["flow_cost"] = convert.to_solver(f"{self.prefix}flow_cost", self._whole("flow_cost"))
         if convert.demand_unit or self.stated("carries"):
             arrays["carries"] = convert.carried() * self._share_carried()
-        arrays |= {name: self._own(name) for name in ("capacity_max", "capital_grant") if self.stated(name)}
-        if self.stated("one_way"):
-            arrays["one_way"] = self._own("one_way")[0]
-        if self.stated("existing_capacity"):
-            arrays["existing_capacity"] = self._existing_capacity
-        self._set_aside_without_existing(("existing_from", "existing_until"))
+        arrays |= self._existing()
         if np.isfinite(self._km).all():
             arrays["length"] = self._km
         self._check_lifetime()
@@ -61,14 +60,16 @@ class PipelinePlanning(Planning):
         return arrays | self._openings() | self._upkeep() | self._salvage()
 
     def _upkeep(self) -> Arrays:
-        """Most of a pipeline's cost is its set-up, so the share is of that too."""
+        """Return the upkeep of capacity and of set-up. Set-up is most of the cost, so a share is of both."""
         arrays = super()._upkeep()
         if self.stated("upkeep"):
-            yearly = self.horizon.running * self.convert.years
-            arrays["setup_upkeep"] = yearly * self._own("setup_upkeep", self._upkeep_of_setup)
+            arrays["setup_upkeep"] = self._converted("setup_upkeep", self._upkeep_of_setup)
+        elif self.stated("setup_upkeep"):
+            arrays["setup_upkeep"] = self._converted("setup_upkeep")
         return arrays
 
     def _upkeep_of_setup(self) -> Array:
+        """Return the upkeep of set-up, for the pipelines whose upkeep is a share."""
         by_share = self.values.defaulted[f"{self.prefix}upkeep_cost"]
         # A pipeline stays open in the model when its existing capacity is gone.
         exists = self._existing_capacity > 0
@@ -78,7 +79,7 @@ class PipelinePlanning(Planning):
 
     @cached_property
     def _km(self) -> Array:
-        """NaN where nothing tells it."""
+        """The length of each pipeline, or NaN where nothing tells it."""
 
         def measured() -> Array:
             km = self._drawn_km.copy()
@@ -89,23 +90,23 @@ class PipelinePlanning(Planning):
 
         return self._own("length", measured)[0]
 
-    @cached_property
-    def _cost_factor(self) -> Array:
-        return self._own("cost_factor")
-
     def _share_carried(self) -> Array:
-        """An export has amounts here, beside discounted money, and must not pass for a planner's table."""
+        """Return the share of its capacity that each pipeline can use (T x L)."""
         share = self._own("carries")
-        if self.convert.demand_unit and (over := share.max(axis=0) > 1).any():
+        over = share.max(axis=0) > 1
+        if self.convert.demand_unit and over.any():
+            # An export has amounts here, beside discounted money, and must not pass for a planner's table.
             advice = "from an export, copy only the columns name, from, to and length"
             self._fault("carries", int(over.argmax()), f"must be at most 100%; {advice}")
         return share
 
     def _investment(self, name: str) -> Array:
-        return self._cost_factor * self._whole(name)
+        if name not in self._investments:
+            self._investments[name] = self.values.once(f"{self.prefix}cost_factor") * self._whole(name)
+        return self._investments[name]
 
     def _whole(self, name: str) -> Array:
-        """A cost of the whole pipeline: as it is given, or else by its length."""
+        """Return a cost of each whole pipeline: as it is given, or else by its length."""
 
         def by_length() -> Array:
             rate = self._own(f"{name}_per_km")
@@ -118,6 +119,7 @@ class PipelinePlanning(Planning):
         return self._own(name, by_length)
 
     def _tell_of_no_length(self, n: int) -> None:
+        """Note that pipeline n is priced by a length that it lacks."""
         if self.values.defaulted[f"{self.prefix}length"][n]:  # or else its cell has had a fault
             advice = "give it in a column length, or give every place coordinates"
             self.settings.table.problems.add(
@@ -125,14 +127,14 @@ class PipelinePlanning(Planning):
             )
 
     def _check_lifetime(self) -> None:
-        """The model keeps a pipeline to the end, so a shorter life would be overlooked."""
+        """Refuse a life that ends early. The model keeps a pipeline to the end, and would overlook it."""
         if self.stated("lifetime"):
             left = self.horizon.offsets[-1] - self.horizon.offsets[:-1, None]
             for n in np.flatnonzero((self._years_of_life < left).any(axis=0)).tolist():
                 self._fault("lifetime", n, f"must reach the end of the last period, {left[0, 0]:g} years on")
 
     def _check_lengths(self) -> None:
-        """A typed length below the straight line is in another unit, or is not that of the whole route."""
+        """Refuse a typed length below the straight line. It is in another unit, or of a part of the route."""
         places = self._geography.coordinates
         if places is None or not (places.geographic or self.convert.demand_unit):
             return  # in tables without units, x and y may be a mere sketch
@@ -147,9 +149,12 @@ class PipelinePlanning(Planning):
             )
 
     def _check_directions(self, one_way: Array | None) -> None:
-        """Other tools list a line once for each direction, which would be two lines here."""
-        routes, table = self._routes, self._routes.table
-        two_way = np.ones(len(routes.rows), bool) if one_way is None else one_way == 0
+        """Refuse a line that is listed once for each direction, as other tools do. It would be two here."""
+        routes = self._routes
+        table = routes.table
+        two_way = np.ones(len(routes.rows), bool)
+        if one_way is not None:
+            two_way = one_way == 0
         first: dict[tuple[int, int], int] = {}
         for n in np.flatnonzero(two_way & (np.array(routes.rows) >= 0)).tolist():
             start, end = routes.places[n].tolist()

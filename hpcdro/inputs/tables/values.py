@@ -9,15 +9,16 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcdro.inputs.changes import in_order
+from hpcdro.inputs.changes import Change, in_order
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.tables.columns import Columns, Fallback, Stacks, find_columns
-from hpcdro.inputs.tables.fields import CHOICE, FIELDS, TOO_MANY_RANGES, Field, beyond_ranges
+from hpcdro.inputs.tables.fields import FIELDS, TOO_MANY_RANGES, Field, beyond_ranges
 from hpcdro.inputs.tables.horizon import Horizon
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.timeline import Years
 from hpcdro.model.arrays import Array
+from hpcdro.model.quantities import CHOICE
 
 WHOLE = "period"  # the role of a field that is one number a period for the whole region, such as a budget
 VARYING = frozenset(name for name, kind in FIELDS.items() if kind.varies)
@@ -43,12 +44,17 @@ class Source:
 
 
 def roles_of(kind: Field) -> tuple[str, ...]:
+    """Return the roles of the tables in which a field may be a column."""
     return kind.roles or (WHOLE,)
 
 
 class Values:
+    """The typed fields of a set of tables, with the changes applied."""
+
     def __init__(self, settings: Settings, horizon: Horizon, groups: dict[str, Group]) -> None:
-        self.settings, self.horizon, self.groups = settings, horizon, groups
+        self.settings = settings
+        self.horizon = horizon
+        self.groups = groups
         self.general = settings.date(horizon)
         self.sources: dict[tuple[str, str], Source] = {}
         self.last: dict[str, Array] = {}  # what `get` gave for each field
@@ -57,29 +63,32 @@ class Values:
         self._fell_back: set[str] = set()
 
     def add_table(self, role: str, numbers: Numbers, rows: Sequence[int], stacks: Stacks) -> None:
+        """Find the fields in a table, whose `rows` are those of the places of this role."""
         table = numbers.table
         for column in table.unclaimed():
             if beyond_ranges(table.keys[column]):
                 table.fault(None, column, f"is one {TOO_MANY_RANGES}")
                 table.pass_over([column])
-        for name, columns in find_columns(numbers, VARYING, horizon := self.horizon).items():
-            if role not in roles_of(FIELDS[name]):
-                home = f"{FIELDS[name].roles[0]}s" if FIELDS[name].roles else "settings"
-                for column in columns.all():
-                    table.set_aside(None, column, f"is ignored; it belongs in {home}")
-            else:
-                self.add_source(
-                    role, name, Columns(numbers, horizon, columns.plain, columns.dated, stacks), rows
-                )
+        for name, columns in find_columns(numbers, VARYING, self.horizon).items():
+            if role in roles_of(FIELDS[name]):
+                stacked = Columns(numbers, self.horizon, columns.plain, columns.dated, stacks)
+                self.add_source(role, name, stacked, rows)
+                continue
+            home = f"{FIELDS[name].roles[0]}s" if FIELDS[name].roles else "settings"
+            for column in columns.all():
+                table.set_aside(None, column, f"is ignored; it belongs in {home}")
 
     def add_source(self, role: str, name: str, columns: Columns, rows: Sequence[int]) -> None:
+        """Take these columns as the source of a field, unless they are empty."""
         if any(map(columns.table.filled_rows, columns.all())):
             self.sources[role, name] = Source(columns, rows)
 
     def written(self, name: str) -> bool:
+        """True if the tables give the field."""
         return self.settings.written(name) or any(name == column for _, column in self.sources)
 
     def stated(self, name: str) -> bool:
+        """True if the tables or a change give the field."""
         return self.written(name) or bool(self.settings.changes_to(name))
 
     def get(
@@ -90,7 +99,7 @@ class Values:
         group: Group | None = None,
         times: Array | None = None,
     ) -> Array:
-        """T x N, in the tables' units and after the changes.
+        """Return a field (T x N) in the tables' units, after the changes.
 
         `computed` takes the place of a default. What is written is multiplied by `times`.
         """
@@ -102,36 +111,59 @@ class Values:
             raise changes[0].refusal(f"the tables give no {name} to scale; set it")
         values = self.unchanged(name, group, computed, times)
         for change in in_order(changes, group.axes):
-            periods = (
-                self.horizon.periods if kind.interpolated or kind.unit == CHOICE else Years(self.horizon)
-            )
-            masks = change.chosen([*group.axes, *[periods] * kind.dated])
-            when = masks.pop() if kind.dated else np.ones(len(self.horizon), bool)
-            places = reduce(np.logical_and.outer, masks, np.ones(1, bool)).ravel()
-            if not places[group.part].any() and len(kind.roles) == 1:
-                raise change.refusal(f"only sites have an {name}")
-            mask = np.outer(when, places[group.part])
+            mask = self._cells(change, group)
             values[mask] = self.settings.changed(change, values[mask])
         self.last[name] = values
         return values
 
+    def once(self, name: str, computed: Callable[[], Array] | None = None) -> Array:
+        """Return what `get` does, but read the field only the first time, so that it warns only once."""
+        if name not in self.last:
+            return self.get(name, computed)
+        return self.last[name]
+
+    def _cells(self, change: Change, group: Group) -> Array:
+        """Return the mask (T x N) of the periods and places that a change names."""
+        kind = FIELDS[change.field]
+        if not kind.dated:
+            masks = change.chosen(group.axes)
+            when = np.ones(len(self.horizon), bool)
+        elif kind.interpolated or kind.unit == CHOICE:
+            *masks, when = change.chosen([*group.axes, self.horizon.periods])
+        else:
+            *masks, when = change.chosen([*group.axes, Years(self.horizon)])
+        places = reduce(np.logical_and.outer, masks, np.ones(1, bool)).ravel()[group.part]
+        if not places.any() and len(kind.roles) == 1:
+            raise change.refusal(f"only sites have an {change.field}")
+        return np.outer(when, places)
+
+    def _from_rows(self, name: str, group: Group) -> tuple[Array, Array]:
+        """Return the values (T x N) in the places' own rows, and which places have none."""
+        values = np.full((len(self.horizon), group.size), np.nan)
+        empty = np.ones(group.size, bool)
+        source = self.sources.get((group.role, name))
+        if source is None:
+            return values, empty
+        for n, row in enumerate(source.rows[: group.size]):
+            if row < 0:
+                continue
+            series = source.columns.series(row, name, FIELDS[name], self._fallback(name))
+            if series:
+                values[:, n] = series
+                empty[n] = False
+        return values, empty
+
     def unchanged(
         self, name: str, group: Group, computed: Callable[[], Array] | None = None, times: Array | None = None
     ) -> Array:
+        """Return a field (T x N) as it is before the changes."""
         self._used.add(name)
-        kind, source = FIELDS[name], self.sources.get((group.role, name))
-        values = np.full((len(self.horizon), group.size), np.nan)
-        empty = np.ones(group.size, bool)
-        for n, row in enumerate(source.rows[: group.size] if source else ()):
-            if (
-                source
-                and row >= 0
-                and (series := source.columns.series(row, name, kind, self._fallback(name)))
-            ):
-                values[:, n], empty[n] = series, False
+        kind = FIELDS[name]
+        values, empty = self._from_rows(name, group)
         if self.settings.written(name):
             values[:, empty] = np.c_[self.general.series(self.settings.rows[name], name, kind)]
-            self._fell_back |= {name} if empty.any() else set()
+            if empty.any():
+                self._fell_back.add(name)
             empty[:] = False
         self.defaulted[name] = empty
         if times is not None:
@@ -144,34 +176,49 @@ class Values:
         return values
 
     def _fallback(self, name: str) -> Fallback:
+        """Return a function that gives the field's value in settings at a moment, or raises ValueError."""
+
         def from_settings(moment: float) -> float:
             if not self.settings.written(name):
                 raise ValueError(name)
             given = self.general.given(self.settings.rows[name], FIELDS[name])
             self._fell_back.add(name)
-            return given[None] if None in given else self.horizon.at(given, moment)  # type: ignore[arg-type]
+            if None in given:
+                return given[None]
+            return self.horizon.at(given, moment)  # type: ignore[arg-type]
 
         return from_settings
 
     def _otherwise(
         self, name: str, group: Group, empty: Array, computed: Callable[[], Array] | None
     ) -> Array | float:
-        """For the places that have no value in their row or in settings."""
-        kind, source = FIELDS[name], self.sources.get((group.role, name))
+        """Return the value of the `empty` places, which have none in their row or in settings."""
+        kind = FIELDS[name]
+        source = self.sources.get((group.role, name))
         optional = kind.blank is not None or name.startswith("existing") or self.stated(kind.replaces)
         if computed and (optional or not source):
             return computed()
-        if kind.blank is not None or (kind.default is not None and not source):
-            return float(kind.default or 0) if kind.blank is None else kind.blank
-        if any(not change.scales and not change.names for change in self.settings.changes_to(name)):
-            return np.nan
-        advice = f"fill it in, or give {kind.replaces or name} in settings"
+        if kind.blank is not None:
+            return kind.blank
+        if kind.default is not None and not source:
+            return float(kind.default)
+        set_everywhere = any(not (each.scales or each.names) for each in self.settings.changes_to(name))
+        if not set_everywhere:
+            self._tell_of_missing(name, group, empty)
+        return np.nan
+
+    def _tell_of_missing(self, name: str, group: Group, empty: Array) -> None:
+        """Note a fault for the places that lack a required field."""
+        source = self.sources.get((group.role, name))
         if source is None:
-            self.settings.table.problems.add(
-                self.settings.table.where, f"{name} is missing; give it here, or as a column of {group.role}s"
+            table = self.settings.table
+            table.problems.add(
+                table.where, f"{name} is missing; give it here, or as a column of {group.role}s"
             )
-            return np.nan
-        table, rowless = source.columns.table, []
+            return
+        advice = f"fill it in, or give {FIELDS[name].replaces or name} in settings"
+        table = source.columns.table
+        rowless = []
         for n in np.flatnonzero(empty).tolist():
             if source.rows[n] >= 0:
                 table.fault(source.rows[n], source.columns.all()[0], f"is empty; {advice}")
@@ -180,36 +227,41 @@ class Values:
         if rowless:
             others = f", nor {len(rowless) - 1:,} more" if len(rowless) > 1 else ""
             table.problems.add(table.where, f"has no {name} {group.label(rowless[0])}{others}; {advice}")
-        return np.nan
 
     def set_aside(self, name: str, idle: ArrayLike, reason: str, role: str = "") -> None:
-        """The cells of the places that are `idle` have no effect."""
-        if source := self.sources.get((role or FIELDS[name].roles[0], name)):
-            for n in np.flatnonzero(idle).tolist():
-                if source.rows[n] >= 0:
-                    source.columns.set_aside(source.rows[n], reason)
+        """Note that the cells of the places that are `idle` have no effect."""
+        source = self.sources.get((role or FIELDS[name].roles[0], name))
+        if source is None:
+            return
+        for n in np.flatnonzero(idle).tolist():
+            if source.rows[n] >= 0:
+                source.columns.set_aside(source.rows[n], reason)
 
     def place(self, role: str, name: str, node: int, period: int | None) -> str | None:
-        """The change or the cell that a value came from."""
-        if changes := self.settings.changes_to(name):
+        """Return the change or the cell that a value came from, if any."""
+        changes = self.settings.changes_to(name)
+        if changes:
             return changes[-1].place
         source = self.sources.get((role, name))
         if source and source.rows[node] >= 0 and source.columns.filled(source.rows[node]):
             return source.columns.place(source.rows[node], period)
-        return self.general.place(self.settings.rows[name], period) if self.settings.written(name) else None
+        if self.settings.written(name):
+            return self.general.place(self.settings.rows[name], period)
+        return None
 
-    def set_aside_unused(self, harmless: Sequence[str]) -> None:
-        """Call once all is read. Fields that start with one of `harmless` were switched off on purpose."""
+    def set_aside_unused(self, switched_off: Sequence[str]) -> None:
+        """Note the fields that nothing has read. Those that start as `switched_off` are idle on purpose."""
         why = "with the other settings"
         settings = self.settings
+        prefixes = tuple(switched_off)
         for name, row in settings.rows.items():
             if name in self._used - self._fell_back:
                 settings.set_aside(name, "here, as every row has its own")
             elif name not in self._used and settings.unaccounted(row):
-                settings.set_aside(name, why, harmless=name.startswith(tuple(harmless)))
+                settings.set_aside(name, why, harmless=name.startswith(prefixes))
         for (_, name), source in self.sources.items():
-            for column in source.columns.all() if name not in self._used else ():
-                table = source.columns.table
-                table.set_aside(
-                    None, column, f"{name} has no effect {why}", harmless=name.startswith(tuple(harmless))
-                )
+            if name in self._used:
+                continue
+            harmless = name.startswith(prefixes)
+            for column in source.columns.all():
+                source.columns.table.set_aside(None, column, f"{name} has no effect {why}", harmless=harmless)

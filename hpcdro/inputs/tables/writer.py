@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdro.files import formats
 from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.names import folded
-from hpcdro.inputs.tables.fields import FIELDS, FORMATS, OF_PIPELINE
+from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.inputs.tables.routes import ORIGINS
-from hpcdro.inputs.tables.units import TONNES_IN_A_KILOGRAM
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import DEFAULTED, LABELS, plain
 from hpcdro.model.errors import InputError
+from hpcdro.model.fields import ARRAYS, AXES, LABELS, plain
 from hpcdro.model.groups import GROUPED
 from hpcdro.model.instance import Instance, Units
 from hpcdro.model.pipelines import Pipelines
@@ -28,26 +28,31 @@ class Percent(float):
 
 
 class _Column(NamedTuple):
+    """A column of a table that is to be written."""
+
     header: str
     cells: Sequence[object]
 
 
 def _cells(values: Array) -> list[object]:
+    """Return the values as cells, with "inf" for no limit."""
     return ["inf" if value == np.inf else value for value in values.tolist()]
 
 
 def _content(columns: Sequence[_Column]) -> Content:
+    """Return the columns as rows under a header."""
     return [[column.header for column in columns], *map(list, zip(*(c.cells for c in columns), strict=True))]
 
 
 def _by_period(name: str, values: Array, periods: Sequence[str]) -> list[_Column]:
-    """The columns of a T x N array: one, if it never changes."""
+    """Return the columns of a T x N array: one for each period, or just one if it never changes."""
     if (values == values[0]).all():
         return [_Column(name, _cells(values[0]))]
     return [_Column(f"{name} {period}", _cells(row)) for period, row in zip(periods, values, strict=True)]
 
 
 def _check_labels(instance: Instance) -> None:
+    """Refuse names that tables could not tell apart."""
     for axis, labels in instance.labels.items():
         seen: dict[str, str] = {}
         for label in labels:
@@ -59,64 +64,65 @@ def _check_labels(instance: Instance) -> None:
 
 
 def _node_fields(instance: Instance) -> dict[str, Array]:
-    names = (
-        "setup_cost",
-        "capacity_cost",
-        "capacity_limit",
-        "capacity_yield",
-        "production_cost",
-        "import_cost",
-    )
-    fields = {name: getattr(instance, name) for name in (*names, "revenue")}
-    fields["demand"] = instance.demand_mean
-    fields |= {name: getattr(instance, name) for name in ("demand_low", "demand_high", "mean_tolerance")}
-    for key in DEFAULTED:
-        if getattr(instance, key) is not None:
-            fields["lifetime_periods" if key == "lifetime" else key] = getattr(instance, key)
+    """Return the arrays that go in settings or in the tables of places, by the names of their fields."""
+    fields = {}
+    for key in AXES:
+        field = ARRAYS[key]
+        values = instance.array(key)
+        if values is not None and field.section is not None:
+            fields[field.name] = _before_factor(values, field.quantity.constant)
     if instance.dependence.kind == "location":  # or else the tables would get the default
         fields["capacity_min"] = instance.filled("capacity_min")
-    if instance.co2_avoided is not None:
-        fields["co2_avoided"] = _in_kilograms(instance.co2_avoided)
-    thresholds, limit = instance.dependence.thresholds, instance.dependence.limit
+    thresholds = instance.dependence.thresholds
     if thresholds is not None:
         fields |= {f"threshold_{n + 1}": thresholds[..., n] for n in range(thresholds.shape[2])}
-    return fields if limit is None else fields | {"growth_limit": limit}
+    if instance.dependence.limit is not None:
+        fields["growth_limit"] = instance.dependence.limit
+    return fields
 
 
-def _in_kilograms(tonnes: Array) -> Array:
-    """Return the numbers that read back as these. A plain division can miss by the last digit."""
-    kilograms = tonnes / TONNES_IN_A_KILOGRAM
-    for neighbour in (np.nextafter(kilograms, 0), np.nextafter(kilograms, np.inf), kilograms.round(9)):
-        kilograms = np.where(neighbour * TONNES_IN_A_KILOGRAM == tonnes, neighbour, kilograms)
-    return kilograms
+def _before_factor(values: Array, factor: float) -> Array:
+    """Return the numbers that read back as these, times a factor. A division can miss by the last digit."""
+    if factor == 1:
+        return values
+    typed = values / factor
+    for neighbour in (np.nextafter(typed, 0), np.nextafter(typed, np.inf), typed.round(9)):
+        typed = np.where(neighbour * factor == values, neighbour, typed)
+    return typed
 
 
 def _origins(instance: Instance) -> list[tuple[str, str]]:
+    """Return the name and the role of each site, port and hub."""
     return [(name, role) for role in ORIGINS for name in instance.labels[role]]
 
 
 def _pipelines(instance: Instance, pipelines: Pipelines) -> Content:
-    """Each row holds all its numbers, so that it can be copied to add a route."""
-    origins, columns = _origins(instance), [_Column("name", pipelines.names)]
+    """Return the table of pipelines. Each row holds all its numbers, so that it can be copied."""
+    origins = _origins(instance)
+    columns = [_Column("name", pipelines.names)]
     shared = len({folded(name) for name in instance.terminals}) < len(origins)
     for side, ends in zip(("from", "to"), pipelines.terminals.T, strict=True):
         columns.append(_Column(side, [origins[end][0] for end in ends]))
-        columns += [_Column(f"{side}_role", [origins[end][1] for end in ends])] if shared else []
+        if shared:
+            columns.append(_Column(f"{side}_role", [origins[end][1] for end in ends]))
     for key, values in sorted(pipelines.arrays(), key=lambda pair: pair[1].ndim):
         if plain(key) != "ends":
-            columns += _by_period(plain(key), np.atleast_2d(values), instance.periods)
+            typed = _before_factor(values, ARRAYS[key].quantity.constant)
+            columns += _by_period(plain(key), np.atleast_2d(typed), instance.periods)
     if pipelines.courses:
         columns.append(_Column("geometry", [_as_wkt(points) for points in pipelines.courses]))
     return _content(columns)
 
 
 def _as_wkt(points: Array | None) -> str | None:
+    """Return a course as well-known text, or None if it is not drawn."""
     if points is None:
         return None
     return f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in points.tolist())})"
 
 
 def _routes(instance: Instance) -> Content:
+    """Return the table of routes, with their costs and effects."""
     origins = _origins(instance)
     parts = [getattr(instance, f"{role}_transport_cost") for role in ORIGINS]
     costs = np.concatenate([part for part in parts if part is not None], axis=1)
@@ -128,17 +134,16 @@ def _routes(instance: Instance) -> Content:
     ]
     effect = instance.dependence.effect
     if effect is not None:
-        ranges = (
-            {"effect": effect}
-            if effect.ndim == 2
-            else {f"effect_{n}": effect[..., n] for n in range(effect.shape[2])}
-        )
+        ranges = {"effect": effect}
+        if effect.ndim == 3:
+            ranges = {f"effect_{n}": effect[..., n] for n in range(effect.shape[2])}
         others = [None] * (costs[0].size - instance.site_transport_cost[0].size)
         columns += [_Column(name, values.ravel().tolist() + others) for name, values in ranges.items()]
     return _content(columns)
 
 
 def _scenarios(instance: Instance, scenarios: Array) -> Content:
+    """Return the table of scenarios, with a row for each scenario and customer."""
     return _content(
         [
             _Column("scenario", [k + 1 for k in range(len(scenarios)) for _ in instance.customers]),
@@ -150,44 +155,58 @@ def _scenarios(instance: Instance, scenarios: Array) -> Content:
     )
 
 
-def tables_of(instance: Instance) -> dict[str, Content]:
-    """The numbers stay as the solver sees them: per period and discounted, with nothing to convert."""
-    if instance.rules or instance.kept is not None:
-        what = "rules of your own" if instance.rules else "decisions that are kept"
-        raise InputError(f"{instance.name} has {what}, which tables cannot hold; export to .json")
-    _check_labels(instance)
+def _general_settings(instance: Instance) -> dict[str, object]:
+    """Return the settings that are no numbers of the model."""
     settings: dict[str, object] = {
-        "format": FORMATS[-1],
+        "format": formats.TABLES.tag,
         "name": instance.name,
         "dependence": instance.dependence.kind,
     }
     for key, value in asdict(instance.units).items():
         if value != getattr(Units(), key):
-            settings[key if key.endswith("_scale") else f"{key}_label"] = value
+            name = key if key.endswith("_scale") else f"{key}_label"
+            settings[name] = value
     if instance.pipelines and instance.pipelines.capacity_unit:
-        settings[f"{OF_PIPELINE}label"] = instance.pipelines.capacity_unit
+        settings["pipeline_label"] = instance.pipelines.capacity_unit
+    return settings
+
+
+def _places(instance: Instance) -> dict[str, list[_Column]]:
+    """Return the columns with the names, coordinates and groups of each role."""
     roles = [*LABELS, "hub"] if instance.hubs else [*LABELS]
     nodes = {role: [_Column("name", instance.labels[role])] for role in roles}
     if instance.coordinates is not None:
-        axes = (
-            (("latitude", 1), ("longitude", 0)) if instance.coordinates.geographic else (("x", 0), ("y", 1))
-        )
+        axes = {"x": 0, "y": 1}
+        if instance.coordinates.geographic:
+            axes = {"latitude": 1, "longitude": 0}
         for role in roles[1:]:
-            if (points := getattr(instance.coordinates, f"{role}s")) is not None:
-                nodes[role] += [_Column(name, points[:, axis].tolist()) for name, axis in axes]
+            points = getattr(instance.coordinates, f"{role}s")
+            if points is not None:
+                nodes[role] += [_Column(name, points[:, axis].tolist()) for name, axis in axes.items()]
     for role, key in GROUPED.items():
-        nodes[role] += [_Column("group", getattr(instance, key))] if getattr(instance, key) else []
+        if getattr(instance, key):
+            nodes[role].append(_Column("group", getattr(instance, key)))
+    return nodes
+
+
+def tables_of(instance: Instance) -> dict[str, Content]:
+    """Return the instance as tables. The numbers stay the solver's: per period and discounted."""
+    if instance.rules or instance.kept is not None:
+        what = "rules of your own" if instance.rules else "decisions that are kept"
+        raise InputError(f"{instance.name} has {what}, which tables cannot hold; export to .json")
+    _check_labels(instance)
+    settings = _general_settings(instance)
+    nodes = _places(instance)
     for name, values in _node_fields(instance).items():
+        field = FIELDS[name]
         if len(np.unique(values)) == 1:
             (settings[name],) = _cells(np.unique(values))
-        elif values.ndim == 1:
+        elif not field.roles:
             nodes["period"].append(_Column(name, _cells(values)))
         elif values.size:
-            role = FIELDS[name].roles[0]
+            role = field.roles[0]
             nodes.setdefault(role, [_Column("name", instance.labels[role])])
-            nodes[role] += _by_period(name, values, instance.periods)
-    if instance.deviation_budget is not None:
-        settings["deviation_budget"] = instance.deviation_budget
+            nodes[role] += _by_period(name, np.atleast_2d(values), instance.periods)
     rows: Content = [[name, value, FIELDS[name].meaning] for name, value in settings.items()]
     tables: dict[str, Content] = {"settings": [["setting", "value", "meaning"], *rows]}
     tables |= {f"{role}s": _content(columns) for role, columns in nodes.items()}

@@ -6,25 +6,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcdro.analysis.display import Display
 from hpcdro.analysis.worst import deviation_share
 from hpcdro.inputs.limits import NO_LIMIT
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.basis import DISCOUNTING
+from hpcdro.model.fields import ARRAYS, NAMED
 from hpcdro.model.formats import count
 from hpcdro.model.growth import Growth
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import kept_through, without_kept
+from hpcdro.model.quantities import Display
 from hpcdro.reports.pages.page import Facts, Section
 from hpcdro.reports.tables import Table, listed, period_name, titled
 from hpcdro.reports.wording import brief, capitalised, span
 
 
 def section(instance: Instance) -> Section:
-    stated: dict[str, list[str]] = {}
-    for what, words in instance.basis.assumptions if instance.basis else ():
-        stated.setdefault(what, []).append(words)
+    """Return the report's section on what the plan assumes."""
     valued = any(of.filled(f"{key}_salvage").any() for of in instance.parts for key in ("capacity", "setup"))
     pairs = {
         "Region": _region(instance),
@@ -35,52 +33,80 @@ def section(instance: Instance) -> Section:
         "Service": _service(instance),
         "Sites": " ".join(_openings(instance, "Existing plants")),
         "Pipelines": " ".join(_pipelines(instance)),
-        "Decided": f"Everything through {period_name(kept)}." if (kept := kept_through(instance)) else "",
-        "Lifetime": _lifetime(instance),
-        "Value left at the end": "Credited." if valued else "None.",
+        "Decided": _decided(instance),
+        NAMED["lifetime"].heading: _lifetime(instance),
+        NAMED["end_value"].heading: "Credited." if valued else "None.",
     }
     # The planner's own words take the place of what the arrays tell.
-    pairs |= {what: f"{'; '.join(words)}." for what, words in stated.items()}
-    facts = Facts(
-        [(what, words if what == "Changed" else capitalised(words)) for what, words in pairs.items() if words]
-    )
+    pairs |= _as_stated(instance)
+    facts = Facts([(what, words) for what, words in pairs.items() if words])
     return Section("What it assumes", [facts, _by_period(instance)])
 
 
+def _as_stated(instance: Instance) -> dict[str, str]:
+    """Return the assumptions of the basis as sentences, by their titles."""
+    basis = instance.basis
+    if basis is None:
+        return {}
+    stated: dict[str, list[str]] = {}
+    for what, words in basis.assumptions:
+        stated.setdefault(what, []).append(words)
+    sentences = {}
+    for what, parts in stated.items():
+        sentences[what] = f"{'; '.join(parts)}."
+        if parts[0] not in basis.changes:  # which start with the name of a field
+            sentences[what] = capitalised(sentences[what])
+    return sentences
+
+
+def _decided(instance: Instance) -> str:
+    """Return the sentence on kept decisions, or "" without any."""
+    kept = kept_through(instance)
+    return f"Everything through {period_name(kept)}." if kept else ""
+
+
 def _region(instance: Instance) -> str:
-    nouns = ("site", "port", *["hub"] * bool(instance.hubs), "customer")
-    counts = [count(len(getattr(instance, f"{noun}s")), noun) for noun in nouns]
-    return f"{listed(counts)}."
+    """Return the counts of places."""
+    nouns = ["site", "port", "hub", "customer"]
+    if not instance.hubs:
+        nouns.remove("hub")
+    return f"{listed([count(len(instance.labels[noun]), noun) for noun in nouns])}."
 
 
 def _horizon(instance: Instance) -> str:
+    """Return the sentences on the periods."""
     text = count(len(instance.periods), "period")
     if instance.basis is not None:
         years = span(np.array(instance.basis.years))
-        text += f" of {years} {'year' if years == '1' else 'years'}"
-    return (
-        f"{text}: {listed(list(instance.periods), 12)}. The whole plan is fixed before any demand is known."
-    )
+        noun = "year" if set(instance.basis.years) == {1} else "years"
+        text += f" of {years} {noun}"
+    periods = listed(list(instance.periods), 12)
+    return f"{text}: {periods}. The whole plan is fixed before any demand is known."
 
 
 def _money(instance: Instance) -> str:
-    display, basis = Display(instance), instance.basis
+    """Return the sentences on discounting."""
+    display = Display(instance)
+    basis = instance.basis
     if basis is None:
         return "Costs and revenues were given already discounted." if display.discounted else ""
     if not display.discounted:
         return "Not discounted."
-    factors, years = np.array(basis.discount), np.array(basis.years)
+    factors = np.array(basis.discount)
+    years = np.array(basis.years)
     if basis.final_discount is not None:
         factors = np.append(factors, basis.final_discount)
     if len(factors) == 1 or factors[0] != 1:
         return f"Discounted by factors of {listed([f'{factor:.3g}' for factor in factors], 12)}."
     rates = (factors[:-1] / factors[1:]) ** (1 / years[: len(factors) - 1]) - 1
     text = f"Discounted to {period_name(instance.periods[0])} at {span(100 * rates.round(9), '%')} a year."
-    said = basis.states(DISCOUNTING) or basis.running_discount
-    return text if said else f"{text} All of a period's money counts at its start."
+    if basis.discounting or basis.running_discount:
+        return text
+    return f"{text} All of a period's money counts at its start."
 
 
 def _demand(instance: Instance) -> str:
+    """Return the sentences on the range of demand and on its mean."""
     known = instance.demand_mean > 0
 
     def of_forecast(amounts: Array) -> str:
@@ -91,9 +117,11 @@ def _demand(instance: Instance) -> str:
     if instance.scenarios is not None:
         text = f"Demand follows one of {count(len(instance.scenarios), 'scenario')}, with unknown chances."
     else:
-        low, high = of_forecast(instance.demand_low), of_forecast(instance.demand_high)
+        low = of_forecast(instance.demand_low)
+        high = of_forecast(instance.demand_high)
         text = f"Each customer's demand lies between {low} and {high} of its base forecast."
-    if (budget := deviation_share(instance)) is not None:
+    budget = deviation_share(instance)
+    if budget is not None:
         text += f" Together they use at most {100 * budget:g}% of the room to stray from the middle."
     if not instance.mean_tolerance.any():
         return f"{text} The mean of each equals its forecast."
@@ -102,29 +130,32 @@ def _demand(instance: Instance) -> str:
 
 
 def _dependence(instance: Instance) -> str:
+    """Return the sentence on how supply raises demand."""
     growth = Growth.of(instance)
     most = growth.at(np.ones((len(instance.periods), len(growth.weight))))
     if not most.any():
         return "Supply does not raise demand."
-    cause, state = (
-        ("Open sites raise", "all open")
-        if growth.thresholds is None
-        else ("Capacity raises", "all past their thresholds")
-    )
-    if instance.dependence.kind == "capacity" and growth.thresholds is None:
-        return f"The forecast is {span(100 * most, '%')} above the base, whatever is built."
-    return f"{cause} a customer's forecast: by {span(100 * most, '%')} with {state}."
+    rise = span(100 * most, "%")
+    if growth.thresholds is not None:
+        return f"Capacity raises a customer's forecast: by {rise} with all past their thresholds."
+    if instance.dependence.kind == "capacity":
+        return f"The forecast is {rise} above the base, whatever is built."
+    return f"Open sites raise a customer's forecast: by {rise} with all open."
 
 
 def _service(instance: Instance) -> str:
+    """Return the sentence on whether demand may go unserved."""
     optional = np.isfinite(instance.filled("shortage_cost"))
     if not optional.any():
         return "All demand is met, also at a loss."
-    return f"{'Demand' if optional.all() else 'Some demand'} may go unserved, and then earns nothing."
+    subject = "Demand" if optional.all() else "Some demand"
+    return f"{subject} may go unserved, and then earns nothing."
 
 
 def _pipelines(instance: Instance) -> Iterator[str]:
-    if (given := instance.pipelines) is None or instance.pipelines_as_sites is None:
+    """Yield the sentences on the candidate pipelines, if there are any."""
+    given = instance.pipelines
+    if given is None or instance.pipelines_as_sites is None:
         return
     km = "" if given.length is None else f", of {brief(given.length.sum(), 1.0, 'km', 2)} in all"
     yield f"{count(len(given.names), 'candidate')}{km}. One that is laid lasts to the end."
@@ -134,8 +165,10 @@ def _pipelines(instance: Instance) -> Iterator[str]:
 
 
 def _openings(instance: Instance, of_existing: str) -> Iterator[str]:
+    """Yield the sentences on what exists, must open or may not."""
     instance = without_kept(instance)
-    existing, allowed = planning.established(instance)[-1], planning.may_be_open(instance)
+    existing = planning.established(instance)[-1]
+    allowed = planning.may_be_open(instance)
     for words, which in (
         (of_existing, existing),
         ("Must open", planning.must_be_open(instance)[-1] & ~existing),
@@ -147,62 +180,48 @@ def _openings(instance: Instance, of_existing: str) -> Iterator[str]:
 
 
 def _lifetime(instance: Instance) -> str:
+    """Return the sentence on the lifetime, in periods."""
     periods = instance.filled("lifetime")
     ends = np.isfinite(periods)
     if not ends.any():
         return "New capacity lasts to the end."
-    return f"{span(periods[ends])} periods{'' if ends.all() else ', where it has an end'}."
+    if ends.all():
+        return f"{span(periods)} periods."
+    return f"{span(periods[ends])} periods, where it has an end."
 
 
 def _by_period(instance: Instance) -> Table:
-    display, units = Display(instance), instance.units
-    worth = np.ones(len(instance.periods)) if display.discount is None else display.discount
-    money = worth * units.money_scale
-    running = worth if display.running is None else display.running
-    price = display.price, running / display.price_scale
-    size = units.capacity, np.full(len(worth), units.capacity_scale)
-    per_size = f"{units.money} per {units.capacity or 'unit'}".lstrip(), money / units.capacity_scale
-    limit = instance.capacity_limit
-    lines: dict[str, tuple[Array | None, tuple[str, Array]]] = {
-        "base demand, in all": (
-            instance.demand_mean.sum(axis=1),
-            (display.quantity, display.quantity_scales),
-        ),
-        "revenue": (instance.revenue, price),
-        "import price": (instance.import_cost, price),
-        "production cost": (instance.production_cost, price),
-        "the same, in existing plants": (_of_existing_plants(instance), price),
-        "transport from a site": (instance.site_transport_cost, price),
-        "cost of unserved demand": (instance.shortage_cost, price),
-        "set-up of a site": (instance.setup_cost, (units.money, money)),
-        "capacity cost": (instance.capacity_cost, per_size),
-        "upkeep for the period": (instance.upkeep_cost, (per_size[0], per_size[1] * running / worth)),
-        "most added at a site": (np.where(limit < NO_LIMIT, limit, np.inf), size),
-        "smallest plant": (instance.capacity_min, size),
-        "most at a site": (instance.capacity_max, size),
-        "subsidy": (instance.subsidy, price),
-        "grant": (instance.capital_grant, ("%", np.full(len(worth), 0.01))),
-        "CO2 avoided": (instance.co2_avoided, ("kg/kg", np.full(len(worth), 1e-3))),
-        "CO2 price": (
-            instance.co2_price,
-            (f"{instance.basis.currency}/t" if instance.basis else "", running),
-        ),
-        "output factor": (instance.output_factor, ("", np.ones(len(worth)))),
-    }
-    rows = [
-        [titled(name, unit), *map(_cell, values, scales)]
-        for name, (values, (unit, scales)) in lines.items()
-        if values is not None and np.isfinite(values).any()
-    ]
-    kind = "" if not display.discounted else ", discounted" if display.discount is None else ", as paid"
-    return Table(f"Inputs by period{kind}; a range is over the places", ["", *instance.periods], rows)
+    """Return the table of inputs: all demand, and then each array whose row has a title."""
+    display = Display(instance)
+    demand = instance.demand_mean.sum(axis=1)
+    rows = [[titled("base demand, in all", display.quantity), *map(_cell, demand, display.quantity_scales)]]
+    for key, field in ARRAYS.items():
+        values = _shown_values(instance, key)
+        if field.title and values is not None and np.isfinite(values).any():
+            if not field.dated:
+                values = np.broadcast_to(values, (len(instance.periods), *values.shape))
+            unit, scales = field.quantity.shown(display)
+            rows.append([titled(field.title, unit), *map(_cell, values, scales)])
+    title = "Inputs by period"
+    if display.discounted:
+        title += ", discounted" if display.discount is None else ", as paid"
+    return Table(f"{title}; a range is over the places", ["", *instance.periods], rows)
 
 
-def _of_existing_plants(instance: Instance) -> Array | None:
-    cost = instance.existing_production_cost
-    return None if cost is None else np.where(instance.filled("existing_capacity") > 0, cost, np.nan)
+def _shown_values(instance: Instance, key: str) -> Array | None:
+    """Return an array, with NaN in the cells that are no limit or concern no plant."""
+    values = instance.array(key)
+    if values is None:
+        return None
+    if key == "existing_capacity":
+        values = planning.existing_size(instance)
+    if key in ("existing_capacity", "existing_production_cost"):
+        return np.where(instance.filled("existing_capacity") > 0, values, np.nan)
+    return np.where(values < NO_LIMIT, values, np.nan)
 
 
 def _cell(values: Array, scale: float) -> str:
-    finite = np.atleast_1d(values)[np.atleast_1d(np.isfinite(values))]
+    """Return the range of one period's values, or a dash if it has none."""
+    values = np.atleast_1d(values)
+    finite = values[np.isfinite(values)]
     return span(finite / scale, joint="–") if len(finite) else "-"
