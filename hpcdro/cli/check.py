@@ -42,7 +42,8 @@ def command(source: str, variants: dict[str, Any]) -> None:
         console.say(f"{topic}: {'; '.join(texts)}")
     console.table("Before growth; money is per period and discounted", *_by_period(instance))
     console.say('"Cost if made" is production and transport alone: it leaves out capital and upkeep.')
-    if warning := saturation_warning(instance):
+    warning = saturation_warning(instance)
+    if warning:
         console.warn(f"{warning} (in tables: support_high)")
     with doing("looking for what a solve would refuse"):
         _require_solvable(instance)

@@ -98,6 +98,8 @@ def with_changes(instance: Instance, changes: Sequence[Change]) -> Instance:
     try:
         return with_default_following(instance, replace(instance, basis=basis, **draft.attributes()))
     except InputError as error:
+        if all(change.option for change in changes):  # the findings name the field already
+            raise
         flags = " ".join(change.place for change in changes)
         raise InputError("\n".join(f"{flags}: {line}" for line in str(error).splitlines()[:5])) from None
 

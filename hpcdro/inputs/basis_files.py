@@ -56,7 +56,9 @@ def _basis_of(value: Any, place: str, periods: Sequence[str]) -> Basis:
     try:
         return Basis(**members)
     except InputError as error:
-        raise InputError(place + str(error).removeprefix("basis")) from None
+        (finding,) = error.findings
+        where = f"{place}.{finding.key}" if finding.key else place
+        raise InputError(f"{where}: {finding.message}") from None
 
 
 def _member(key: str, value: Any, place: str, periods: Sequence[str], problems: Problems) -> Any:

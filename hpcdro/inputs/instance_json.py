@@ -1,4 +1,4 @@
-"""Reading and writing the instance file, which is JSON."""
+"""Reading and writing an instance as JSON: in the instance file, and in the trace of a run."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hpcdro.files import formats
-from hpcdro.files.documents import document_text
+from hpcdro.files.documents import document_text, reading
 from hpcdro.inputs.basis_files import basis_document, basis_from
 from hpcdro.inputs.json_in import array_of, parse_json
 from hpcdro.inputs.last_checks import assemble
@@ -26,6 +26,7 @@ from hpcdro.model.instance import Coordinates, Dependence, Instance, Units
 from hpcdro.model.pipelines import Pipelines
 from hpcdro.model.rule import TERMS, Rule
 
+TRACE = "trace.h5"
 _KEYS = ("format", "name", *LABELS.values(), *AXES, "dependence", "coordinates", "units", "basis")
 _LATER_KEYS = ("hubs", "hub_transport_cost", "pipelines", *GROUPED.values(), "rules")
 _RULE_KEYS = ("name", *TERMS, "at_least", "at_most")
@@ -98,7 +99,7 @@ def instance_from_text(text: str, source: str = "instance", *, by_hand: bool = F
     return _Reader(source, by_hand).read(parse_json(text, source))
 
 
-def instance_from_parts(text: str, apart: dict[str, Array], source: str) -> Instance:
+def _instance_from_parts(text: str, apart: dict[str, Array], source: str) -> Instance:
     """Return the instance in a text and the arrays that it was written without."""
     document = parse_json(text, source)
     _add_arrays(document, apart)
@@ -249,12 +250,16 @@ class _Reader:
         if "basis" in top and "period" in self.labels:
             with self.problems.gathering():
                 basis = basis_from(top["basis"], f"{self.source}, basis", self.labels["period"])
+        name = self.text(top.get("name", Path(self.source).name), "name")
+        coordinates = None
+        if "coordinates" in top:
+            coordinates = self.coordinates(top["coordinates"])
         instance = assemble(
-            name=self.text(top.get("name", Path(self.source).name), "name"),
+            name=name,
             labels=self.labels,
             arrays=arrays | dependence,
             kind=kind,
-            coordinates=self.coordinates(top["coordinates"]) if "coordinates" in top else None,
+            coordinates=coordinates,
             units=self.units(top.get("units", {})),
             problems=self.problems,
             describe=lambda finding: f"{self.source}, {finding}",
@@ -361,3 +366,24 @@ class _Reader:
                 if not 0 < scale < math.inf:
                     self.fault(f"units.{key}", "must be a number above zero")
         return Units(**members)
+
+
+def instance_in(trace: Any, name: Path) -> Instance:
+    """Return the instance in an open trace."""
+    large = {key: each[()] for key, each in trace.get("instance_arrays", {}).items()}
+    instance = _instance_from_parts(trace["instance"][()].decode(), large, str(name))
+    if "basis" not in trace:
+        return instance
+    stored = parse_json(trace["basis"][()].decode(), str(name))
+    return replace(instance, basis=basis_from(stored, f"{name}, basis", instance.periods))
+
+
+def recorded_instance(folder: Path) -> Instance | None:
+    """Return the instance of the run in this folder, or None if it holds no trace."""
+    name = folder / TRACE
+    if not name.is_file():
+        return None
+    import h5py
+
+    with reading(name), open(name, "rb") as raw, h5py.File(raw, "r") as trace:
+        return instance_in(trace, name)

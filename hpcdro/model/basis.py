@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NoReturn
 
-from hpcdro.model.errors import InputError
+from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.formats import decimals, number
 
 _CHOICES = {"budget_money": ("own_year", "first_year"), "discounting": ("", "yearly", "period_start")}
@@ -30,6 +31,12 @@ class Units:
         if "." in text:
             text = text.rstrip("0").rstrip(".")
         return f"{text} {getattr(self, kind)}".strip()
+
+
+def _refuse(key: str, message: str) -> NoReturn:
+    """Raise an InputError about one member of a basis, or about the whole if `key` is empty."""
+    place = f"basis.{key}" if key else "basis"
+    raise InputError(f"{place}: {message}", [Finding(key, message)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,15 +66,15 @@ class Basis:
     def __post_init__(self) -> None:
         self._make_tuples()
         if not len(self.discount) == len(self.years) == len(self.running):
-            raise InputError("basis: discount and years must each have one number for every period")
+            _refuse("", "discount and years must each have one number for every period")
         for key in (*_POSITIVE, "energy_content"):
             value = getattr(self, key)
             numbers = value if isinstance(value, tuple) else [value]
             if value is not None and not all(0 < each < math.inf for each in numbers):
-                raise InputError(f"basis.{key}: must be above zero, and finite")
+                _refuse(key, "must be above zero, and finite")
         for key, choices in _CHOICES.items():
             if getattr(self, key) not in choices:
-                raise InputError(f"basis.{key}: must be {' or '.join(choices[-2:])}")
+                _refuse(key, f"must be {' or '.join(choices[-2:])}")
 
     def _make_tuples(self) -> None:
         """Turn lists and arrays into tuples, so that two bases can be compared."""

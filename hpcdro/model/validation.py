@@ -210,7 +210,8 @@ def _pairs(draft: Draft) -> Iterator[Finding]:
 
 def _spans(draft: Draft) -> Iterator[Finding]:
     """Find the spans inside a period that are empty, and existing capacity above its cap."""
-    arrays, lengths = draft.arrays, {}
+    arrays = draft.arrays
+    lengths = {}
     for what in ("existing", "target"):
         lengths[what] = np.asarray(arrays.get(f"{what}_end", 1.0) - arrays.get(f"{what}_start", 0.0))
         if draft.has(f"{what}_start"):
@@ -252,10 +253,12 @@ def _kept(draft: Draft) -> Iterator[Finding]:
 
 def _ends(draft: Draft) -> Iterator[Finding]:
     """Find the pipelines that do not join two terminals, and the hubs that none reaches."""
-    key, labels = "pipelines.ends", draft.labels
+    key = "pipelines.ends"
+    labels = draft.labels
     if not draft.has(key):
         return
-    ends, terminals = draft.arrays[key], labels["site"] + labels["port"] + labels["hub"]
+    ends = draft.arrays[key]
+    terminals = labels["site"] + labels["port"] + labels["hub"]
     unknown = ~np.isin(ends, range(len(terminals)))
     message = f"is no terminal; sites, ports and hubs are numbered from 0 to {len(terminals) - 1}"
     yield from draft.where(key, unknown & (ends >= 0) & (ends <= _LARGEST), message)
@@ -314,7 +317,8 @@ def _last_resort(draft: Draft) -> Iterator[Finding]:
 
 def _prohibitive_imports(draft: Draft) -> Iterator[Finding]:
     """Find a last resort so dear that the worst case turns on chances below the solvers' tolerances."""
-    arrays, labels = draft.arrays, draft.labels
+    arrays = draft.arrays
+    labels = draft.labels
     building = arrays["capacity_cost"] / arrays["capacity_yield"]
     made = (arrays["site_transport_cost"] + (arrays["production_cost"] + building)[..., None]).min(axis=1)
     prices = np.maximum(made, arrays["revenue"])
@@ -324,7 +328,8 @@ def _prohibitive_imports(draft: Draft) -> Iterator[Finding]:
     uncertain = (arrays["demand_low"] < arrays["demand_high"]) | draft.has("scenarios")
     too_much = "over a million times the typical price, too much to solve reliably under uncertain demand"
     for t, j in np.argwhere(uncertain & (dearest > _DEAREST_IMPORT * typical))[:1]:
-        period, customer = ("period", labels["period"][t]), labels["customer"][j]
+        period = ("period", labels["period"][t])
+        customer = labels["customer"][j]
         if unserved[t, j] == dearest[t, j]:
             message = f"is {too_much}; to rule out shortage, a thousand times is enough"
             yield Finding("shortage_cost", message, (period, ("customer", customer)))

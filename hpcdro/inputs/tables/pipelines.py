@@ -101,6 +101,7 @@ class PipelineAssets(Assets):
         return share
 
     def _investment(self, name: str) -> Array:
+        """Return setup_cost or capacity_cost (T x L) of each whole pipeline, with its cost factor."""
         if name not in self._investments:
             self._investments[name] = self.values.once(f"{self.prefix}cost_factor") * self._whole(name)
         return self._investments[name]

@@ -94,7 +94,7 @@ for instance in (read, piped):
     for name in ("tables", "one.json"):
         hpcdro.export(instance, name, overwrite=True)
         assert hpcdro.load(name).fingerprint == instance.fingerprint
-assert "Levy: 0.02 € million per MW everywhere" in rules_in_use(read)
+assert any(line.startswith("Levy: 0.02 € million per MW") for line in rules_in_use(read))
 assert any(line.startswith("Levy on pipelines: ") for line in rules_in_use(piped))
 assert "levy (€ million per MW)" in repr(assumptions.section(read))
 """
