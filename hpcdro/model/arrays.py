@@ -11,7 +11,7 @@ Array = NDArray[Any]
 
 
 def frozen(values: ArrayLike, dtype: type = float) -> Array:
-    """A read-only copy."""
+    """Return a read-only copy, in C order."""
     array: Array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array

@@ -35,6 +35,7 @@ class Reason(str, Enum):
 
     @property
     def status(self) -> Status:
+        """The status of a solve that stopped for this reason."""
         return _STATUSES.get(self, "failed")
 
     @property
@@ -57,15 +58,17 @@ _STATUSES: dict[Reason, Status] = {
 
 @dataclass(frozen=True)
 class Finding:
-    """One fault in an instance. A file reader turns `key` and `labels` into a place in its file."""
+    """One fault in an instance or a plan. A file reader turns `key` and `labels` into a place in its file."""
 
     key: str
     message: str
     labels: tuple[tuple[str, str], ...] = ()  # (axis, label), such as ("site", "S1")
 
     def __str__(self) -> str:
+        if not self.labels:
+            return f"{self.key}: {self.message}"
         place = ", ".join(f"{axis} {label}" for axis, label in self.labels)
-        return f"{self.key}{f' ({place})' if place else ''}: {self.message}"
+        return f"{self.key} ({place}): {self.message}"
 
 
 class InputError(ValueError):

@@ -1,44 +1,84 @@
-"""Taking a plan or a rule to an instance whose periods, places or units may differ from its own."""
+"""Taking a plan to an instance whose periods, places or units differ from those that it was made for."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.labelled import Axis, find, position, refuse
+from hpcdro.model.capacity_units import capacity_factor
+from hpcdro.model.errors import InputError
+from hpcdro.model.instance import Instance
+from hpcdro.model.labelled import Axis, Labels, aligned, by_name, find
+from hpcdro.model.rule import NOUNS, keys_of
 
-Labels = Mapping[str, Sequence[str]]
 _ROUNDED = 0.98  # the share of a plant that is left when its size is typed with few digits
 
 
-def by_name(values: Array, own: Labels, wanted: Labels, noun: str, key: str = "") -> Array:
-    """Return periods x places in the wanted order, with NaN where `values` has no such period or place.
+class PlanPart(NamedTuple):
+    """What a plan says of its sites, or of its pipelines (T x N each)."""
 
-    With a `key` to name in the message, a period or a place that is not wanted is refused unless it is zero.
+    open: Array
+    added: Array
+    existing: Array | None  # the capacity that existed where the plan was made; NaN or None if not known
+
+
+def silent_part(part: Instance) -> PlanPart:
+    """Return what a plan that says nothing of these places means: those that exist are open, and no more."""
+    established = planning.established(part)
+    return PlanPart(established, np.zeros(established.shape), np.full(established.shape, np.nan))
+
+
+def matched_part(given: PlanPart, labels: Labels, unit: str, noun: str, instance: Instance) -> PlanPart:
+    """Return a plan's sites or pipelines in the instance's order and units, as a table of them would be read.
+
+    `labels` and `unit` are the plan's own. An axis without labels, or an empty unit, is the instance's.
     """
-    if values.shape != (len(own["period"]), len(own[noun])):
-        refuse(key, f"expected {len(own['period'])} periods x {len(own[noun])} {noun}s, as its names say")
-    rows = _places(own["period"], Axis("period", wanted["period"]), (values != 0).any(axis=1), key)
-    columns = _places(own[noun], Axis(noun, wanted.get(noun, ())), (values != 0).any(axis=0), key)
-    matched = np.full((len(wanted["period"]), len(wanted.get(noun, ()))), np.nan)
-    matched[np.ix_(list(rows.values()), list(columns.values()))] = values[np.ix_(list(rows), list(columns))]
-    return matched
+    part = instance.parts[NOUNS.index(noun)]
+    wanted = instance.plan_labels
+    own = {**wanted, **labels}
+    axes = [Axis("period", own["period"]), Axis(noun, own[noun])]
+    open_key, added_key = keys_of(noun)
+    open_ = aligned(given.open, open_key, axes)
+    added = aligned(given.added, added_key, axes)
+    existing = given.existing
+    if existing is None:
+        existing = np.full(added.shape, np.nan)
+    try:
+        factor = capacity_factor(unit, instance.capacity_units[noun], noun, instance.energy_content)
+    except ValueError as error:
+        raise InputError(f"the plan's {added_key} {error}") from None
+
+    # What the plan built before the instance's first period now counts as existing.
+    earlier = np.array([precedes(period, instance.periods) for period in own["period"]])[:, None]
+    if open_.shape == added.shape == (len(earlier), len(own[noun])) and earlier.any():
+        _require_entered(factor * added * earlier, own, noun, part)
+        existing = existing + (added * earlier).sum(axis=0)
+        open_ = open_ * ~earlier
+        added = added * ~earlier
+    return PlanPart(
+        staying_open(by_name(open_, own, wanted, noun, "the plan"), planning.established(part)),
+        factor * np.nan_to_num(by_name(added, own, wanted, noun, "the plan")),
+        factor * by_name(existing, own, wanted, noun),
+    )
 
 
-def _places(labels: Sequence[str], wanted: Axis, used: Array, key: str) -> dict[int, int]:
-    """Return the wanted position of each label that has one, by its own position."""
-    places: dict[int, int] = {}
-    for n, place in enumerate(find(labels, wanted)):
+def _require_entered(built: Array, labels: Labels, noun: str, part: Instance) -> None:
+    """Refuse what a plan built before the first period (its own T x N), unless the instance has it."""
+    sizes = planning.existing_size(part)[0]
+    existing = np.zeros(len(labels[noun]))
+    for n, place in enumerate(find(labels[noun], Axis(noun, part.sites))):
         if place is not None:
-            places[n] = place
-        elif key and used[n]:
-            position(labels[n], wanted, key)
-    if len(set(places.values())) < len(places):
-        refuse(key, f"names a {wanted.name} twice; keep one")
-    return places
+            existing[n] = sizes[place]
+    missing = not_entered(built.sum(axis=0), existing)
+    if len(missing):
+        i = missing[0]
+        period = labels["period"][int((built[:, i] > 0).argmax())]
+        raise InputError(f"the plan: {before_the_horizon(labels[noun][i], period, part.periods[0])}")
 
 
 def staying_open(stated: Array, established: Array) -> Array:
@@ -53,8 +93,9 @@ def staying_open(stated: Array, established: Array) -> Array:
 
 def precedes(period: str, periods: Sequence[str]) -> bool:
     """True if both are named by years, and `period` starts before the first of `periods`."""
-    years = [re.search("[0-9]{4}", label) for label in (period, periods[0])]
-    return years[0] is not None and years[1] is not None and years[0][0] < years[1][0]
+    year = re.search("[0-9]{4}", period)
+    first = re.search("[0-9]{4}", periods[0])
+    return year is not None and first is not None and year.group() < first.group()
 
 
 def not_entered(built: Array, existing: Array) -> Array:
@@ -63,6 +104,7 @@ def not_entered(built: Array, existing: Array) -> Array:
 
 
 def before_the_horizon(name: str, period: str, first: str) -> str:
+    """Return the message for a plant that is built before the first period, and not entered as existing."""
     return (
         f"{name} is built in {period}, before the first period, {first}; "
         f"enter it as existing_capacity, or keep first_year at {period}"

@@ -30,9 +30,8 @@ class Options:
     # a minute, or half the time so far if that is more.
     patience: float | Literal["never"] | None = None
     dependence: bool = True  # False plans as if supply did not raise demand
-    certificate: bool | None = (
-        None  # write one, and count only what it proves; a resumed run goes on as it was
-    )
+    # Write one, and count only what it proves. With None, a resumed run goes on as it was.
+    certificate: bool | None = None
     # The rest is for the paper's algorithms. The three accelerations are on for ccg+ alone.
     subproblem: str = "corner"
     split_periods: bool | None = None
@@ -44,19 +43,17 @@ class Options:
     certify: bool = True  # on a finite support, prove the lower bound without a bound on beta
 
     def __post_init__(self) -> None:
-        for name, known in (("method", (None, *METHODS)), ("solver", SOLVERS), ("subproblem", SUBPROBLEMS)):
-            if getattr(self, name) not in known:
-                choices = ", ".join(filter(None, known))
-                raise InputError(f"{name}: {getattr(self, name)!r} is not one of {choices}")
+        if self.method is not None:
+            self._require_choice("method", METHODS)
+        self._require_choice("solver", SOLVERS)
+        self._require_choice("subproblem", SUBPROBLEMS)
         if self.patience == math.inf:  # which JSON cannot store
             object.__setattr__(self, "patience", NEVER)
-        patience = self.patience
-        waits = patience in (None, NEVER) or (not isinstance(patience, str | None) and patience > 0)
         final = self.master_gap_final
         rules = (
             ("gap", 0 <= self.gap < math.inf, "zero or more"),
             ("time_limit", self.time_limit is None or self.time_limit >= 0, "zero or more"),
-            ("patience", waits, f"above zero, or {NEVER}"),
+            ("patience", _is_patience(self.patience), f"above zero, or {NEVER}"),
             ("memory_limit", self.memory_limit is None or self.memory_limit > 0, "above zero"),
             ("threads", self.threads is None or self.threads >= 1, "at least 1"),
             ("master_gap_initial", 0 <= self.master_gap_initial < math.inf, "zero or more"),
@@ -66,3 +63,16 @@ class Options:
         for name, holds, wanted in rules:
             if not holds:
                 raise InputError(f"{name}: {getattr(self, name)} must be {wanted}")
+
+    def _require_choice(self, name: str, choices: tuple[str, ...]) -> None:
+        """Raise an InputError unless this option is one of the choices."""
+        value = getattr(self, name)
+        if value not in choices:
+            raise InputError(f"{name}: {value!r} is not one of {', '.join(choices)}")
+
+
+def _is_patience(value: float | str | None) -> bool:
+    """True for None, for NEVER, and for a number of seconds above zero."""
+    if isinstance(value, str):
+        return value == NEVER
+    return value is None or value > 0

@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcdro.model.axes import AXES, GROUP_LIMITS, LABELS, plain
-from hpcdro.model.groups import GROUPED, members
 from hpcdro.model.instance import Instance
+from hpcdro.model.labelled import GROUPED, members
 from hpcdro.model.rule import Rule
 
 _ROUNDING = 1e-10  # relative; wide enough for the distance between nearby coordinates
 
 
 def as_before(instance: Instance, earlier: Instance) -> Instance:
-    """`instance` with the very numbers of `earlier` if they differ by rounding alone, or else unchanged.
+    """Return `instance`, with the very numbers of `earlier` if the two differ by rounding alone.
 
     Stored bounds and cuts were proven for those numbers, so work goes on with them.
     """
@@ -36,6 +36,7 @@ def as_before(instance: Instance, earlier: Instance) -> Instance:
 
 
 def _rule_as_before(rule: Rule, earlier: Rule) -> Rule:
+    """Return the rule with the coefficients and limits of `earlier`."""
     numbers: dict[str, Any] = earlier.terms()
     return replace(rule, **numbers, at_least=earlier.at_least, at_most=earlier.at_most)
 
@@ -58,6 +59,7 @@ def alike(one: ArrayLike | None, other: ArrayLike | None) -> bool:
 
 
 def _numbers(instance: Instance) -> dict[str, ArrayLike]:
+    """Return all numbers that a solve depends on, by the name of their field."""
     numbers: dict[str, ArrayLike] = dict(instance.arrays())
     if any(getattr(instance, key) is not None for key in GROUP_LIMITS):
         numbers["site_groups"] = members(instance.site_groups)
@@ -85,6 +87,7 @@ def same_label(one: Any, other: Any) -> bool:
 
 
 def _labels(instance: Instance) -> dict[str, Any]:
+    """Return all else that describes the instance, by the name under which a message reports it."""
     labels = {key: getattr(instance, key) for key in (*LABELS.values(), "hubs", *GROUPED.values())}
     labels["the names of rules"] = tuple(rule.name for rule in instance.rules)
     labels |= {f"units.{key}": value for key, value in vars(instance.units).items()}

@@ -33,7 +33,7 @@ class Iteration:
     lower_bound: float
     upper_bound: float
     gap: float
-    seconds: float  # since the start, earlier legs of a resumed run included
+    seconds: float  # since the start, earlier attempts of a resumed run included
     master_seconds: float = 0.0
     master_rows: int = 0
     master_columns: int = 0
@@ -43,7 +43,7 @@ class Iteration:
 
 @dataclass(frozen=True, kw_only=True)
 class Impact:
-    """Over the whole horizon, as expected under the plan's worst distribution."""
+    """What a plan does for the public over the whole horizon, as expected under its worst distribution."""
 
     hydrogen_made: float  # at the sites, in the instance's unit
     co2_avoided: float  # tonnes, by all that is delivered
@@ -73,13 +73,14 @@ class Result:
     impact: Impact | None = None  # only for an instance with a field of policy
 
     def to_frame(self, places: str = "sites") -> DataFrame:
-        """That of its plan."""
+        """Return the plan as a DataFrame, as `Plan.to_frame` does."""
         if self.plan is None:
             raise InputError(f"the result holds no plan; its status is {self.status}")
         return self.plan.to_frame(places)
 
     @property
     def status(self) -> Status:
+        """Why the solve stopped, more coarsely than its `reason` says."""
         return self.reason.status
 
     @property

@@ -12,12 +12,24 @@ import numpy as np
 from hpcdro.model.arrays import Array, frozen
 from hpcdro.model.axes import AXES, plain
 from hpcdro.model.capacity_units import capacity_factor
-from hpcdro.model.labelled import Axis, Labelled, aligned, numbers_of, position, refuse
-from hpcdro.model.matching import Labels, by_name
+from hpcdro.model.labelled import Axis, Labelled, Labels, aligned, by_name, numbers_of, position, refuse
 
-TERMS = {"open": "site", "capacity_added": "site"}
-TERMS |= {f"pipeline_{key}": "pipeline" for key in TERMS}
+NOUNS = ("site", "pipeline")  # what a plan decides on, in the order of `Instance.parts`
+# The arrays of a plan, on which a rule has coefficients, with the kind of place that each is for.
+TERMS = {
+    "open": "site",
+    "capacity_added": "site",
+    "pipeline_open": "pipeline",
+    "pipeline_capacity_added": "pipeline",
+}
 _LARGEST = 1e100
+
+
+def keys_of(noun: str) -> tuple[str, str]:
+    """Return the names of the two TERMS of sites, or of pipelines: what is open, and what is added."""
+    if noun == "pipeline":
+        return "pipeline_open", "pipeline_capacity_added"
+    return "open", "capacity_added"
 
 
 class Owner(Protocol):
@@ -52,20 +64,23 @@ class Rule:
     units: Mapping[str, str] | None = field(default=None, repr=False)
 
     def terms(self) -> dict[str, Array]:
-        """The coefficients that it has, by name."""
-        return {key: values for key in TERMS if (values := getattr(self, key)) is not None}
+        """Return the coefficients that the rule has, by the name of their term."""
+        return {key: getattr(self, key) for key in TERMS if getattr(self, key) is not None}
 
     @property
     def span(self) -> tuple[float, float]:
-        """Its two limits; infinite where there is none."""
-        least, most = self.at_least, self.at_most
-        return -math.inf if least is None else least, math.inf if most is None else most
+        """The lower and the upper limit, which are infinite where there is none."""
+        least = -math.inf if self.at_least is None else self.at_least
+        most = math.inf if self.at_most is None else self.at_most
+        return least, most
 
 
 def rules_over(rules: Iterable[Rule] | Rule | None, owner: Owner) -> tuple[Rule, ...]:
-    """Validated, and with their coefficients as full arrays."""
+    """Return the rules, validated, with their coefficients as full arrays in the owner's order and units."""
+    if not isinstance(rules, Iterable):
+        rules = [rules] if rules else []
     found: dict[str, Rule] = {}
-    for rule in rules if isinstance(rules, Iterable) else filter(None, [rules]):
+    for rule in rules:
         if not isinstance(rule, Rule):
             refuse("rules", "expected a list of hpcdro.Rule")
         name = str(rule.name).strip()
@@ -81,6 +96,7 @@ def rules_over(rules: Iterable[Rule] | Rule | None, owner: Owner) -> tuple[Rule,
 
 
 def _limits(rule: Rule, key: str) -> dict[str, float | None]:
+    """Return a rule's `at_least` and `at_most`, validated, with None in place of an infinite one."""
     try:
         least, most = map(float, rule.span)
     except (TypeError, ValueError):
@@ -89,7 +105,9 @@ def _limits(rule: Rule, key: str) -> dict[str, float | None]:
         refuse(key, "at_least and at_most must be numbers, and the first must not be above the second")
     if (least, most) == (-math.inf, math.inf):
         refuse(key, "needs at_least, at_most or both")
-    return {"at_least": None if math.isinf(least) else least, "at_most": None if math.isinf(most) else most}
+    at_least = None if math.isinf(least) else least
+    at_most = None if math.isinf(most) else most
+    return {"at_least": at_least, "at_most": at_most}
 
 
 def _capacity_factor(rule: Rule, term: str, owner: Owner, key: str) -> float:
@@ -106,31 +124,42 @@ def _capacity_factor(rule: Rule, term: str, owner: Owner, key: str) -> float:
 
 
 def _coefficients(rule: Rule, term: str, labels: Labels, key: str) -> Array:
-    given, noun = getattr(rule, term), TERMS[term]
+    """Return a rule's coefficients on one term as an array over these periods and places."""
+    given = getattr(rule, term)
+    noun = TERMS[term]
     if noun not in labels:
         refuse(key, "the instance has no pipelines")
-    periods, places = Axis("period", labels["period"]), Axis(noun, labels[noun])
-    shape = len(labels["period"]), len(labels[noun])
     if isinstance(given, Mapping):
-        values = np.zeros(shape)
-        for cell, factor in given.items():
-            dated = isinstance(cell, tuple) and len(cell) == 2
-            when = position(cell[0], periods, key) if dated else slice(None)
-            if (number := numbers_of(factor, key)).ndim:
-                refuse(key, f"expected one number for {cell!r}")
-            values[when, position(cell[1] if dated else cell, places, key)] += number
+        values = _from_mapping(given, labels, noun, key)
     else:
         values = numbers_of(given, key)
         by_position = values.ndim == 2 and not isinstance(values, Labelled)
         if by_position and rule.labels is not None and noun in rule.labels and rule.labels != labels:
+            # A place that the rule did not know has no coefficient. A NaN of its own stays, to be refused.
             matched = by_name(values, rule.labels, labels, noun, key)
             values = np.where(np.isnan(matched) & ~np.isnan(values).any(), 0.0, matched)
-        values = aligned(values, key, [periods, places])
-    if values.shape != shape:
-        refuse(
-            key,
-            f"expected {shape[0]} periods x {shape[1]} {noun}s, found {' x '.join(map(str, values.shape))}",
-        )
+        values = aligned(values, key, [Axis("period", labels["period"]), Axis(noun, labels[noun])])
+    periods = len(labels["period"])
+    places = len(labels[noun])
+    if values.shape != (periods, places):
+        found = " x ".join(map(str, values.shape))
+        refuse(key, f"expected {periods} periods x {places} {noun}s, found {found}")
     if not (abs(values) <= _LARGEST).all():
         refuse(key, "every coefficient must be a finite number")
+    return values
+
+
+def _from_mapping(given: Mapping[Any, Any], labels: Labels, noun: str, key: str) -> Array:
+    """Return the coefficients of a dictionary whose keys are (period, name), or a name for all periods."""
+    values = np.zeros((len(labels["period"]), len(labels[noun])))
+    for cell, factor in given.items():
+        when: int | slice = slice(None)
+        name = cell
+        if isinstance(cell, tuple) and len(cell) == 2:
+            when = position(cell[0], Axis("period", labels["period"]), key)
+            name = cell[1]
+        number = numbers_of(factor, key)
+        if number.ndim:
+            refuse(key, f"expected one number for {cell!r}")
+        values[when, position(name, Axis(noun, labels[noun]), key)] += number
     return values

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from irregular import irregular
 
-from hpcdro import InputError, Plan
+from hpcdro import InputError, Plan, Rule
 from hpcdro.model.growth import saturation_warning
 from hpcdro.model.instance import Dependence, Units
 
@@ -29,7 +29,7 @@ def test_capacity_and_money_over_time():
         capacity_salvage=3,
         setup_salvage=40,
     )
-    assert PLAN.installed.tolist() == [[8, 0], [8, 20], [10, 20]]
+    assert PLAN.installed_in(BASE).tolist() == [[8, 0], [8, 20], [10, 20]]
     assert PLAN.installed_in(instance).tolist() == [[13, 0], [7, 20], [2, 0]]
     assert PLAN.retired(instance).tolist() == [[0, 0], [6, 0], [2 + 4 + 1, 20]]
     assert PLAN.usable(instance).tolist() == [[13, 0], [7, 20], [1 + 3, 0]]
@@ -67,6 +67,28 @@ def test_a_broken_rule_is_named(fields, message):
     with pytest.raises(InputError) as caught:
         PLAN.check(replace(BASE, **fields))
     assert str(caught.value) == message
+    (finding,) = caught.value.findings
+    assert finding.key in fields
+    assert message.endswith(f": {finding.message}")
+
+
+def test_faults_come_as_findings_with_their_field_and_place():
+    instance = replace(
+        BASE,
+        capacity_min=9,
+        budget=250,
+        site_groups=["north", "north"],
+        group_open_max=[[2], [2], [1]],
+        rules=[Rule("little", capacity_added=1, at_most=29)],
+    )
+    with pytest.raises(InputError) as caught:
+        PLAN.check(instance)
+    assert [(finding.key, dict(finding.labels)) for finding in caught.value.findings] == [
+        ("capacity_min", {"period": "T0", "site": "S0"}),
+        ("budget", {"period": "T1"}),
+        ("group_open_max", {"period": "T2", "group": "north"}),
+        ("rules", {"rule": "little"}),
+    ]
 
 
 def test_a_rule_may_be_met_exactly():
