@@ -1,1 +1,1 @@
-"""The mathematics, one block to a file."""
+"""The mathematics that the methods share, one block to a file."""

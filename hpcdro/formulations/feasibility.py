@@ -25,14 +25,16 @@ _MOST_TRIES = 20
 
 
 def _openings_allowed(problem: Problem, open_: Array) -> bool:
+    """True if each site is open where it must be and only where it may be, and none closes."""
     between = (problem.must_open <= open_) & (open_ <= problem.may_open)
     return bool(between.all() and (openings(open_) >= 0).all())
 
 
 def admissible(problem: Problem, decision: Decision) -> bool:
-    """Whether the decision keeps every rule, and its triggers are ones that its capacity allows."""
-    opened, added, installed = openings(decision.open), decision.added, problem.installed(decision)
-    must, may = problem.growth.passed(decision.open, installed)
+    """True if the decision keeps every rule, and its triggers are ones that its capacity allows."""
+    opened = openings(decision.open)
+    added = decision.added
+    must, may = problem.growth.passed(decision.open, problem.installed(decision))
     return bool(
         _openings_allowed(problem, decision.open)
         and (added >= problem.least_added * opened * (1 - _TOLERANCE)).all()
@@ -46,57 +48,59 @@ def admissible(problem: Problem, decision: Decision) -> bool:
 def nearest_decision(
     problem: Problem, solver: Solver, open_: Array, added: Array, triggers: Array | None = None
 ) -> Decision | None:
-    """The admissible decision with these openings and triggers, rounded, that moves capacity least.
+    """Return the admissible decision with these openings and triggers, rounded, that moves capacity least.
 
-    Without `triggers` they follow from the capacity. None if there is no such decision.
+    Without `triggers` they follow from the capacity. Return None if there is no such decision.
     """
     open_ = np.maximum.accumulate(np.round(open_)).astype(int)
     if not _openings_allowed(problem, open_):
         return None
-    on = (
-        None
-        if triggers is None or problem.growth.thresholds is None
-        else problem.growth.ordered(triggers) > 0.5
-    )
+    on = None
+    if triggers is not None and problem.growth.thresholds is not None:
+        on = problem.growth.ordered(triggers) > 0.5
 
-    def kept(decision: Decision) -> bool:
+    def suits(decision: Decision) -> bool:
         return admissible(problem, decision) and (on is None or bool((decision.triggers == on).all()))
 
     clipped = problem.decision(open_, added, on)
-    if kept(clipped):
+    if suits(clipped):
         return clipped
-    moved = _moved(problem, solver, clipped, on)
+    moved = _nearest_additions(problem, solver, clipped, on)
     if moved is None:
         return None
     decision = problem.decision(open_, moved, on)
-    return decision if kept(decision) else None
+    return decision if suits(decision) else None
 
 
 def read_decision(problem: Problem, solver: Solver, investment: Investment, values: Array) -> Decision | None:
-    """The admissible decision for a model's solution; None if that owes its feasibility to a tolerance."""
-    open_, added = values[investment.open], values[investment.added]
-    return nearest_decision(problem, solver, open_, added, values[investment.triggers]) or nearest_decision(
-        problem, solver, open_, added
-    )
+    """Return the admissible decision for a model's solution, or None if it leans on a tolerance."""
+    open_ = values[investment.open]
+    added = values[investment.added]
+    with_its_triggers = nearest_decision(problem, solver, open_, added, values[investment.triggers])
+    return with_its_triggers or nearest_decision(problem, solver, open_, added)
 
 
-def _moved(problem: Problem, solver: Solver, start: Decision, on: Array | None) -> Array | None:
-    """The additions that keep every rule and differ least, in sum, from those of `start`."""
-    opened, room = openings(start.open), problem.most_added * start.open
+def _nearest_additions(problem: Problem, solver: Solver, start: Decision, on: Array | None) -> Array | None:
+    """Return the additions that keep every rule and differ least, in sum, from those of `start`, by an LP."""
+    opened = openings(start.open)
     least = problem.least_added * opened
-    if (least * (1 - _TOLERANCE) > room).any():
+    most = problem.most_added * start.open
+    if (least * (1 - _TOLERANCE) > most).any():
         return None
-    added = np.clip(start.added, least, room)
+    added = np.clip(start.added, least, most)
     installed = problem.installed(Decision(start.open, added, start.triggers))
-    floor, ceiling = np.zeros_like(installed), np.full_like(installed, np.inf)
-    if on is not None and (thresholds := problem.growth.thresholds) is not None:
+    floor = np.zeros_like(installed)
+    ceiling = np.full_like(installed, np.inf)
+    thresholds = problem.growth.thresholds
+    if on is not None and thresholds is not None:
         passed = on.reshape(thresholds.shape)
         floor = np.where(passed, thresholds, 0.0).max(axis=2)
         ceiling = np.where(passed, np.inf, thresholds).min(axis=2)
 
-    model, sign = Model(solver), np.array([1.0, -1.0])[:, None, None]
-    reach = np.maximum([room - added, added - least], 0.0)
-    move = model.columns(reach.shape, upper=_MAGNIFIED * reach, cost=1.0)  # up, and down
+    model = Model(solver)
+    sign = np.array([1.0, -1.0])[:, None, None]  # a move up, and a move down
+    reach = np.maximum([most - added, added - least], 0.0)
+    move = model.columns(reach.shape, upper=_MAGNIFIED * reach, cost=1.0)
     rows = model.rows(len(problem.links.limit), upper=_MAGNIFIED * problem.links.slack(opened, added))
     model.put(rows[:, None, None, None], move, sign * problem.links.on_added[:, None])
     for factors, spare in (
@@ -114,34 +118,44 @@ def _moved(problem: Problem, solver: Solver, start: Decision, on: Array | None) 
 
 
 def decision_like(problem: Problem, solver: Solver, binaries: Array, added: Array) -> Decision | None:
-    """An admissible decision with about as many of these `Problem.binaries` as the rules allow."""
+    """Return an admissible decision with about as many of these `Problem.binaries` as the rules allow."""
     model = Model(solver)
     investment = Investment(model, problem)
     model.set_costs(np.arange(model.column_count, dtype=np.int32), 0.0)
-    model.set_costs(investment.binaries, 1 - 2 * binaries)
+    model.set_costs(investment.binaries, 1 - 2 * binaries)  # the Hamming distance, less a constant
     solution = model.attempt(Effort(absolute_gap=0.5 + 0.02 * added.size))
-    found = read_decision(problem, solver, investment, solution.values) if len(solution.values) else None
-    return found and (
-        nearest_decision(problem, solver, found.open, added * found.open, found.triggers) or found
-    )
+    if not len(solution.values):
+        return None
+    found = read_decision(problem, solver, investment, solution.values)
+    if found is None:
+        return None
+    return nearest_decision(problem, solver, found.open, added * found.open, found.triggers) or found
 
 
 def mended(problem: Problem, solver: Solver, plan: Plan) -> Decision | None:
-    """The plan, or an admissible decision near it."""
+    """Return the plan as a decision if it is admissible, or else an admissible one near it."""
     given = problem.decision_of(plan)
     near = problem.decision(given.open, given.added)
-    return nearest_decision(problem, solver, near.open, near.added) or decision_like(
-        problem, solver, problem.binaries(near), near.added
-    )
+    with_its_openings = nearest_decision(problem, solver, near.open, near.added)
+    return with_its_openings or decision_like(problem, solver, problem.binaries(near), near.added)
 
 
 def first_decision(instance: Instance, problem: Problem, solver: Solver) -> Decision:
-    """A cheap admissible decision: to build nothing, if the rules allow it.
+    """Return a cheap admissible decision: to build nothing, if the rules allow it.
 
-    Raises an InputError that names the rules in conflict if there is none.
+    If there is none, raise an InputError that names the rules in conflict.
     """
-    if admissible(problem, nothing := problem.nothing()):
+    nothing = problem.nothing()
+    if admissible(problem, nothing):
         return nothing
+    decision = _any_decision(problem, solver)
+    if decision is None:
+        raise conflict(instance, solver)
+    return decision
+
+
+def _any_decision(problem: Problem, solver: Solver) -> Decision | None:
+    """Return an admissible decision from a rough solve of the first stage, or None if that is infeasible."""
     model = Model(solver)
     investment = Investment(model, problem)
     for _ in range(_MOST_TRIES):
@@ -149,15 +163,13 @@ def first_decision(instance: Instance, problem: Problem, solver: Solver) -> Deci
         with stopping.grace():
             solution = model.attempt(Effort(relative_gap=0.5))
             if solution.outcome == "infeasible":
-                break
-            values = solution.values if len(solution.values) else settled(solution).values
-            if decision := read_decision(problem, solver, investment, values):
+                return None
+            if not len(solution.values):
+                solution = settled(solution)
+            decision = read_decision(problem, solver, investment, solution.values)
+            if decision is not None:
                 return decision
-        # These openings keep the rules only within the solver's tolerance, so ask for others.
-        open_ = values[investment.open].round()
+        # These openings keep the rules only within the solver's tolerance, so a no-good cut asks for others.
+        open_ = solution.values[investment.open].round()
         model.put(model.rows((), upper=open_.sum() - 1), investment.open, 2 * open_ - 1)
-    else:
-        raise SolverError(
-            "plans keep the rules only within the solver's tolerance; loosen a budget or target"
-        )
-    raise conflict(instance, solver)
+    raise SolverError("plans keep the rules only within the solver's tolerance; loosen a budget or target")

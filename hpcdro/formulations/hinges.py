@@ -18,10 +18,15 @@ class Hinges:
     """
 
     def __init__(self, model: Model, period: Period, triggers: Array) -> None:
-        self._model, self._period, self._triggers = model, period, triggers
-        self._reach = period.weight.sum(axis=0)
-        self._made: dict[tuple[int, float], int] = {}
-        self._columns, self._customers, self._levels = np.empty(0, int), np.empty(0, int), np.empty(0)
+        self._model = model
+        self._period = period
+        self._triggers = triggers
+        self._reach = period.weight.sum(axis=0)  # the greatest gain of each customer
+        self._made: dict[tuple[int, float], int] = {}  # the column, by customer and level
+        # The column, the customer and the level of each hinge.
+        self._columns = np.empty(0, int)
+        self._customers = np.empty(0, int)
+        self._levels = np.empty(0)
         self._one = model.columns((), 1, 1)
         self._gain = model.columns(len(self._reach), upper=self._reach)  # triggers @ weight
         rows = model.rows(len(self._reach), 0, 0)
@@ -36,9 +41,11 @@ class Hinges:
         self._put_uncapped(rows, period.limit - period.base, -factor)
 
     def put_constant(self, rows: Array, values: Array) -> None:
+        """Add constants to the rows."""
         self._model.put(rows, self._one, values)
 
     def _put_uncapped(self, rows: Array, level: Array, factor: Array) -> None:
+        """Add factor[j] * (gain[j] - level[j])+ to rows[j]. Only a bend within reach needs a column."""
         always = (factor != 0) & (level <= 1e-12)
         self._model.put(rows[always], self._gain[always], factor[always])
         self.put_constant(rows[always], -factor[always] * level[always])
@@ -51,17 +58,26 @@ class Hinges:
         self._model.put(rows[bent], [self._made[key] for key in keys], factor[bent])
 
     def _new_columns(self, customers: Array, level: Array) -> Array:
-        model, gain, reach = self._model, self._gain[customers], self._reach[customers]
+        """Add and return a column for each of these hinges, which lies between the hinge and its chord."""
+        model = self._model
+        gain = self._gain[customers]
+        reach = self._reach[customers]
         hinge = model.columns(len(customers), upper=reach - level)
         model.at_most(level, (1, gain), (-1, hinge))
         model.at_most(0, (1, hinge), (level / reach - 1, gain))
         self._columns = np.append(self._columns, hinge)
-        self._customers, self._levels = np.append(self._customers, customers), np.append(self._levels, level)
+        self._customers = np.append(self._customers, customers)
+        self._levels = np.append(self._levels, level)
         return hinge
 
     def envelop(self) -> None:
-        """Call once, after the last `put`."""
-        model, weight = self._model, self._period.weight[:, self._customers]
+        """Hold every column to its concave envelope. Call this once, after the last `put`.
+
+        A hinge is the greatest of active * (gain - level) over `active` from 0 to 1, and each product of
+        `active` with a trigger has McCormick's upper bounds.
+        """
+        model = self._model
+        weight = self._period.weight[:, self._customers]
         active = model.columns(len(self._columns), upper=1)
         trigger, which = np.nonzero(weight)
         both = model.columns(len(trigger), upper=1)
@@ -76,17 +92,25 @@ class Hinges:
         self._cut_between_neighbours(values, tolerance)
 
     def _cut_between_neighbours(self, values: Array, tolerance: float) -> None:
-        """Two hinges of a customer differ by a ramp, which each one's own envelope does little to hold."""
+        """Add the broken rows on the difference of a customer's neighbouring hinges, at levels a < b.
+
+        They differ by a ramp, which each one's own envelope does little to hold.
+        """
         order = np.lexsort((self._levels, self._customers))
         same = np.diff(self._customers[order]) == 0
-        first, second = order[:-1][same], order[1:][same]
-        a, b, customer = self._levels[first], self._levels[second], self._customers[first]
-        reach, one = self._reach[customer], np.ones(len(a))
+        first = order[:-1][same]
+        second = order[1:][same]
+        a = self._levels[first]
+        b = self._levels[second]
+        customer = self._customers[first]
+        reach = self._reach[customer]
+        one = np.ones(len(a))
+        zero = np.zeros(len(a))
         columns = np.array([self._columns[first], self._columns[second], self._gain[customer]])
         for factors, upper in (
-            ((one, -one, 0 * one), b - a),
-            ((one, -one, a / b - 1), 0 * one),
-            (((b - reach) / (reach - a), one, 0 * one), 0 * one),
+            ((one, -one, zero), b - a),  # the ramp is no higher than the levels are apart
+            ((one, -one, a / b - 1), zero),  # nor above its chord from no gain to its top
+            (((b - reach) / (reach - a), one, zero), zero),  # the second hinge is convex in the first
         ):
             broken = (factors * values[columns]).sum(axis=0) > upper + tolerance
             if broken.any():

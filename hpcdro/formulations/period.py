@@ -37,6 +37,7 @@ class Period:
 
     @cached_property
     def width(self) -> Array:
+        """The width of the box (J)."""
         return self.high - self.low
 
     @cached_property
@@ -46,12 +47,12 @@ class Period:
 
     @cached_property
     def useful(self) -> Array:
-        """The arcs (S x J) that can beat the fallback."""
+        """Whether each arc (S x J) can beat the fallback."""
         return self.best_offers < self.imported
 
     @cached_property
     def piped(self) -> Array:
-        """S booleans."""
+        """Whether a pipeline touches each source (S)."""
         return np.bincount(self.ends.ravel(), minlength=len(self.makes)) > 0
 
     @cached_property
@@ -63,7 +64,7 @@ class Period:
 
     @cached_property
     def feeders(self) -> Array:
-        """S x (S + L) booleans: a source has gas only if one of these is open."""
+        """For each source, the columns of which one must be open for it to have gas (S x (S + L))."""
         pipeline, _, destination = self.directions
         feeders = np.eye(len(self.makes), len(self.makes) + len(self.ends), dtype=bool) & self.makes[:, None]
         feeders[destination, len(self.makes) + pipeline] = True
@@ -72,26 +73,35 @@ class Period:
     @cached_property
     def best_offers(self) -> Array:
         """The `offers` with all built and no rents. Without pipelines, they are `delivered`."""
-        return self.offers(np.zeros(len(self.makes) + len(self.ends))) if len(self.ends) else self.delivered
+        if not len(self.ends):
+            return self.delivered
+        return self.offers(np.zeros(len(self.makes) + len(self.ends)))
 
     def gas_prices(self, rent: Array) -> Array:
-        """The cheapest gas at each source (S) under rents (S + L), which are infinite for what is closed."""
+        """Return the price of the cheapest gas at each source (S), by Bellman-Ford.
+
+        The rents (S + L) are infinite for what is closed.
+        """
         pipeline, origin, destination = self.directions
         price = np.where(self.makes, self.production + rent[: len(self.makes)], np.inf)
         toll = (self.flow_cost + rent[len(self.makes) :])[pipeline]
-        while ((arriving := price[origin] + toll) < price[destination]).any():
+        arriving = price[origin] + toll
+        while (arriving < price[destination]).any():
             np.minimum.at(price, destination, arriving)
+            arriving = price[origin] + toll
         return price
 
     def offers(self, rent: Array) -> Array:
-        """What a unit costs each customer by way of each source (S x J), under such rents."""
+        """Return what a unit costs each customer by way of each source (S x J), under these rents."""
         return self.transport + self.gas_prices(rent)[:, None]
 
     @cached_property
     def most_growth(self) -> Array:
+        """The growth (J) with every trigger on."""
         return self.growth(np.ones(len(self.weight)))
 
     def growth(self, triggers: Array) -> Array:
+        """Return the share by which each customer's mean grows (J) under these triggers (N)."""
         return np.minimum(self.base + triggers @ self.weight, self.limit)
 
     @cached_property
@@ -107,10 +117,11 @@ class Period:
 
     @cached_property
     def greatest_mean(self) -> Array:
+        """The mean demand (J) with every trigger on."""
         return self.grown_mean(np.ones(len(self.weight)))
 
     def band(self, growth: Array) -> tuple[Array, Array]:
-        """The least and greatest admissible mean demand."""
+        """Return the least and greatest admissible mean demand (J each) at this growth."""
         mean = self.mean * (1 + growth)
         return (
             np.clip(mean - self.tolerance, self.low, self.high),
@@ -118,16 +129,19 @@ class Period:
         )
 
     def per_width(self, quantity: Array) -> Array:
-        """Zero for a customer whose demand is certain."""
+        """Return a quantity as a share of the box's width, and zero where demand is certain."""
         return np.divide(quantity, self.width, out=np.zeros(np.shape(quantity)), where=self.width > 0)
 
     def growth_to_reach(self, chance: Array, edge: int) -> Array:
-        """The growth at which the band's lower (-1) or upper (1) edge is at `chance`, if it moves."""
+        """Return the growth at which the band's lower (-1) or upper (1) edge is at `chance`.
+
+        It is infinite where the band cannot move.
+        """
         needed = self.low + self.width * chance - edge * self.tolerance
         moves = (self.mean > 0) & (self.width > 0)
         return np.divide(needed, self.mean, out=np.full(needed.shape, np.inf), where=moves) - 1
 
     def chances(self, growth: Array) -> tuple[Array, Array]:
-        """The band, as the least and greatest probability of high demand."""
+        """Return the band at this growth as the least and greatest probability of high demand."""
         least, most = self.band(growth)
         return self.per_width(least - self.low), self.per_width(most - self.low)

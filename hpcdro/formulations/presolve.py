@@ -3,6 +3,9 @@
 Each such number is replaced by a moderate one that leaves the optimum as it is. What is still extreme after
 that is refused. An instance without such numbers keeps its `Problem` to the last digit. Only a search may use
 the result: it does not value every plan that a user could type.
+
+Below, `plenty` is twice the greatest total demand of any period, and the `stake` is the most by which the
+running costs of two plans can differ.
 """
 
 from __future__ import annotations
@@ -13,10 +16,10 @@ from typing import NoReturn
 import numpy as np
 
 from hpcdro.formulations.feasibility import first_decision
-from hpcdro.formulations.links import Links, link_name
+from hpcdro.formulations.links import LINK_KINDS, Links
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Decision, Problem, openings, with_most_added
-from hpcdro.formulations.scaling import greatest, ratio
+from hpcdro.formulations.scaling import ratio, row_maximum
 from hpcdro.model.arrays import Array
 from hpcdro.model.axes import axes_of
 from hpcdro.model.errors import Finding, InputError
@@ -34,7 +37,7 @@ _DROPPED = 1e-9  # HiGHS takes coefficients up to this for zero
 
 
 def presolved(instance: Instance, *, certifying: bool = False) -> Problem:
-    """Raises an InputError that names a number which is too far from the others."""
+    """Return the problem with moderate numbers, or raise an InputError that names one that stays extreme."""
     require_kept_fits(instance)
     problem = Problem.of(instance)
     _refuse_wide_demands(instance, problem)
@@ -44,63 +47,82 @@ def presolved(instance: Instance, *, certifying: bool = False) -> Problem:
     _refuse_wide_rules(instance, problem.links, plenty)
     problem = replace(
         problem,
-        periods=tuple(map(_moderated, problem.periods)),
-        existing_output=_cut(problem.existing_output, plenty),
+        periods=tuple(_moderated(period) for period in problem.periods),
+        existing_output=_cut_down(problem.existing_output, plenty),
     )
     problem = _without_prohibitive_building(instance, problem, plenty, certifying)
     _refuse_wide_capacities(instance, problem, plenty)
     return problem
 
 
-def _cut(values: Array, enough: Array | float) -> Array:
-    """`enough` takes the place of values that are far above it."""
+def _cut_down(values: Array, enough: Array | float) -> Array:
+    """Return the values, with `enough` in place of those that are far above it."""
     return np.where(values > _HUGE * enough, enough, values)
 
 
 def _most_demands(period: Period) -> Array:
+    """Return the most that any method serves to each customer (J)."""
     return np.maximum(period.high, period.mean * (1 + period.most_growth))
 
 
 def _moderated(period: Period) -> Period:
-    """No route is taken that costs more than the fallback, and no band is wider than the support."""
+    """Return the period with huge costs and tolerances cut down.
+
+    No route is taken that costs more than the fallback, and no band is wider than the support.
+    """
     useless = 2 * period.imported.max() + _TYPICAL
-    costs = {key: _cut(getattr(period, key), useless) for key in ("production", "transport", "flow_cost")}
-    tolerance = _cut(period.tolerance, _most_demands(period).sum() + 1)
-    return replace(period, delivered=_cut(period.delivered, useless), tolerance=tolerance, **costs)
+    return replace(
+        period,
+        delivered=_cut_down(period.delivered, useless),
+        production=_cut_down(period.production, useless),
+        transport=_cut_down(period.transport, useless),
+        flow_cost=_cut_down(period.flow_cost, useless),
+        tolerance=_cut_down(period.tolerance, _most_demands(period).sum() + 1),
+    )
 
 
 def _stake(problem: Problem) -> float:
-    """The most by which the running costs of two plans can differ."""
+    """Return the most by which the running costs of two plans can differ."""
     stake = _TYPICAL
-    for p in problem.periods:
-        spread = np.maximum(p.imported - p.revenue, 0) + np.maximum(p.revenue - p.cheapest, 0)
-        stake += float(spread @ _most_demands(p))
+    for period in problem.periods:
+        worst_loss = np.maximum(period.imported - period.revenue, 0)
+        best_profit = np.maximum(period.revenue - period.cheapest, 0)
+        stake += float((worst_loss + best_profit) @ _most_demands(period))
     return stake
+
+
+def _turnover(problem: Problem) -> float:
+    """Return the most that all demand can cost or earn."""
+    return sum(float(np.maximum(p.imported, p.revenue) @ _most_demands(p)) for p in problem.periods)
 
 
 def _without_prohibitive_building(
     instance: Instance, problem: Problem, plenty: float, certifying: bool
 ) -> Problem:
-    """No optimal plan spends more than a first plan does, plus the stake.
+    """Return the problem with limits in place of huge first-stage costs, and with huge limits tightened.
 
-    Prices prove a bound to the checker only if they lean on no tighter limits than those that it derives.
+    No optimal plan spends more than a first plan does, plus the stake.
     """
-    stake, setup_cost, capacity_cost = _stake(problem), problem.setup_cost, problem.capacity_cost
+    stake = _stake(problem)
+    setup_cost = problem.setup_cost
+    capacity_cost = problem.capacity_cost
     dearest = max(setup_cost.max(), capacity_cost.max())
-    if (
-        dearest <= _HUGE * stake
-        and max(problem.most_added.max(), problem.least_added.max()) <= _HUGE * plenty
-    ):
+    largest = max(problem.most_added.max(), problem.least_added.max())
+    if dearest <= _HUGE * stake and largest <= _HUGE * plenty:
         return problem
+
     first = _first_plan(instance, problem, stake, plenty)
-    turnover = sum(float(np.maximum(p.imported, p.revenue) @ _most_demands(p)) for p in problem.periods)
-    ceiling = 2 * (problem.first_stage_cost(first) - problem.fixed_cost + max(stake, turnover * certifying))
-    dear, affordable = capacity_cost > ceiling, ratio(np.array(ceiling), capacity_cost, np.inf)
+    if certifying:
+        # Prices prove a bound to the checker only if they lean on no tighter limits than it derives itself.
+        stake = max(stake, _turnover(problem))
+    ceiling = 2 * (problem.first_stage_cost(first) - problem.fixed_cost + stake)
+    dear = capacity_cost > ceiling
     outsize = dear | (problem.most_added > _HUGE * plenty)
+    affordable = ratio(np.array(ceiling), capacity_cost, np.inf)
     most_added = np.minimum(problem.most_added, np.where(outsize, affordable, np.inf))
-    if problem.growth.thresholds is None and not (certifying or (problem.links.on_added < 0).any()):
-        # Capacity then serves only to make hydrogen.
-        losing = outsize & (capacity_cost > _earnings(problem))
+    only_for_output = problem.growth.thresholds is None and not (problem.links.on_added < 0).any()
+    if only_for_output and not certifying:
+        losing = outsize & (capacity_cost > _most_saved(problem))
         most_added = np.minimum(most_added, np.where(losing, problem.least_added, np.inf))
     # A smallest plant above the largest bars an opening in that period alone.
     least_added = np.where(setup_cost > ceiling, np.inf, problem.least_added)
@@ -110,7 +132,7 @@ def _without_prohibitive_building(
 
 
 def _first_plan(instance: Instance, problem: Problem, stake: float, plenty: float) -> Decision:
-    """One that shuns prohibitive choices. If the rules force one on it, that is refused."""
+    """Return a decision that shuns prohibitive choices, or refuse one that the rules force."""
     rough = replace(
         with_most_added(instance, problem, np.minimum(problem.most_added, _WIDEST * plenty)),
         setup_cost=np.minimum(problem.setup_cost, _HUGE * stake),
@@ -118,105 +140,115 @@ def _first_plan(instance: Instance, problem: Problem, stake: float, plenty: floa
         fixed_cost=0.0,
     )
     first = first_decision(instance, rough, Solver())  # always HiGHS, so that the result is always the same
-    for key, amounts in (("setup_cost", openings(first.open)), ("capacity_cost", first.added)):
-        if (spent := getattr(problem, key) * amounts).max() > _WIDEST * stake:
+    for key, spent in (
+        ("setup_cost", problem.setup_cost * openings(first.open)),
+        ("capacity_cost", problem.capacity_cost * first.added),
+    ):
+        if spent.max() > _WIDEST * stake:
             reason = "the rules force this choice, which costs over a million times all that is at stake"
             _refuse_at(instance, problem, key, spent, reason)
     return first
 
 
-def _earnings(problem: Problem) -> Array:
-    """The most that a unit of capacity can save in its life (T x S)."""
+def _most_saved(problem: Problem) -> Array:
+    """Return the most that a unit of capacity can save in its life (T x S)."""
     return np.einsum("sti,t->si", problem.output, [period.imported.max() for period in problem.periods])
 
 
-def _stacked(problem: Problem, key: str) -> Array:
-    return np.array([getattr(period, key) for period in problem.periods])
-
-
 def _refuse_wide_prices(instance: Instance, problem: Problem) -> None:
-    revenue, fallback = _stacked(problem, "revenue"), _stacked(problem, "imported")
+    """Refuse an earning, a fallback or an upkeep that dwarfs the other prices."""
+    revenue = np.array([period.revenue for period in problem.periods])
+    fallback = np.array([period.imported for period in problem.periods])
     typical = max(_TYPICAL, float(np.median(instance.revenue)) * problem.quantity / problem.money)
     if revenue.max() > _WIDEST * typical:
         _refuse(instance, *_dearest_earning(instance), "it is over a million times the typical price")
     if fallback.max() > _DEAREST_FALLBACK * typical:
         reason = "it is over 1e8 times the typical price; to rule it out, a thousand times is enough"
-        _refuse(instance, *_fallback_field(instance, *_top(fallback)), reason)
+        _refuse(instance, *_fallback_field(instance, *_argmax(fallback)), reason)
     if problem.fixed_cost > _HUGE * _WIDEST * _stake(problem):
-        upkeep = problem.existing * problem.columns.gathered(
-            instance, lambda part: part.filled("upkeep_cost")
-        )
+        upkeep = problem.existing * problem.columns.field(instance, "upkeep_cost")
         _refuse_at(instance, problem, "upkeep_cost", upkeep, "it dwarfs all else that is at stake")
 
 
 def _dearest_earning(instance: Instance) -> tuple[str, tuple[int, ...]]:
+    """Return the field and the place of the most that a unit earns."""
     earnings = {
         "revenue": instance.revenue,
         "subsidy": instance.filled("subsidy"),
         "co2_price": co2_credit(instance),
     }
     key = max(earnings, key=lambda key: earnings[key].max())
-    return key, _top(earnings[key])[: 1 if key == "co2_price" else 2]
+    place = _argmax(earnings[key])
+    if key == "co2_price":  # which has only a period
+        return key, place[:1]
+    return key, place
 
 
 def _fallback_field(instance: Instance, t: int, j: int) -> tuple[str, tuple[int, ...]]:
-    """The greater part of what a customer's last resort costs."""
+    """Return the field and the place of the greater part of what a customer's fallback costs."""
     unlimited = np.where(np.isinf(instance.filled("import_limit")[t]), instance.import_cost[t], np.inf)
     carriage = instance.port_transport_cost[t, :, j]
     if (unlimited + carriage).min(initial=np.inf) > instance.filled("shortage_cost")[t, j]:
         return "shortage_cost", (t, j)
     port = int((unlimited + carriage).argmin())
-    return (
-        ("port_transport_cost", (t, port, j))
-        if unlimited[port] < carriage[port]
-        else ("import_cost", (t, port))
-    )
+    if unlimited[port] < carriage[port]:
+        return "port_transport_cost", (t, port, j)
+    return "import_cost", (t, port)
 
 
 def _refuse_wide_demands(instance: Instance, problem: Problem) -> None:
-    if (effect := instance.dependence.effect) is not None and effect.max() > _WIDEST:
-        _refuse(instance, "dependence.effect", _top(effect), "it is a share of demand, and above a million")
-    mean, high = _stacked(problem, "mean"), _stacked(problem, "high")
+    """Refuse an effect, a mean or a highest demand that dwarfs the other demands."""
+    effect = instance.dependence.effect
+    if effect is not None and effect.max() > _WIDEST:
+        reason = "it is a share of demand, and above a million"
+        _refuse(instance, "dependence.effect", _argmax(effect), reason)
+    mean = np.array([period.mean for period in problem.periods])
     if mean.max() > _WIDEST * max(np.median(mean.sum(axis=1)), _TYPICAL):
-        _refuse(instance, "demand_mean", _top(mean), "it is over a million times a typical period's demand")
+        reason = "it is over a million times a typical period's demand"
+        _refuse(instance, "demand_mean", _argmax(mean), reason)
+    high = np.array([period.high for period in problem.periods])
     expected = max(period.band(period.most_growth)[1].sum() for period in problem.periods)
     if high.max() > _WIDEST_SUPPORT * expected > 0:
-        key, values = ("demand_high", high) if problem.scenarios is None else ("scenarios", problem.scenarios)
-        _refuse(instance, key, _top(values), "it is over ten thousand times a period's whole mean demand")
+        reason = "it is over ten thousand times a period's whole mean demand"
+        if problem.scenarios is not None:
+            _refuse(instance, "scenarios", _argmax(problem.scenarios), reason)
+        _refuse(instance, "demand_high", _argmax(high), reason)
 
 
 def _refuse_slivers_that_count(instance: Instance, problem: Problem) -> None:
-    """Capacity is scaled by what it makes. At a yield near zero, a threshold or a target is then lost."""
-    links, most, thresholds = problem.links, problem.most_added, problem.growth.thresholds
-    asked = [
-        ratio(greatest(on_opening, on_added, most) - limit, -on_added, 0.0)
-        for on_opening, on_added, limit in zip(links.on_opening, links.on_added, links.limit, strict=True)
-    ]
-    if thresholds is not None:
-        asked += [each.max(axis=0) for each in np.moveaxis(thresholds, 2, 0)]
+    """Refuse a yield so near zero that a threshold or a target is lost: capacity is scaled by its output."""
+    links = problem.links
+    most = problem.most_added
+    asked = []
+    for on_opening, on_added, limit in zip(links.on_opening, links.on_added, links.limit, strict=True):
+        asked.append(ratio(row_maximum(on_opening, on_added, most) - limit, -on_added, 0.0))
+    if problem.growth.thresholds is not None:
+        asked += [each.max(axis=0) for each in np.moveaxis(problem.growth.thresholds, 2, 0)]
     for amount in asked:
         matters = (most < 1 / _WIDEST) | (problem.capacity_cost * amount > 1 / _HUGE)
-        if (lost := (amount > 0) & (amount < 1 / _WIDEST) & (most > 0) & matters).any():
+        lost = (amount > 0) & (amount < 1 / _WIDEST) & (most > 0) & matters
+        if lost.any():
             reason = "a plant that meets a threshold or a target here makes under a millionth of a demand"
             _refuse_at(instance, problem, "capacity_yield", lost, reason)
 
 
 def _refuse_wide_rules(instance: Instance, links: Links, plenty: float) -> None:
+    """Refuse a target, or another rule, that asks for capacity far beyond all demand."""
     wide = -links.limit > _HUGE * _WIDEST * plenty
     if not wide.any():
         return
-    name, t = links.names[wide.argmax()], links.keys[wide.argmax(), 1]
+    row = wide.argmax()
+    kind, t, _ = links.keys[row]
     reason = "it asks for over a billion times the usual size"
-    if name == link_name("capacity_target", instance.periods[t]):
+    if kind == LINK_KINDS["capacity_target"]:
         _refuse(instance, "capacity_target", (t,), reason)
-    raise InputError(f"{instance.name}: {name}: cannot be solved reliably: {reason}")
+    raise InputError(f"{instance.name}: {links.names[row]}: cannot be solved reliably: {reason}")
 
 
 def _refuse_wide_capacities(instance: Instance, problem: Problem, plenty: float) -> None:
-    outputs, outsize = (
-        problem.output.max(axis=1) * (problem.most_added > 0),
-        problem.most_added > _WIDEST * plenty,
-    )
+    """Refuse the yields and sizes that are still extreme once the limits are tightened."""
+    outputs = problem.output.max(axis=1) * (problem.most_added > 0)
+    outsize = problem.most_added > _WIDEST * plenty
     uneven = outputs * (outputs > _WIDEST * np.where(outsize, outputs, 1.0).min(axis=0))
     if uneven.any():
         reason = "times its output_factor, it is over a million times what it is in other periods or places"
@@ -233,13 +265,14 @@ def _refuse_wide_capacities(instance: Instance, problem: Problem, plenty: float)
         _refuse_at(instance, problem, "existing_capacity", problem.existing, reason)
 
 
-def _top(values: Array) -> tuple[int, ...]:
-    return tuple(map(int, np.unravel_index(values.argmax(), values.shape)))
+def _argmax(values: Array) -> tuple[int, ...]:
+    """Return the index of the greatest value."""
+    return tuple(int(n) for n in np.unravel_index(values.argmax(), values.shape))
 
 
 def _refuse_at(instance: Instance, problem: Problem, key: str, values: Array, reason: str) -> NoReturn:
-    """Names the site or pipeline with the greatest of these values (T x S)."""
-    t, i = _top(values)
+    """Refuse a field at the site or pipeline with the greatest of these values (T x S)."""
+    t, i = _argmax(values)
     if i < problem.sources:
         _refuse(instance, key, (t, i), reason)
     own = "carries" if key == "capacity_yield" else key
@@ -247,6 +280,7 @@ def _refuse_at(instance: Instance, problem: Problem, key: str, values: Array, re
 
 
 def _refuse(instance: Instance, key: str, place: tuple[int, ...], reason: str) -> NoReturn:
+    """Raise the InputError for an extreme value of a field."""
     axes = zip(axes_of(key, instance.dependence.kind), place, strict=True)
     labels = tuple((axis, instance.labels[axis][n]) for axis, n in axes if axis in instance.labels)
     finding = Finding(key, f"cannot be solved reliably: {reason}", labels)

@@ -20,9 +20,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from hpcdro.formulations import scaling
-from hpcdro.formulations.columns import Columns
 from hpcdro.formulations.links import Links
 from hpcdro.formulations.period import Period
+from hpcdro.formulations.scaling import Columns
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.growth import Growth
@@ -42,17 +42,19 @@ class Decision:
 
 
 def level_costs(costs: Array) -> Array:
-    """Paying `costs[t]` on each rise of a level is paying these on the level itself, in every period."""
+    """Return the costs on a level in every period that come to paying `costs[t]` on each of its rises."""
     return -np.diff(costs, axis=0, append=0)
 
 
 def openings(open_: Array) -> Array:
-    """1 in the period when a site opens."""
+    """Return 1 in the period when a site opens (T x S)."""
     return np.diff(open_, axis=0, prepend=0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
+    """The data of the first stage, and the second stage of each period, in scaled units."""
+
     periods: tuple[Period, ...]
     growth: Growth
     scenarios: Array | None  # K x T x J
@@ -83,43 +85,47 @@ class Problem:
 
     @classmethod
     def of(cls, instance: Instance, most_demand: float = 0.0) -> Problem:
-        """`most_demand` is the greatest total in a period, if demands beyond the support will be served."""
+        """Return an instance's problem.
+
+        `most_demand` is the greatest total in a period, if demands beyond the support will be served.
+        """
         money, quantity, capacity = scaling.units(instance)
         columns = Columns.of(instance)
-        each, unit = (
-            partial(columns.gathered, instance),
-            scaling.capacity_units(instance, columns, capacity, quantity),
-        )
-        most_added, output = scaling.most_added(instance, columns), each(planning.outputs) * unit / quantity
-        existing = each(
-            lambda part: part.filled("existing_capacity") + planning.of_kept(planning.shares, part)
-        )
-        kept, capacity_cost = each(lambda part: part.filled("kept_added")), each(_net_capacity_cost)
-        growth = scaling.growth(instance, unit, (existing.max(axis=0) + most_added.sum(axis=0)) / unit)
-        upkeep = each(lambda part: part.filled("upkeep_cost") * planning.existing_weighted(part))
+        unit = scaling.capacity_units(instance, columns, capacity, quantity)
+        gathered = partial(columns.gathered, instance)
+
+        # These are in the instance's units.
+        most_added = scaling.most_added(instance, columns)
+        existing = gathered(_existing_and_kept)
+        kept = columns.field(instance, "kept_added")
+        capacity_cost = gathered(_net_capacity_cost)
+        fixed_costs = gathered(_existing_upkeep) + capacity_cost * kept
+        most_installed = np.maximum(columns.field(instance, "capacity_max", np.inf), existing)
+        reach = existing.max(axis=0) + most_added.sum(axis=0)
+
+        growth = scaling.growth(instance, unit, reach / unit)
+        scenarios = None if instance.scenarios is None else instance.scenarios / quantity
         return cls(
             periods=scaling.periods(instance, columns, growth, money / quantity, quantity),
             growth=growth,
-            scenarios=None if instance.scenarios is None else instance.scenarios / quantity,
+            scenarios=scenarios,
             columns=columns,
-            setup_cost=each(_net_setup_cost) / money,
+            setup_cost=gathered(_net_setup_cost) / money,
             capacity_cost=capacity_cost * unit / money,
-            fixed_cost=float((upkeep + capacity_cost * kept).sum() / money),
+            fixed_cost=float(fixed_costs.sum() / money),
             kept=kept / unit,
             capacity_yield=columns.joined([instance.capacity_yield * unit[: columns.sites] / quantity], 1),
-            share=each(planning.shares),
-            output=output,
+            share=gathered(planning.shares),
+            output=gathered(planning.outputs) * unit / quantity,
             existing=existing / unit,
             existing_output=scaling.existing_output(instance, columns, most_demand) / quantity,
-            least_added=each(lambda part: planning.for_new_sites(part, "capacity_min") * planning.free(part))
-            / unit,
+            least_added=gathered(_smallest_plant) / unit,
             most_added=most_added / unit,
-            most_installed=np.maximum(each(lambda part: part.filled("capacity_max"), np.inf), existing)
-            / unit,
-            counted=each(lambda part: planning.under_cap(part)[0].counted),
-            room=each(lambda part: scaling.room(planning.under_cap(part)[0], part), np.inf) / unit,
-            must_open=each(planning.must_be_open, True),
-            may_open=each(planning.may_be_open, True),
+            most_installed=most_installed / unit,
+            counted=gathered(lambda part: planning.under_cap(part)[0].counted),
+            room=gathered(lambda part: scaling.room(planning.under_cap(part)[0], part), np.inf) / unit,
+            must_open=gathered(planning.must_be_open, True),
+            may_open=gathered(planning.may_be_open, True),
             links=Links.of(instance, columns, most_added, unit),
             money=money,
             quantity=quantity,
@@ -129,28 +135,36 @@ class Problem:
 
     @property
     def real_sites(self) -> int:
+        """The number of the instance's own sites, which are the first columns."""
         return self.columns.sites
 
     @property
     def sources(self) -> int:
-        """S."""
+        """S, the number of sources."""
         return self.columns.sources
 
     @property
     def pipelines(self) -> int:
-        """L. Their columns are `[..., sources:]`."""
+        """L, the number of pipelines. Their columns are `[..., sources:]`."""
         return self.setup_cost.shape[1] - self.sources
 
     @cached_property
     def lasting(self) -> bool:
-        """Whether all that is built stays to the end."""
+        """True if all that is built at the sites stays to the end."""
         built, period = np.triu_indices(len(self.periods))
         return bool((self.share[built, period, : self.real_sites] == 1).all())
+
+    @property
+    def retires(self) -> Array:
+        """Whether a site can lose capacity from one period to the next ((T - 1) x S)."""
+        built_retires = (np.diff(self.share, axis=1) < 0).any(axis=0)
+        return built_retires | (np.diff(self.existing, axis=0) < 0)
 
     @cached_property
     def resolution(self) -> float:
         """The absolute gap that counts as zero: the solvers' tolerances blur anything finer."""
-        return 2e-8 * max(sum(float(p.high @ np.maximum(p.cheapest, 8.0)) for p in self.periods), 1.0)
+        turnover = sum(float(period.high @ np.maximum(period.cheapest, 8.0)) for period in self.periods)
+        return 2e-8 * max(turnover, 1.0)
 
     @property
     def crude_bound(self) -> float:
@@ -159,71 +173,87 @@ class Problem:
         return self.fixed_cost + float(np.min(margins, axis=1).sum())
 
     def installed(self, decision: Decision) -> Array:
-        return self.existing + planning.carried(self.share, decision.added)
+        """Return the capacity that stands in each period (T x S)."""
+        return self._installed_with(decision.added)
+
+    def _installed_with(self, added: Array) -> Array:
+        return self.existing + planning.carried(self.share, added)
 
     def usable(self, decision: Decision) -> Array:
+        """Return what each source can make, and each pipeline carry, in each period (T x S)."""
         return self.existing_output + planning.carried(self.output, decision.added)
 
     def first_stage_cost(self, decision: Decision) -> float:
-        """Set-up, capacity and upkeep, less salvage."""
+        """Return the cost of set-up, capacity and upkeep, less grants and salvage."""
         setup = (self.setup_cost * openings(decision.open)).sum()
-        return float(setup + (self.capacity_cost * decision.added).sum()) + self.fixed_cost
+        building = (self.capacity_cost * decision.added).sum()
+        return float(setup + building) + self.fixed_cost
 
     def binaries(self, decision: Decision) -> Array:
-        """The openings, and then the triggers where those are something else."""
+        """Return the binary variables as one vector: `open`, and then any triggers of thresholds."""
         if self.growth.thresholds is None:
             return decision.open.ravel()
         return np.append(decision.open, decision.triggers)
 
     def plan(self, decision: Decision) -> Plan:
-        sites, pipelines = slice(self.real_sites), self.columns.of_pipelines
-        open_, added = decision.open, (decision.added + self.kept) * self.capacities
-        laid = (open_[:, pipelines], added[:, pipelines]) if self.pipelines else ()
-        return Plan(open_[:, sites], added[:, sites], *laid)
+        """Return the decision as a plan in the instance's units, with the kept additions."""
+        open_ = decision.open
+        added = (decision.added + self.kept) * self.capacities
+        sites = slice(self.real_sites)
+        if not self.pipelines:
+            return Plan(open_[:, sites], added[:, sites])
+        pipelines = self.columns.of_pipelines
+        return Plan(open_[:, sites], added[:, sites], open_[:, pipelines], added[:, pipelines])
 
     def decision_of(self, plan: Plan, triggers: Array | None = None) -> Decision:
-        """A plan as it is. `triggers` are this problem's; without them, a threshold just met is passed."""
+        """Return the plan, scaled but otherwise as it is.
+
+        `triggers` are this problem's. Without them, a threshold that is just met is passed.
+        """
         arrays = list(plan.arrays().values())
-        open_, added = (
-            self.columns.joined(arrays[::2], 1),
-            self.columns.joined(arrays[1::2]) / self.capacities - self.kept,
-        )
+        open_ = self.columns.joined(arrays[::2], 1)
+        added = self.columns.joined(arrays[1::2]) / self.capacities - self.kept
         if plan.pipeline_open is None:
             open_[:, self.sources :] = self.must_open[:, self.sources :]
         if triggers is None:
-            installed = self.existing + planning.carried(self.share, added)
-            triggers = self.growth.passed(open_, installed)[1].astype(int)
+            _, may = self.growth.passed(open_, self._installed_with(added))
+            triggers = may.astype(int)
         return Decision(open_, added, triggers)
 
     def without_empty_pipelines(self, decision: Decision) -> Decision:
-        """One that is laid by choice and never gets capacity only costs money: it raises no demand."""
+        """Return the decision without the pipelines that it lays by choice and never gives capacity.
+
+        Those only cost money, since a pipeline raises no demand.
+        """
         asked_for = self.must_open.any(axis=0) | (self.links.on_opening < 0).any(axis=(0, 1))
-        useful = decision.added.any(axis=0) | asked_for
-        open_ = decision.open * (useful | (np.arange(self.setup_cost.shape[1]) < self.sources))
-        triggers = decision.triggers * open_ if self.growth.thresholds is None else decision.triggers
+        is_source = np.arange(self.columns.width) < self.sources
+        open_ = decision.open * (is_source | asked_for | decision.added.any(axis=0))
+        triggers = decision.triggers
+        if self.growth.thresholds is None:
+            triggers = triggers * open_
         return Decision(open_, decision.added, triggers)
 
     def nothing(self) -> Decision:
-        """The least that each site's own rules allow. It may miss a target: see `first_decision`."""
+        """Return the least that each site's own rules allow. It may miss a target: see `first_decision`."""
         zeros = np.zeros_like(self.setup_cost)
         return self.decision(zeros, zeros)
 
     def everything(self, demands: list[Array]) -> Decision:
-        """All sites open that may, each as large as the demand nearest to it. It may break a budget.
+        """Return the decision that opens every site that may, each as large as the demand nearest to it.
 
-        It lays no pipeline that it need not.
+        It may break a budget, and lays no pipeline that it need not.
         """
         wanted = np.zeros_like(self.most_added)
-        for t, (p, demand) in enumerate(zip(self.periods, demands, strict=True)):
-            own = p.delivered[p.makes]
-            wanted[t] = np.bincount(
-                own.argmin(axis=0), demand * (own < p.imported).any(axis=0), wanted.shape[1]
-            )
-        open_ = np.ones_like(wanted) * (np.arange(wanted.shape[1]) < self.sources)
+        for t, (period, demand) in enumerate(zip(self.periods, demands, strict=True)):
+            offers = period.delivered[period.makes]
+            worth_serving = demand * (offers < period.imported).any(axis=0)
+            wanted[t] = np.bincount(offers.argmin(axis=0), worth_serving, wanted.shape[1])
+        open_ = np.zeros_like(wanted)
+        open_[:, : self.sources] = 1.0
         return self.decision(open_, self.additions_for(wanted))
 
     def additions_for(self, usable: Array) -> Array:
-        """Each period adds what it lacks of this capacity (T x S), as far as it may."""
+        """Return the additions by which each period makes up what it lacks of `usable`, as far as it may."""
         added = np.zeros_like(self.most_added)
         for t, wanted in enumerate(usable):
             lacking = wanted - self.existing_output[t] - (added * self.output[:, t]).sum(axis=0)
@@ -231,65 +261,88 @@ class Problem:
         return added
 
     def decision(self, open_: Array, added: Array, triggers: Array | None = None) -> Decision:
-        """These values, rounded and clipped to each site's own limits.
+        """Return a decision from these values, rounded and clipped to each site's own limits.
 
         A budget, a target or a smallest plant may still be broken: `feasibility.nearest_decision` keeps all.
         """
-        open_ = ((np.maximum.accumulate(np.round(open_)) > 0) & self.may_open | self.must_open).astype(int)
-        room = self.most_added * open_
-        added = np.clip(np.where(added < 1e-11, 0.0, added), self.least_added * openings(open_), room)
+        wanted = np.maximum.accumulate(np.round(open_)) > 0
+        open_ = ((wanted & self.may_open) | self.must_open).astype(int)
+        most = self.most_added * open_
+        added = np.where(added < 1e-11, 0.0, added)
+        added = np.clip(added, self.least_added * openings(open_), most)
         if np.isfinite(self.room).any():
-            added = _within(added, self.counted, self.room)
+            added = _within_room(added, self.counted, self.room)
         if triggers is not None and self.growth.thresholds is not None:
             triggers = self.growth.ordered(triggers) > 0.5
             if self.lasting:
-                added = _onto_thresholds(
-                    added, room, self.growth.thresholds - self.existing[..., None], triggers
-                )
-        must, may = self.growth.passed(open_, self.existing + planning.carried(self.share, added))
-        return Decision(
-            open_, added, (may if triggers is None else must | (may & (triggers > 0.5))).astype(int)
-        )
+                beyond_existing = self.growth.thresholds - self.existing[..., None]
+                added = _onto_thresholds(added, most, beyond_existing, triggers)
+        must, may = self.growth.passed(open_, self._installed_with(added))
+        on = may
+        if triggers is not None:
+            on = must | (may & (triggers > 0.5))
+        return Decision(open_, added, on.astype(int))
 
 
 def with_most_added(instance: Instance, problem: Problem, most_added: Array) -> Problem:
-    """With other limits on the additions, and the rows that follow from those."""
+    """Return the problem with other limits on the additions, and with the rows that follow from those."""
     most_added = np.where(most_added < _SLIVER, 0.0, most_added)
     links = Links.of(instance, problem.columns, most_added * problem.capacities, problem.capacities)
     least_added = np.minimum(problem.least_added, 2 * most_added + 1)
     return replace(problem, most_added=most_added, least_added=least_added, links=links)
 
 
+def _existing_and_kept(part: Instance) -> Array:
+    """Return the capacity that stands whatever is decided (T x S)."""
+    return part.filled("existing_capacity") + planning.of_kept(planning.shares, part)
+
+
+def _existing_upkeep(part: Instance) -> Array:
+    """Return the upkeep of the existing capacity (T x S)."""
+    return part.filled("upkeep_cost") * planning.existing_weighted(part)
+
+
+def _smallest_plant(part: Instance) -> Array:
+    """Return the least that a site adds when it opens (T x S), in the periods still to be decided."""
+    return planning.for_new_sites(part, "capacity_min") * planning.free(part)
+
+
 def _net_setup_cost(part: Instance) -> Array:
-    cost, salvage = (planning.for_new_sites(part, key) for key in ("setup_cost", "setup_salvage"))
+    """Return what opening costs the planner (T x S): less salvage and grant, and with all later upkeep."""
+    cost = planning.for_new_sites(part, "setup_cost")
+    salvage = planning.for_new_sites(part, "setup_salvage")
     upkeep_from_then_on = part.filled("setup_upkeep")[::-1].cumsum(axis=0)[::-1]
     return np.maximum(cost - salvage, 0.0) * planning.own_share(part) + upkeep_from_then_on
 
 
 def _net_capacity_cost(part: Instance) -> Array:
+    """Return what a unit added costs the planner (T x S): less salvage and grant, and with its upkeep."""
     lifelong_upkeep = (planning.weights(part) * part.filled("upkeep_cost")).sum(axis=1)
     net = np.maximum(part.capacity_cost - part.filled("capacity_salvage"), 0.0)
     return net * planning.own_share(part) + lifelong_upkeep
 
 
-def _within(added: Array, share: Array, room: Array) -> Array:
-    """Cut additions, the later ones first, to the room that there is in each period."""
+def _within_room(added: Array, counted: Array, room: Array) -> Array:
+    """Return the additions, cut to the room that there is in each period. Later ones are cut first."""
     result = np.zeros_like(added)
     for t in range(len(added)):
-        result[t] = np.clip(scaling.ratio(room, share[t], np.inf).min(axis=0), 0.0, added[t])
-        room = room - share[t] * result[t]
+        fitting = scaling.ratio(room, counted[t], np.inf).min(axis=0)
+        result[t] = np.clip(fitting, 0.0, added[t])
+        room = room - counted[t] * result[t]
     return result
 
 
-def _onto_thresholds(added: Array, room: Array, thresholds: Array, on: Array) -> Array:
-    """Nudge installed capacity to the side of each threshold that its trigger names."""
+def _onto_thresholds(added: Array, most_added: Array, thresholds: Array, on: Array) -> Array:
+    """Return the additions, nudged so that their sums lie on the side of each threshold that `on` names."""
     on = on.reshape(thresholds.shape)
     least = np.where(on, thresholds, 0.0).max(axis=2)
-    most = np.minimum.accumulate(np.where(on, np.inf, thresholds).min(axis=2)[::-1])[::-1]
+    most = np.where(on, np.inf, thresholds).min(axis=2)
+    # Nothing retires, so a later ceiling holds now, and a later floor must be within reach from here.
+    most = np.minimum.accumulate(most[::-1])[::-1]
     for t in range(len(added) - 2, -1, -1):
-        least[t] = np.maximum(least[t], least[t + 1] - room[t + 1])
+        least[t] = np.maximum(least[t], least[t + 1] - most_added[t + 1])
     wanted = np.clip(np.cumsum(added, axis=0), least, most)
     result = np.zeros_like(added)
     for t in range(len(added)):
-        result[t] = np.clip(wanted[t] - result.sum(axis=0), 0.0, room[t])
+        result[t] = np.clip(wanted[t] - result.sum(axis=0), 0.0, most_added[t])
     return result

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 from hpcdro.formulations.problem import Decision
 from hpcdro.model.arrays import Array
+from hpcdro.proof.adversary import AdversaryPolicy
 from hpcdro.proof.passes import MeanOfPasses, PassesByLevel
 from hpcdro.proof.periods import PeriodPrices
-from hpcdro.proof.policy import Policy
 from hpcdro.proof.sites import SitePrices
 
 # A node's path is its parent's and one of these. The root's is empty.
-LOWER, HIGHER, SAME = b"<", b">", b"="
+LOWER = b"<"
+HIGHER = b">"
+SAME = b"="
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Record:
     """
 
     node_bounds: Array
-    policy: Policy
+    policy: AdversaryPolicy
     prices: PeriodPrices
     site_prices: SitePrices  # of a period's tree, only the duals of capacity count, and they never change
     kept: Array | None = None  # node bounds; None if this node is a leaf
@@ -35,7 +37,7 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One tree over all periods; or one for each, with the prices that part them.
+    """The proof of a lower bound: one tree over all periods, or one for each and the prices that part them.
 
     In the latter case a period's arrays have a first axis of length one, its nodes pay `state_cost`
     (T x S x L), and the bound is the sum of the trees' and of `sites.paths_bound`.
@@ -49,6 +51,8 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
+    """A decision, the hints that prove its upper bound, and the evidence for the lower bound."""
+
     decision: Decision
     upper: list[MeanOfPasses | PassesByLevel]  # for each period
     lower: Evidence | None

@@ -1,6 +1,9 @@
-"""A period's part of the Lagrangian bound, from any prices whatever. docs/methods.md derives each line.
+"""A period's part of the Lagrangian bound, from any prices whatever. The manual derives each line.
 
 The prices split the period into one tiny problem for each customer, and one for each site and state.
+
+Gas that enters a pipeline at a terminal has a price there for each customer and slice. Whatever brings gas
+to a terminal sells it at that price, or to the customer by road if that pays more.
 """
 
 from __future__ import annotations
@@ -9,12 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcdro.formulations.period import Period
 from hpcdro.model.arrays import Array
-from hpcdro.proof.pipelines import piped_savings
-from hpcdro.proof.policy import AFTER, AT_TARGET, BEFORE, PIECES, SLICES, Pieces, Policy
+from hpcdro.proof.adversary import AFTER, AT_TARGET, BEFORE, PIECES, SLICES, AdversaryPolicy, Pieces
 from hpcdro.proof.rounding import ROUNDING, finite, lowered
-from hpcdro.proof.stacked import Stacked
+from hpcdro.proof.states import Stacked
 from hpcdro.solvers.compiled import vector_kernel
+
+# The relative error of the prices in a pipeline's margin. The sum of the two parts of a price is rounded
+# alike wherever it is used, so only the margin's own few operations count.
+_MARGIN_ROUNDING = 1e-15
 
 
 class PeriodPrices(NamedTuple):
@@ -37,24 +44,51 @@ class PeriodTerms(NamedTuple):
 
 
 def period_terms(
-    stacked: Stacked, span: slice, policy: Policy, node_bounds: Array, prices: PeriodPrices, capacity: Array
+    stacked: Stacked,
+    span: slice,
+    policy: AdversaryPolicy,
+    node_bounds: Array,
+    prices: PeriodPrices,
+    capacity: Array,
 ) -> PeriodTerms:
-    """`capacity` (T x S) is the dual of what a site can make."""
-    periods, states, pieces = stacked.periods, stacked.states, Pieces.of(stacked, span, policy, node_bounds)
-    service = np.minimum(finite(prices.service), periods.imported[span, :, None, None])
-    rent, within = np.maximum(finite(prices.rent), 0.0), states.within(node_bounds)
-    costs, charges, savings = np.zeros((len(rent), 2)), np.zeros(pieces.free.shape), np.zeros(rent.shape[:3])
-    demand = periods.mean[span], periods.high[span], periods.revenue[span], stacked.weight_by_customer
-    _customers(
-        *demand, policy.wanted, *pieces, service, finite(prices.slope), finite(prices.copy), costs, charges
-    )
-    service, lots = (np.ascontiguousarray(each.transpose(0, 3, 2, 1)) for each in (service, pieces.lots))
-    _savings(periods.delivered[span], policy.width, service, lots, rent, within, savings)
-    if stacked.problem.pipelines:
-        gas, premium = finite(prices.gas), finite(prices.premium)
-        for t, period in enumerate(stacked.problem.periods[span]):
-            piped_savings(period, service[t], lots[t], rent[t], gas[t], premium[t], within[t], savings[t])
+    """Return the terms of the bound for the periods in `span`, with rounding counted against them.
 
+    `capacity` (T x S) is the dual of what a site can make.
+    """
+    states = stacked.states
+    pieces = Pieces.of(stacked, span, policy, node_bounds)
+    within = states.within(node_bounds)
+    # No one pays more for service than the fallback costs, and no rent is negative.
+    service = np.minimum(finite(prices.service), stacked.periods.imported[span, :, None, None])
+    rent = np.maximum(finite(prices.rent), 0.0)
+
+    costs = np.zeros((len(rent), 2))
+    charges = np.zeros(pieces.free.shape)
+    _solve_customers(
+        stacked.periods.mean[span],
+        stacked.periods.high[span],
+        stacked.periods.revenue[span],
+        stacked.weight_by_customer,
+        policy.wanted,
+        *pieces,
+        service,
+        finite(prices.slope),
+        finite(prices.copy),
+        costs,
+        charges,
+    )
+
+    service = np.ascontiguousarray(service.transpose(0, 3, 2, 1))
+    lots = np.ascontiguousarray(pieces.lots.transpose(0, 3, 2, 1))
+    savings = np.zeros(rent.shape[:3])
+    _solve_plants(stacked.periods.delivered[span], policy.width, service, lots, rent, within, savings)
+    if stacked.problem.pipelines:
+        gas = finite(prices.gas)
+        premium = finite(prices.premium)
+        for t, period in enumerate(stacked.problem.periods[span]):
+            _solve_pipelines(period, service[t], lots[t], rent[t], gas[t], premium[t], within[t], savings[t])
+
+    # A state pays for the triggers that it sets off, and for its capacity, less its rents and savings.
     rented = (rent * policy.width[:, None, None]).sum(axis=3)
     net = lowered(finite(capacity))[..., None] - rented * (1 + ROUNDING)
     terms = np.zeros(within.shape)
@@ -67,7 +101,7 @@ def period_terms(
 
 
 @vector_kernel
-def _customers(
+def _solve_customers(
     mean: Array,
     high: Array,
     revenue: Array,
@@ -83,13 +117,16 @@ def _customers(
     costs: Array,
     charges: Array,
 ) -> None:
-    """Each customer buys its lots at the service prices, and picks a piece and its own copy of the triggers.
+    """Solve each customer's problem: buy its lots, and pick a piece and its own copy of the triggers.
 
     `costs` (T x 2) gets their sum and the size of its terms, and `charges` (T x N) what each trigger is paid.
     """
     for t in range(len(mean)):
         for j in range(mean.shape[1]):
-            firm, largest, reach, paid = 0.0, abs(revenue[t, j]), 0.0, 0.0
+            firm = 0.0
+            largest = abs(revenue[t, j])  # of all prices, for the size of the terms
+            reach = 0.0
+            paid = 0.0
             for k in range(SLICES):
                 firm += lots[t, j, 0, k] * (service[t, j, 0, k] - revenue[t, j])
                 largest = max(largest, abs(service[t, j, 0, k]), abs(service[t, j, 1, k]))
@@ -103,7 +140,13 @@ def _customers(
                 # The pieces that have a length cover every gain. If none has, the last stands for no gain.
                 if length[t, j, b] <= 0 and (b != AFTER or least < 1e300):
                     continue
-                filled = 0 if b == BEFORE else wanted[t, j] if b == AT_TARGET else min(b, SLICES)
+                # The slices before this piece are full.
+                if b == BEFORE:
+                    filled = 0
+                elif b == AT_TARGET:
+                    filled = wanted[t, j]
+                else:
+                    filled = min(b, SLICES)
                 margin = service[t, j, 1, b] - revenue[t, j] if b < SLICES else 0.0
                 cost = length[t, j, b] * min(margin - slope[t, j, b], 0.0) - slope[t, j, b] * start[t, j, b]
                 for k in range(filled):
@@ -118,18 +161,83 @@ def _customers(
 
 
 @vector_kernel
-def _savings(
+def _solve_plants(
     delivered: Array, width: Array, service: Array, lots: Array, rent: Array, within: Array, savings: Array
 ) -> None:
-    """A plant (T x S x R) serves every lot that pays. `service` and `lots` are T x PIECES x 2 x J here."""
-    periods, sites, levels = len(savings), delivered.shape[1], savings.shape[2]
-    for t in range(periods):
-        for i in range(sites):
-            for level in range(levels):
+    """Write the `savings` (T x S x R) of each plant, which serves every lot that pays.
+
+    `service` and `lots` are T x PIECES x 2 x J here.
+    """
+    for t in range(len(savings)):
+        for i in range(delivered.shape[1]):
+            for level in range(savings.shape[2]):
                 total = 0.0
-                for k in range(SLICES if within[t, i, level + 1] else 0):
-                    for j in range(delivered.shape[2] if width[t, k] > 0 else 0):
+                slices = SLICES if within[t, i, level + 1] else 0
+                for k in range(slices):
+                    customers = delivered.shape[2] if width[t, k] > 0 else 0
+                    for j in range(customers):
                         offer = delivered[t, i, j] + rent[t, i, level, k]
                         total += lots[t, k, 0, j] * max(service[t, k, 0, j] - offer, 0.0)
                         total += lots[t, k, 1, j] * max(service[t, k, 1, j] - offer, 0.0)
                 savings[t, i, level] = total
+
+
+def _solve_pipelines(
+    period: Period,
+    service: Array,
+    lots: Array,
+    rent: Array,
+    gas: Array,
+    premium: Array,
+    within: Array,
+    savings: Array,
+) -> None:
+    """Overwrite one period's `savings` ((S + L) x R) of the pipelines, and of the sources that they touch.
+
+    `service` and `lots` are PIECES x 2 x J.
+    """
+    sources = len(period.makes)
+    pipeline, origin, destination = period.directions
+    # A plant is an arc too. It draws from one more terminal, where gas is free.
+    plants = np.flatnonzero(period.piped & period.makes)
+    origin = np.append(np.full(len(plants), sources), origin)
+    destination = np.append(plants, destination)
+    columns = np.append(plants, sources + pipeline)
+    costs = np.append(period.production[plants], period.flow_cost[pipeline])
+    savings[columns] = 0.0
+    savings[np.flatnonzero(~period.makes)] = 0.0
+    for k in np.flatnonzero(lots[:SLICES].any(axis=(1, 2))):
+        buys = np.ascontiguousarray(gas[:, k, None] + premium[..., k].T)
+        sells = np.maximum(buys[:, None], service[k] - period.transport[:, None], order="C")
+        sells += _MARGIN_ROUNDING * np.abs(sells)
+        buys = np.pad(buys - _MARGIN_ROUNDING * np.abs(buys), ((0, 1), (0, 0)))
+        for level in range(savings.shape[1]):
+            live = within[columns, level + 1]
+            tolls = (costs + rent[columns, level, k])[live]
+            saved = np.zeros(len(savings))
+            _solve_arcs(lots[k], buys, sells, columns[live], origin[live], destination[live], tolls, saved)
+            savings[:, level] += saved
+
+
+@vector_kernel
+def _solve_arcs(
+    lots: Array,
+    buys: Array,
+    sells: Array,
+    columns: Array,
+    origin: Array,
+    destination: Array,
+    tolls: Array,
+    saved: Array,
+) -> None:
+    """Write what each column saves in one slice, if its arcs carry every lot that pays.
+
+    Gas goes one way at a time, so a pipeline has the better of its two arcs.
+    """
+    for n in range(len(columns)):
+        total = 0.0
+        toll = tolls[n] - _MARGIN_ROUNDING * abs(tolls[n])
+        for lot in range(2):
+            for j in range(lots.shape[1]):
+                total += lots[lot, j] * max(sells[destination[n], lot, j] - buys[origin[n], j] - toll, 0.0)
+        saved[columns[n]] = max(saved[columns[n]], total)

@@ -1,4 +1,4 @@
-"""Making hints harmless, and allowing for rounding."""
+"""Making hints harmless, and allowing for floating-point rounding."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ _LARGEST = 1e30  # no product or sum of such numbers overflows
 
 
 def finite(hint: Array) -> Array:
-    """In double precision, with some number in place of NaN and of the infinities."""
+    """Return the hint in double precision, with finite numbers in place of NaN and the infinities."""
     return np.fmin(np.fmax(hint, -_LARGEST, dtype=float, order="C"), _LARGEST)
 
 
 def lowered(values: Array) -> Array:
-    """By their share of the rounding of any sum that they enter."""
+    """Return the values, each lowered by its share of the rounding error of any sum that it enters."""
     return np.where(values > 0, 1 - ROUNDING, 1 + ROUNDING) * values

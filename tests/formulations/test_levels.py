@@ -8,9 +8,8 @@ from irregular import irregular
 from scipy.optimize import linprog
 
 from hpcdro.analysis.worst import dispatches_of
-from hpcdro.formulations.levels import corners, worst_chances
+from hpcdro.formulations.levels import corners, greatest, worst_chances
 from hpcdro.formulations.problem import Problem
-from hpcdro.formulations.supermodular import greatest
 
 
 def undecided(seed, customers=9):

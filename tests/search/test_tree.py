@@ -6,8 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from hpcdro.search.branching import Brancher, Node, packed, unpacked
-from hpcdro.search.tree import Tree, dealt
+from hpcdro.search.tree import BinaryNode, Brancher, Tree, dealt, packed, unpacked
 
 PLANS = np.array(list(itertools.product((0, 1), repeat=8)))
 
@@ -33,7 +32,7 @@ class Knapsack(Brancher):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_dealt_out_stored_and_pruned_it_always_covers_each_better_plan_once(seed):
-    search, tree = Knapsack(seed), Tree([Node(-math.inf, np.outer([0, 1], np.ones(8, int)))])
+    search, tree = Knapsack(seed), Tree([BinaryNode(-math.inf, np.outer([0, 1], np.ones(8, int)))])
     values = np.where(PLANS @ search.sizes <= search.room, PLANS @ search.costs, math.inf)
     while pending := tree.below(search.goal):
         for part in dealt(pending, 3, 4):
@@ -41,7 +40,7 @@ def test_dealt_out_stored_and_pruned_it_always_covers_each_better_plan_once(seed
             list(itertools.islice(search.search(own), 5))
             tree.replace(part, own.nodes)
         tree.prune(search.best)
-        tree = Tree([Node(*each) for each in unpacked(*packed(tree.nodes))], tree.cutoff)
+        tree = Tree([BinaryNode(*each) for each in unpacked(*packed(tree.nodes))], tree.cutoff)
         assert tree.bound <= values.min() + 1e-9
         for plan in PLANS[values < search.best - 1e-9]:
             assert sum(node.holds(plan) for node in tree.nodes) == 1

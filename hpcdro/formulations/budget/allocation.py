@@ -24,27 +24,31 @@ _MOST_NODES = 3000
 
 @dataclass(frozen=True, eq=False)
 class Harm:
-    """Piece n is worth base[n] + slope[n] @ deviation, where |deviation| <= half."""
+    """A period's harm, which is the greatest of n linear pieces.
+
+    Piece n is worth base[n] + slope[n] @ deviation, where |deviation| <= half.
+    """
 
     base: Array  # n
     slope: Array  # n x J
     half: Array  # J
 
     def curves(self, spent: Array) -> Array:
-        """Each piece's most (n x L), for each of some rising amounts to spend."""
+        """Return the most that each piece is worth (n x L), for each of L rising amounts to spend."""
         values = np.empty((len(self.base), len(spent)))
         _curves(self.base, self.slope, self.half, spent, values, np.arange(len(self.half)))
         return values
 
     def at(self, spent: float) -> float:
+        """Return the most harm that this amount can do."""
         return float(self.curves(np.array([spent])).max())
 
     def deviation(self, piece: int, spent: float) -> Array:
-        """The deviation (J) that does most harm on this piece."""
+        """Return the deviation (J) that does most harm on this piece."""
         return np.sign(self.slope[piece]) * filled(np.abs(self.slope[piece]), self.half, spent)
 
     def leading(self, most: float) -> Array:
-        """Pieces among which is a best one for every amount up to `most`."""
+        """Return some pieces, among which is a best one for every amount up to `most`."""
         kept = np.arange(len(self.base))
         for steps in _GRIDS:
             some = self.only(kept)
@@ -59,6 +63,7 @@ class Harm:
         return kept
 
     def only(self, pieces: Array) -> Harm:
+        """Return the harm of these pieces alone."""
         return Harm(self.base[pieces], self.slope[pieces], self.half)
 
     @cached_property
@@ -73,26 +78,32 @@ class Harm:
 
 
 def filled(gain: Array, room: Array, budget: float | Array) -> Array:
-    """The continuous knapsack along the last axis: how much of each `room` to take."""
+    """Solve the continuous knapsack along the last axis, and return how much of each `room` is taken."""
     order = np.argsort(-gain, axis=-1, kind="stable")
     sizes = np.take_along_axis(np.broadcast_to(room, gain.shape), order, axis=-1)
     taken = np.empty(gain.shape)
-    np.put_along_axis(taken, order, np.clip(budget - np.cumsum(sizes, axis=-1) + sizes, 0, sizes), axis=-1)
+    left = budget - np.cumsum(sizes, axis=-1) + sizes  # when each item's turn comes
+    np.put_along_axis(taken, order, np.clip(left, 0, sizes), axis=-1)
     return taken
 
 
 class Allocation(NamedTuple):
+    """What each period spends of the budget, the harm that this does, and a bound on all harm."""
+
     bound: float  # no demand in the set does more harm
     value: float  # this much is done by spending
     spent: Array  # T
 
 
 def allocate(harms: list[Harm], budget: float, tolerance: float) -> Allocation:
-    """The bound is within `tolerance` of the value, unless that takes too many nodes."""
+    """Split the budget. The bound is within `tolerance` of the value, unless that needs too many nodes."""
     reaches = [min(budget, harm.half.sum()) for harm in harms]
     harms = [harm.only(harm.leading(reach)) for harm, reach in zip(harms, reaches, strict=True)]
     hulls = [_hull(harm, 0.0, reach) for harm, reach in zip(harms, reaches, strict=True)]
-    best, best_spent, order = -np.inf, np.zeros(len(harms)), itertools.count()
+    best = -np.inf
+    best_spent = np.zeros(len(harms))
+    # A node is a range of spending for each period, with the hull over it. The greatest bound comes first.
+    order = itertools.count()
     nodes: list[tuple[float, int, Array, list[Array]]] = []
     children = [hulls]
     for _ in range(_MOST_NODES):
@@ -104,27 +115,31 @@ def allocate(harms: list[Harm], budget: float, tolerance: float) -> Allocation:
         negated, _, spent, hulls = heapq.heappop(nodes)
         values = [harm.at(amount) for harm, amount in zip(harms, spent, strict=True)]
         if sum(values) > best:
-            best, best_spent = sum(values), spent
+            best = sum(values)
+            best_spent = spent
         if -negated <= best + tolerance:
             break
+        # Branch on the period whose hull overstates its harm most.
         t = int(np.argmax([np.interp(spent[n], *hull) - values[n] for n, hull in enumerate(hulls)]))
-        halves = _hull(harms[t], hulls[t][0, 0], spent[t]), _hull(harms[t], spent[t], hulls[t][0, -1])
-        children = [[*hulls[:t], half, *hulls[t + 1 :]] for half in halves]
+        below = _hull(harms[t], hulls[t][0, 0], spent[t])
+        above = _hull(harms[t], spent[t], hulls[t][0, -1])
+        children = [[*hulls[:t], half, *hulls[t + 1 :]] for half in (below, above)]
     return Allocation(max(float(-negated), best), best, best_spent)
 
 
 def _hull(harm: Harm, least: float, most: float) -> Array:
-    """The vertices (2 x m) of the least concave function above the harm, between two amounts."""
+    """Return the vertices (2 x m) of the least concave function above the harm, between two amounts."""
     ends = np.array([least, most])
     values = harm.curves(ends).max(axis=0)
     inner = harm.bends[:, (harm.bends[0] > least) & (harm.bends[0] < most)]
     points = np.hstack([[[least], [values[0]]], inner, [[most], [values[1]]]])
     hull = np.empty(points.shape)
-    return hull[:, : _make_concave(points[0].copy(), points[1].copy(), hull)]
+    size = _make_concave(points[0].copy(), points[1].copy(), hull)
+    return hull[:, :size]
 
 
 def _shared_out(hulls: list[Array], budget: float) -> Array:
-    """What each period spends to make the sum of its hulls greatest."""
+    """Return what each period spends to make the sum of the hulls greatest."""
     least = np.array([hull[0, 0] for hull in hulls])
     widths, rises = np.hstack([np.diff(hull) for hull in hulls])
     slopes = np.divide(rises, widths, out=np.zeros_like(rises), where=widths > 0)
@@ -138,30 +153,38 @@ def _make_concave(x: Array, y: Array, hull: Array) -> int:
     size = 0
     for n in range(len(x)):
         while size > 1:
-            left, below = hull[0, size - 2], hull[1, size - 2]
+            left = hull[0, size - 2]
+            below = hull[1, size - 2]
             if (hull[1, size - 1] - below) * (x[n] - left) > (y[n] - below) * (hull[0, size - 1] - left):
                 break
             size -= 1
-        hull[0, size], hull[1, size] = x[n], y[n]
+        hull[0, size] = x[n]
+        hull[1, size] = y[n]
         size += 1
     return size
 
 
 @kernel
 def _curves(base: Array, slope: Array, half: Array, spent: Array, values: Array, order: Array) -> None:
+    """Write each piece's `values` at the amounts `spent`, which go to its steepest slopes first."""
     for piece in range(len(base)):
         # An insertion sort, since one piece's order is nearly that of the last.
         for n in range(1, len(order)):
-            j, place = order[n], n
+            j = order[n]
+            place = n
             while place > 0 and abs(slope[piece, order[place - 1]]) < abs(slope[piece, j]):
                 order[place] = order[place - 1]
                 place -= 1
             order[place] = j
-        value, used, n = base[piece], 0.0, 0
+        value = base[piece]
+        used = 0.0
+        n = 0
         for level in range(len(spent)):
             while n < len(order) and used + half[order[n]] <= spent[level]:
                 value += abs(slope[piece, order[n]]) * half[order[n]]
                 used += half[order[n]]
                 n += 1
-            rest = abs(slope[piece, order[n]]) * (spent[level] - used) if n < len(order) else 0.0
+            rest = 0.0
+            if n < len(order):
+                rest = abs(slope[piece, order[n]]) * (spent[level] - used)
             values[piece, level] = value + rest
