@@ -122,7 +122,7 @@ def test_the_terminal_shows_the_planning_fields(tmp_path, capsys):
     assert all(f"\n{name} " in out for name in ("upkeep", "end value", "unserved demand", "import limit"))
     costs = csv_rows(tmp_path / "run/costs.csv")
     paid = sum(float(row["as_paid"]) for row in costs if row["item"] in ("set-up", "capacity"))
-    assert f"The investment is €{paid / 1e6:,.1f} million as paid" in out
+    assert f"Investment: €{round(paid / 1e6, 1):,g} million as paid" in out
 
 
 def test_tables_that_an_earlier_release_wrote_are_known_for_its_own(tmp_path):

@@ -121,7 +121,8 @@ def test_a_plant_that_only_attracts_demand_is_named_on_the_screen_and_atop_the_r
     settings = {"dependence": "location", "support_high": 2, "revenue": 9, "production_cost": 8}
     tables = one_site(settings | {"capacity_min": 1, "discount_rate": 0.001}, periods=["2030-2034"])
     out = run("solve in --out out", tables)[1]
-    said = "A (1.00 MW, used 0%) costs €2 million and is credited with 250.0 t/year of demand"
+    said = "spends €2 million discounted on plants that are hardly used, at under 10% of capacity: A."
+    assert "A 1 MW 0% €2 million 250 t/year" in " ".join(out.split())
     assert said in out and "20% of all demand" in out
     top = hpcdro.report("out").read_text(encoding="utf-8").partition("<h2")[0]
     assert said in top
