@@ -46,6 +46,8 @@ PATIENCE = 600  # seconds; only against hangs
 
 @dataclass(frozen=True)
 class Interval:
+    """A lower and an upper bound. `&` gives the tighter of each."""
+
     lower: float = -math.inf
     upper: float = math.inf
 
@@ -53,6 +55,7 @@ class Interval:
         return Interval(max(self.lower, other.lower), min(self.upper, other.upper))
 
     def within(self, other: Interval) -> bool:
+        """True if both bounds are at least as good as the other's."""
         return _at_most(other.lower, self.lower) and _at_most(self.upper, other.upper)
 
 
@@ -81,8 +84,10 @@ def bounds_in(path: Path) -> Interval:
     require(text.endswith("\n"), f"{path}: cut short")
     if path.suffix == ".csv":
         require(len({len(row) for row in csv.reader(text.splitlines())}) == 1, f"{path}: uneven rows")
-    elif path.suffix == ".json" and (document := json.loads(text)).get("gap") is not None:
-        return Interval(document.get("lower_bound", -math.inf), document.get("objective", math.inf))
+    elif path.suffix == ".json":
+        document = json.loads(text)
+        if document.get("gap") is not None:
+            return Interval(document.get("lower_bound", -math.inf), document.get("objective", math.inf))
     return Interval()
 
 
@@ -99,6 +104,7 @@ class Job:
     best: dict[Path, Interval] = field(default_factory=dict)
 
     def start(self, ranks: int) -> subprocess.Popen[str]:
+        """Start the command, with its output in a log."""
         launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
         words = [*launcher, sys.executable, "-m", "hpcdro", *self.command.split()]
         words += ["--out", str(self.folder)]
@@ -109,10 +115,11 @@ class Job:
         return self.folder.with_suffix(".log").read_text(encoding="utf-8")
 
     def stamps(self) -> set[tuple[Path, int]]:
+        """Return each checkpoint with the time at which it was written."""
         return {(path, path.stat().st_mtime_ns) for path in self.folder.glob(f"**/{CHECKPOINT}")}
 
     def check(self) -> int:
-        """Returns how many files were read."""
+        """Require that every file opens and no bound is lost. Return how many files were read."""
         shown = {path: bounds_in(path) for path in files_in(self.folder)}
         for path, bounds in shown.items():
             if path.with_name(CHECKPOINT) in shown:
@@ -124,16 +131,19 @@ class Job:
         return len(shown)
 
     def finish(self) -> None:
+        """Run the command to its end, and check its files."""
         require(self.start(1).wait(PATIENCE) == 0, self.log())
         self.check()
 
     def agree(self, calm: Job) -> None:
+        """Require that every bound agrees with those of an undisturbed job."""
         for run, best in self.best.items():
             both = best & calm.best[calm.folder / run.relative_to(self.folder)]
             require(_at_most(both.lower, both.upper, 1e-6), f"{run}: {best} contradicts an undisturbed run")
 
 
 def wait_for(condition: Callable[[], object], process: subprocess.Popen[str], pause: float = 0.02) -> None:
+    """Wait until the condition holds or the process ends."""
     deadline = time.monotonic() + PATIENCE
     while process.poll() is None and not condition():
         require(time.monotonic() < deadline, "the job hangs")
@@ -141,6 +151,7 @@ def wait_for(condition: Callable[[], object], process: subprocess.Popen[str], pa
 
 
 def await_moment(job: Job, process: subprocess.Popen[str], moment: str, draw: random.Random) -> None:
+    """Wait for a random time at which the job is starting, writing or working."""
     before = job.stamps()
     if moment != "starting":
         wait_for(lambda: job.stamps() != before, process)
@@ -158,7 +169,7 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def kill(process: subprocess.Popen[str], way: str, draw: random.Random) -> None:
-    """Every way ends with SIGKILL to all of the job's processes."""
+    """Kill the job in one of the WAYS. Each ends with SIGKILL to all of its processes."""
     root = psutil.Process(process.pid)
     family = {root, *root.children(recursive=True)}
     with suppress(psutil.NoSuchProcess):
@@ -179,7 +190,7 @@ def kill(process: subprocess.Popen[str], way: str, draw: random.Random) -> None:
 
 
 def torment(commands: list[str], kills: int, place: Path, draw: random.Random) -> Counter[str]:
-    """The commands take turns. One that ends before its kill starts again in a new folder."""
+    """Kill the commands in turn, and return the counts. One that ends first starts again in a new folder."""
     place.mkdir()
     calm = {each: Job(each.replace(BENDERS, ""), place / f"calm-{n}") for n, each in enumerate(commands)}
     for job in calm.values():
@@ -190,12 +201,15 @@ def torment(commands: list[str], kills: int, place: Path, draw: random.Random) -
         command = commands[tally["starts"] % len(commands)]
         tally["starts"] += 1
         job = going.setdefault(command, Job(command, place / f"killed-{tally['starts']}"))
-        ranks, moment, way = draw.choice(RANKS), draw.choice(MOMENTS), draw.choice(WAYS)
+        ranks = draw.choice(RANKS)
+        moment = draw.choice(MOMENTS)
+        way = draw.choice(WAYS)
         process = job.start(ranks)
         try:
             await_moment(job, process, moment, draw)
         finally:
-            if killed := process.poll() is None:
+            killed = process.poll() is None
+            if killed:
                 kill(process, way, draw)
         if killed:
             tally["kills"] += 1

@@ -1,8 +1,8 @@
 """Measure, check every interval, and print the tables of docs/performance.md.
 
 Run it on a machine that is doing nothing else. Without names, it runs the suites that take about
-15 minutes together: targets, ranks, milp, orlib, paper, grid, pipelines, certificates, parts and against.
-The others are fine_gaps, rules, lists, budget_sets and explanations.
+15 minutes together: times, ranks, milp, orlib, paper, grid, pipelines, certificates, parts and against.
+The others are machine, fine_gaps, rules, lists, budget_sets and explanations.
 """
 
 from __future__ import annotations
@@ -17,26 +17,19 @@ from pathlib import Path
 from typing import Any
 
 import click
-from budgets import budget_sets
-from certificates import certificates
-from explanations import explanations
-from lists import lists
+from features import certificates, explanations, lists, pipelines, rules
 from measuring import HERE, Lab, Rows
-from paper import grid, paper
-from parts import parts
+from paper import budget_sets, grid, paper
 from peers import fine_gaps, milp, orlib
-from pipelines import pipelines
-from rules import rules
-from sharing import ranks
-from targets import against, targets
+from times import against, machine, parts, ranks, times
 
 import hpcdro
 
-USUAL = (targets, ranks, milp, orlib, paper, grid, pipelines, certificates, parts, against)
+USUAL = (times, ranks, milp, orlib, paper, grid, pipelines, certificates, parts, against)
 SUITES: dict[str, Callable[[Lab], Rows]] = {
-    suite.__name__: suite for suite in (*USUAL, fine_gaps, rules, lists, budget_sets, explanations)
+    suite.__name__: suite for suite in (*USUAL, machine, fine_gaps, rules, lists, budget_sets, explanations)
 }
-PAGE = HERE.parent / "docs" / "performance.md"
+PAGES = (HERE.parent / "docs" / "performance.md", HERE / "README.md")
 
 
 @click.command(help=__doc__)
@@ -50,7 +43,7 @@ PAGE = HERE.parent / "docs" / "performance.md"
 @click.option("--cap", type=float, help="Seconds at which any solve is cut off.  [default: 25]")
 @click.option("--only", default="", metavar="REGEX", help="Only the problems whose names match.")
 @click.option("--against", "other", default="0ea4231", show_default=True, help="A commit, or a checkout.")
-@click.option("--write", is_flag=True, help="Also put the tables in docs/performance.md.")
+@click.option("--write", is_flag=True, help="Also put the tables in their pages.")
 def main(names: tuple[str, ...], **settings: Any) -> None:
     if settings["write"] and settings["only"]:
         raise click.UsageError("--write needs whole tables, so leave out --only")
@@ -74,22 +67,28 @@ def main(names: tuple[str, ...], **settings: Any) -> None:
 
 
 def _printed(rows: Rows) -> list[str]:
-    """The first row is the header. A text among them is a note under the table."""
+    """Print a suite's table as it is measured, and return its lines. A text is a note under the table."""
     lines: list[str] = []
     for row in rows:
-        line = f"\n{row}" if isinstance(row, str) else f"| {' | '.join(map(str, row))} |"
-        for each in [line] if lines else [line, "| --- |" + " --: |" * (len(row) - 1)]:
-            click.echo(each)
-            lines.append(each)
+        if isinstance(row, str):
+            new = ["", row]
+        else:
+            cells = " | ".join(map(str, row))
+            new = [f"| {cells} |"]
+        if not lines:
+            new.append("| --- |" + " --: |" * (len(row) - 1))
+        click.echo("\n".join(new))
+        lines += new
     return lines
 
 
 def _put(name: str, lines: list[str]) -> None:
-    """Between the suite's marks, if the page has them."""
-    pieces = re.split(rf"<!-- /?{name} -->", PAGE.read_text(encoding="utf-8"))
-    if len(pieces) == 3:
-        pieces[1] = "\n".join([f"<!-- {name} -->\n", *lines, f"\n<!-- /{name} -->"])
-        PAGE.write_text("".join(pieces), encoding="utf-8")
+    """Write a table between its suite's marks, in each page that has them."""
+    for page in PAGES:
+        pieces = re.split(rf"<!-- /?{name} -->", page.read_text(encoding="utf-8"))
+        if len(pieces) == 3:
+            pieces[1] = "\n".join([f"<!-- {name} -->\n", *lines, f"\n<!-- /{name} -->"])
+            page.write_text("".join(pieces), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -65,12 +65,5 @@ def test_the_families_of_methods_do_not_import_each_other():
     assert [(a, b) for a, b in inside if b[2] in families and b[2] != a[2]] == []
 
 
-def test_every_public_name_exists_and_is_documented():
-    manual = (Path(__file__).parent.parent / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in hpcdro.__all__:
-        assert callable(getattr(hpcdro, name))
-        assert f"`{name}" in manual
-
-
 def test_no_folder_hides_a_public_name():
     assert not set(ORDER) & set(hpcdro.__all__)
