@@ -92,7 +92,7 @@ class Code:
 
     def has_word(self, word):
         """True if the code has the word, or two parts from which it can join it, as `worth` and `_least`."""
-        if word in self.words or re.sub(r"(?<=_)N$", "", word) in self.words:
+        if word in self.words or word.removesuffix("_N") in self.words:
             return True
         for joint in re.finditer("_", word):
             if word[: joint.start()] in self.words and word[joint.start() :] in self.words:
