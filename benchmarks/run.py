@@ -61,7 +61,7 @@ def main(names: tuple[str, ...], **settings: Any) -> None:
                 continue
             click.echo(f"\n({time.monotonic() - began:.0f} s)\n")
             if lab.write and len(lines) > 2:
-                _put(name, lines)
+                put_table(name, lines)
     if failed:
         raise SystemExit(f"failed: {', '.join(failed)}")
 
@@ -82,7 +82,7 @@ def _printed(rows: Rows) -> list[str]:
     return lines
 
 
-def _put(name: str, lines: list[str]) -> None:
+def put_table(name: str, lines: list[str]) -> None:
     """Write a table between its suite's marks, in each page that has them."""
     for page in PAGES:
         pieces = re.split(rf"<!-- /?{name} -->", page.read_text(encoding="utf-8"))
