@@ -107,7 +107,7 @@ class Code:
             return name in ALL_FLAGS
         if re.fullmatch(r"hpcdro-[a-z-]+/\d+", name):
             return name in {each.tag for each in vars(formats).values() if isinstance(each, formats.Format)}
-        if name.endswith((".py", ".sh")) or name.startswith(("hpcdro/", "tests/", ".ci/")):
+        if name.endswith((".py", ".pyi", ".sh")) or name.startswith(("hpcdro/", "tests/", ".ci/")):
             return (CHECKOUT / name).exists() or (PACKAGE / name).exists()
         if name.endswith("/"):
             return (CHECKOUT / name).is_dir() or (PACKAGE / name).is_dir() or name[:-1] in self.words
@@ -136,11 +136,13 @@ def names_in(span):
         return []
     if re.fullmatch(r"(--|\.)?[A-Za-z_][\w./+-]*", span):
         return [span]
-    flags = re.findall(r"(?<![\w-])--[a-z][\w-]*", span)
     paths = re.findall(r"[\w/]+\.(?:py|sh)\b", span)
+    if paths:
+        return paths  # any flags are the script's
+    flags = re.findall(r"(?<![\w-])--[a-z][\w-]*", span)
     joined = re.findall(r"(?<![\w/])[a-z]+_[a-z_]+\b(?!\.)", span)
     called = re.findall(r"^[\w.]+(?=\()", span)
-    return flags + paths + joined + called
+    return flags + joined + called
 
 
 def unknown_names(text, code):

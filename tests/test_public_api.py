@@ -17,7 +17,8 @@ MANUAL = (CHECKOUT / "docs" / "python.md").read_text(encoding="utf-8")
 def annotations(thing):
     """Return, as text, the annotations of a function, or of a class's public fields and methods."""
     if not inspect.isclass(thing):
-        return list(map(str, getattr(thing, "__annotations__", {}).values()))
+        given = getattr(thing, "__annotations__", {})
+        return [str(kind) for name, kind in given.items() if not name.startswith("_")]
     texts = []
     if dataclasses.is_dataclass(thing):
         texts = [str(field.type) for field in dataclasses.fields(thing) if not field.name.startswith("_")]
