@@ -22,6 +22,7 @@ PAGES = [CHECKOUT / "README.md", *sorted(DOCS.glob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 # Names of Slurm, Open MPI, PyPI and Numba.
 FOREIGN = {"--pty", "--cpus-per-task", "--bind-to", "impi-rt", "mpich", "NUMBA_CACHE_DIR"}
+REMOVED = {"Plan.installed"}  # the steps for upgrading name these
 OTHER_PROGRAMS = ("pip ", "srun ", "kill ", "scancel", "dataclasses.")
 
 
@@ -110,7 +111,8 @@ class Code:
         if name.endswith((".py", ".pyi", ".sh")) or name.startswith(("hpcdro/", "tests/", ".ci/")):
             return (CHECKOUT / name).exists() or (PACKAGE / name).exists()
         if name.endswith("/"):
-            return (CHECKOUT / name).is_dir() or (PACKAGE / name).is_dir() or name[:-1] in self.words
+            written = set(name[:-1].split("/")) <= self.words  # a folder of results
+            return written or (CHECKOUT / name).is_dir() or (PACKAGE / name).is_dir()
         first, *rest = name.split(".")
         if first == "hpcdro" and rest:
             return rest[0] in hpcdro.__all__
@@ -121,7 +123,7 @@ class Code:
         if name in self.words:
             return True
         # Words in capitals stand for what the user fills in, and a number for any number.
-        parts = [part for part in re.split(r"[./]", name) if not re.fullmatch(r"[A-Z]*|\d+", part)]
+        parts = [part for part in re.split(r"[./]|-(?=[A-Z])", name) if not re.fullmatch(r"[A-Z]*|\d+", part)]
         return all(self.has_word(part) for part in parts)
 
 
@@ -147,7 +149,7 @@ def names_in(span):
 
 def unknown_names(text, code):
     names = {name for span in spans_in(text) for name in names_in(span)}
-    return sorted(name for name in names - FOREIGN if not code.has(name))
+    return sorted(name for name in names - FOREIGN - REMOVED if not code.has(name))
 
 
 def wrong_commands(text):
