@@ -20,6 +20,8 @@ PACKAGE = CHECKOUT / "hpcdro"
 DOCS = CHECKOUT / "docs"
 PAGES = [CHECKOUT / "README.md", *sorted(DOCS.glob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
+CLASS = re.compile(r"([A-Z][a-z]+)+")
+BUILT_IN = ("None", "ValueError")
 # Names of Slurm, Open MPI, PyPI and Numba.
 FOREIGN = {"--pty", "--cpus-per-task", "--bind-to", "impi-rt", "mpich", "NUMBA_CACHE_DIR"}
 REMOVED = {"Plan.installed"}  # the steps for upgrading name these
@@ -116,9 +118,9 @@ class Code:
         first, *rest = name.split(".")
         if first == "hpcdro" and rest:
             return rest[0] in hpcdro.__all__
-        if re.fullmatch(r"([A-Z][a-z]+)+", first):
+        if CLASS.fullmatch(first):
             if first not in self.members:
-                return first in ("None", "ValueError")
+                return first in BUILT_IN
             return set(rest[:1]) <= self.members[first]
         if name in self.words:
             return True
@@ -170,6 +172,12 @@ def wrong_commands(text):
 def test_the_code_has_every_name_and_command(page, code):
     assert unknown_names(text_of(page), code) == []
     assert wrong_commands(text_of(page)) == []
+
+
+@pytest.mark.parametrize("page", sorted(set(PAGES) - {DOCS / "architecture.md"}), ids=lambda page: page.name)
+def test_only_the_architecture_names_internal_classes(page):
+    classes = {span.split(".")[0] for span in spans_in(text_of(page)) if CLASS.fullmatch(span.split(".")[0])}
+    assert classes - {*hpcdro.__all__, *BUILT_IN} == set()
 
 
 def test_names_that_the_code_lacks_are_found(code):
