@@ -31,6 +31,7 @@ QUICK = (
     "solvers/",
     "storage/test_run_files.py",
     "test_layers.py",
+    "test_manual_names.py",
     "test_public_api.py",
 )
 

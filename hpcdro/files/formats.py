@@ -203,12 +203,21 @@ def conventions_of_export(version: int) -> TableConventions:
     return TableConventions()
 
 
+def _checkpoint_with_threads(checkpoint: Document) -> Document:
+    """Return it with each task on thread 0 in an unknown round, if it does not tell."""
+    tasks = checkpoint["history.tasks"]
+    if tasks.shape[1] > 4:
+        return checkpoint
+    thread_and_round = np.tile([0, -1], (len(tasks), 1))
+    return checkpoint | {"history.tasks": np.hstack([tasks, thread_and_round])}
+
+
 INSTANCE = Format("instance", 4)
 TABLES = Format("tables", 4)
 BASIS = Format("basis", 3, {2: _basis_with_facts})
 RESULT = Format("result", 3, {2: _with_reason})
 TRACE = Format("trace", 2, {1: _trace_with_threads})
-CHECKPOINT = Format("checkpoint", 3)
+CHECKPOINT = Format("checkpoint", 3, {1: _checkpoint_with_threads})
 CERTIFICATE = Format("certificate", 1)
 FILES = Format("files", 1)
 BENCH = Format("bench", 2, {1: _bench_with_variants})

@@ -174,14 +174,6 @@ class OwnFiles:
         with self._editing() as entries:
             self._save(entries)
 
-    def take_over(self, owner: str) -> None:
-        """Make another owner's files this one's."""
-        with self._editing() as entries:
-            for name, entry in entries.items():
-                if entry.owner == owner:
-                    entries[name] = replace(entry, owner=self.owner)
-            self._save(entries)
-
     def record_written(self, contents: Mapping[str, bytes]) -> None:
         """Record files as the owner's that the user has asked for by name."""
         with self._editing() as entries:

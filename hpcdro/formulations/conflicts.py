@@ -340,4 +340,4 @@ def _lifetime(instance: Instance) -> str:
         in_periods = f"{shortest} periods"
     if instance.basis is None:
         return in_periods
-    return dict(instance.basis.assumptions).get("Lifetime", in_periods)
+    return instance.basis.words_for("lifetime") or in_periods

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.names import folded
 from hpcdro.model.instance import Instance
+from hpcdro.model.quantities import CO2_PRICE, CO2_RATIO
 from hpcdro.model.unit_text import (
     HOURS_A_YEAR,
     LOWER_HEATING_VALUE,
@@ -23,8 +24,6 @@ from hpcdro.model.unit_text import (
     unit_of,
 )
 
-CO2_RATIO = "kg CO2 / kg H2"
-CO2_PRICE = "currency / t CO2"
 _PARTS = re.compile(r"[,;](?![0-9]{3})")
 _YEARLY = re.compile(r"(/ ?|per |a )(year|yr|y|a|annum|jaar)\b|p\.? ?a\b\.?")
 _PERCENT_OF = re.compile(r"(%|per ?cent) (of|van) [a-z _-]+")

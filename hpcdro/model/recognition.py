@@ -100,6 +100,6 @@ def _labels(instance: Instance) -> dict[str, Any]:
         labels |= {f"basis.{key}": value for key, value in vars(instance.basis).items()}
         labels["basis.running_discount"] = instance.basis.running
         labels["basis.budget_discount"] = instance.basis.budget_discount
-        labels["basis.energy_content"] = instance.basis.energy_content
-        del labels["basis.assumptions"]  # words, which a later release may put otherwise
+        for key in ("assumptions", "worked_from", "changes"):  # words, which a later release may put otherwise
+            del labels[f"basis.{key}"]
     return {key: value for key, value in labels.items() if value is not None}

@@ -1,4 +1,4 @@
-"""A plan's tables in the planner's units, as a workbook and as GeoJSON. docs/reports.md has the formats."""
+"""A plan's tables in the planner's units, as a workbook and as GeoJSON. docs/results.md has the formats."""
 
 from __future__ import annotations
 

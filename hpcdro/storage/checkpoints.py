@@ -96,15 +96,6 @@ class History:
         return int(columns["master_rows"][built[-1]]), int(columns["master_columns"][built[-1]])
 
 
-def _with_task_threads(checkpoint: dict[str, Any]) -> dict[str, Any]:  # FORWARD to files/formats.py
-    """Return the checkpoint with each task on thread 0 in an unknown round, if it does not tell."""
-    tasks = checkpoint["history.tasks"]
-    if tasks.shape[1] > 4:
-        return checkpoint
-    thread_and_round = np.tile([0, -1], (len(tasks), 1))
-    return checkpoint | {"history.tasks": np.hstack([tasks, thread_and_round])}
-
-
 def _columns(table: Array, kinds: dict[str, type]) -> dict[str, Array]:
     """Return the table's columns by name, each with its type."""
     return {name: table[:, n].astype(kind) for n, (name, kind) in enumerate(kinds.items())}
@@ -130,7 +121,6 @@ def read_checkpoint(path: Path) -> tuple[Checkpoint, History]:
             raise ValueError(f"{damaged_member} fails its checksum")
         header = json.loads(str(file["header"]))
         stored = formats.CHECKPOINT.upgraded(dict(file) | header, path)
-        stored = _with_task_threads(stored)  # FORWARD to files/formats.py
         plan = None
         if "plan.open" in stored:
             plan = Plan(*(stored.get(f"plan.{key}") for key in PLAN_KEYS))  # type: ignore[arg-type]

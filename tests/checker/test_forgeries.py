@@ -97,8 +97,8 @@ def test_a_plan_that_breaks_a_rule(run):
     for key, limit, fault in (
         ("budget", spent * less, "the budget"),
         ("cumulative_budget", spent.cumsum() * less, "the cumulative_budget"),
-        ("capacity_target", plan.installed.sum(axis=1) / less, "the capacity_target"),
-        ("capacity_max", plan.installed * less, "capacity_max"),
+        ("capacity_target", plan.capacity_added.cumsum(axis=0).sum(axis=1) / less, "the capacity_target"),
+        ("capacity_max", plan.capacity_added.cumsum(axis=0) * less, "capacity_max"),
         ("capacity_min", added / less, "capacity_min"),
         ("capacity_limit", added * less, "adds capacity"),
         ("must_open", 1, "must_open"),

@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 from hpcdro.inputs.limits import MOST_RANGES
 from hpcdro.inputs.messages import nearest
-from hpcdro.model.field import Field as Field
+from hpcdro.model.field import Field as Field  # FORWARD
 from hpcdro.model.fields import NAMED
 from hpcdro.model.quantities import CAPACITY as CAPACITY  # FORWARD
 from hpcdro.model.quantities import CHOICE as CHOICE  # FORWARD

@@ -137,9 +137,7 @@ def _notes(found: Page, solved: Solved, verdict: run.Verdict) -> list[str]:
 
 def _title(instance: Instance) -> str:
     """Return the instance's name without a long list of changes, which "What it assumes" has too."""
-    changes = [
-        words for what, words in (instance.basis.assumptions if instance.basis else ()) if what == "Changed"
-    ]
+    changes = instance.basis.changes if instance.basis else ()
     bare = instance.name.removesuffix(f" ({', '.join(changes)})")
     if bare != instance.name and len(changes) > 2:
         return f"{bare}, with {count(len(changes), 'change')}"
