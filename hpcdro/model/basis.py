@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from hpcdro.model.errors import Finding, InputError
-from hpcdro.model.formats import decimals, number
+from hpcdro.model.formats import with_unit, decimals, number
 
 _CHOICES = {"budget_money": ("own_year", "first_year"), "discounting": ("", "yearly", "period_start")}
 _POSITIVE = ("discount", "years", "running_discount", "final_discount", "price_scale", "demand_scale")
@@ -27,10 +27,7 @@ class Units:
     def show(self, kind: str, value: float) -> str:
         """Return an amount of `money`, `capacity` or `quantity` as text, with enough digits to compare."""
         shown = value / getattr(self, f"{kind}_scale")
-        text = number(shown, decimals([shown], significant=7))
-        if "." in text:
-            text = text.rstrip("0").rstrip(".")
-        return f"{text} {getattr(self, kind)}".strip()
+        return with_unit(shown, decimals([shown], significant=7), getattr(self, kind))
 
 
 def _refuse(key: str, message: str) -> NoReturn:

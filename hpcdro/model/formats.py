@@ -14,6 +14,19 @@ def number(value: float | None, digits: int = 1) -> str:
     return f"{rounded:,.{digits}f}"
 
 
+def with_unit(value: float, digits: int, unit: str) -> str:
+    """Return a number and its unit. A currency sign goes first: `€ million` gives `€12 million`."""
+    text = number(value, max(digits, 0))
+    if "." in text:
+        text = text.rstrip("0").rstrip(".")
+    sign = unit.partition(" ")[0]
+    if sign not in ("€", "$", "£", "¥"):
+        return f"{text} {unit}".rstrip()
+    if text.startswith("-"):
+        return f"-{sign}{text[1:]}{unit[1:]}"
+    return f"{sign}{text}{unit[1:]}"
+
+
 def decimals(values: Iterable[float | None], significant: int = 5) -> int:
     """Return how many decimals show the largest of the values to that many figures."""
     largest = max((abs(value) for value in values if value and math.isfinite(value)), default=1.0)

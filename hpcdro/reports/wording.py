@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.formats import decimals, number
+from hpcdro.model.formats import with_unit, decimals, number
 from hpcdro.model.instance import Units
 from hpcdro.model.result import Result
 
@@ -29,20 +29,7 @@ def precision_at(gap: float) -> float:
 def brief(value: float, scale: float, unit: str, significant: int = 3) -> str:
     """Return a value divided by `scale`, with its unit and without zeros at the end of its decimals."""
     shown = value / scale
-    return _with_unit(shown, decimals([shown], significant), unit)
-
-
-def _with_unit(value: float, digits: int, unit: str) -> str:
-    """Return a number and its unit. A currency sign goes first: `€ million` gives `€12 million`."""
-    text = number(value, max(digits, 0))
-    if "." in text:
-        text = text.rstrip("0").rstrip(".")
-    sign = unit.partition(" ")[0]
-    if sign not in ("€", "$", "£", "¥"):
-        return f"{text} {unit}".rstrip()
-    if text.startswith("-"):
-        return f"-{sign}{text[1:]}{unit[1:]}"
-    return f"{sign}{text}{unit[1:]}"
+    return with_unit(shown, decimals([shown], significant), unit)
 
 
 def _digits(value: float, precision: float) -> int:
@@ -62,14 +49,14 @@ def money(value: float, units: Units, precision: float = FOUR_FIGURES) -> str:
     """Return an amount of money, rounded to the nearest."""
     shown = value / units.money_scale
     digits = _digits(shown, precision)
-    return _with_unit(round(shown, digits), digits, units.money)
+    return with_unit(round(shown, digits), digits, units.money)
 
 
 def money_bound(value: float, units: Units, precision: float = THREE_FIGURES, *, up: bool) -> str:
     """Return a bound on money. It stays a bound, since it is rounded away from what it bounds."""
     shown = value / units.money_scale
     digits = _digits(shown, precision)
-    return _with_unit(_directed(shown, digits, up=up), digits, units.money)
+    return with_unit(_directed(shown, digits, up=up), digits, units.money)
 
 
 def money_range(least: float, most: float, units: Units, precision: float = THREE_FIGURES) -> str:

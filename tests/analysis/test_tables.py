@@ -199,7 +199,7 @@ def test_the_chance_that_a_port_is_full(by_hand):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"budget": [239, 500]}, "period 2030: 2.4 € hundred is spent, above the budget of 2.39"),
+        ({"budget": [239, 500]}, "period 2030: €2.4 hundred is spent, above the budget of €2.39"),
         ({"cumulative_budget": [300, 400]}, "period 2035: .* cumulative_budget"),
         ({"capacity_target": [0, 131]}, "period 2035: 130 is installed, below the capacity_target"),
         ({"capacity_max": 120}, "site Plant, period 2035: .* capacity_max"),

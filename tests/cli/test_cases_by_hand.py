@@ -259,9 +259,9 @@ def test_a_sweep_charges_no_set_up_for_a_plant_that_comes_later(run, tmp_path):
 @pytest.mark.parametrize(
     ("settings", "said"),
     [
-        ({"budget": {2030: 0, 2035: 30e6}}, "at most 30 € million in 2035, where the other rules need 41 €"),
-        ({"cumulative_budget": {2035: 30e6}}, "at most 30 € million (money of 2035) up to 2035"),
-        ({"budget": 1e7, "budget_money": "first_year"}, "at most 10 € million (money of 2030) in 2035"),
+        ({"budget": {2030: 0, 2035: 30e6}}, "at most €30 million in 2035, where the other rules need €41"),
+        ({"cumulative_budget": {2035: 30e6}}, "at most €30 million (money of 2035) up to 2035"),
+        ({"budget": 1e7, "budget_money": "first_year"}, "at most €10 million (money of 2030) in 2035"),
         ({"capacity_limit": 25, "lifetime": 5}, "lifetime: new plants retire after 5 years"),
     ],
 )
@@ -276,7 +276,7 @@ def test_a_retirement_and_a_typed_plan_are_told_so_too(run, tmp_path):
     assert (
         "10 MW in 2038, where the other rules allow 2 MW" in err and "existing_capacity: retires at A" in err
     )
-    with pytest.raises(hpcdro.InputError, match="12 € million is spent, above the budget of 10 € million"):
+    with pytest.raises(hpcdro.InputError, match="€12 million is spent, above the budget of €10 million"):
         hpcdro.Plan([[0], [1], [1]], [[0], [11], [0]]).check(
             read(tmp_path, one_site(DISCOUNTED | {"budget": 1e7}))
         )

@@ -169,7 +169,7 @@ def test_a_target_above_what_the_budget_buys(method):
         solved(instance, method)
     assert str(caught.value).splitlines()[1:] == [
         "  capacity_target: at least 40 MW in 2035, where the other rules allow 30 MW",
-        "  cumulative_budget: at most 65 € up to 2035, where the other rules need 85 €",
+        "  cumulative_budget: at most €65 up to 2035, where the other rules need €85",
     ]
 
 
