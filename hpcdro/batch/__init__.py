@@ -1,1 +1,1 @@
-"""One runner for many solves. Benches, studies and sweeps say which, and keep what comes of them."""
+"""Batches of solves. The ledger runs them and knows what is done; each kind gives its cases and summary."""

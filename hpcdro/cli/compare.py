@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hpcdro.cli import console
+from hpcdro.cli.evaluate import demand_source
 from hpcdro.cli.instance_options import instance_options
-from hpcdro.cli.sampling_options import demand_source, sample_progress, valuing_options
-from hpcdro.cli.solve_options import json_flag, solve_options
+from hpcdro.cli.options import Sectioned, json_flag, solve_options, valuing_options
+from hpcdro.cli.status_line import sample_progress
 
 if TYPE_CHECKING:
     from hpcdro.analysis.comparison import Comparison
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 _MOST_SITES = 15
 
 
-@click.command("compare")
+@click.command("compare", cls=Sectioned, first=("no-dependence",))
 @valuing_options
 @solve_options("solver")
 @json_flag
@@ -43,32 +44,43 @@ def command(
     network = instance.without_dependence() if no_dependence else instance
     with sample_progress() as progress:
         found = compare(network, plans, on_progress=progress, **demand, **options)
-    for text in dict.fromkeys(text for each in found.evaluations.values() for text in each.warnings):
-        labels = [label for label, each in found.evaluations.items() if text in each.warnings]
-        console.warn(text if len(labels) == len(plans) else f"{', '.join(labels)}: {text}")
+    _show_warnings(found)
     if as_json:
         console.print_json(comparison_document(found, instance))
     else:
         _show(instance, found, demand["demands"])
 
 
+def _show_warnings(found: Comparison) -> None:
+    """Print each warning once, with the plans that it is about unless it is about all."""
+    labels: dict[str, list[str]] = {}
+    for label, evaluation in found.evaluations.items():
+        for text in evaluation.warnings:
+            labels.setdefault(text, []).append(label)
+    for text, concerned in labels.items():
+        if len(concerned) == len(found.evaluations):
+            console.warn(text)
+        else:
+            console.warn(f"{', '.join(concerned)}: {text}")
+
+
 def _show(instance: Instance, found: Comparison, demands: Path | None) -> None:
+    """Print the plans' figures, their differences from the first, and the places at which they differ."""
     from hpcdro.reports import risk_tables
 
     plans = found.evaluations
-    console.say(
-        f"{len(plans)} plans on {instance.name}: {demand_source(next(iter(plans.values())), demands)}"
-    )
-    tables = [risk_tables.evaluation_table(instance, plans), risk_tables.difference_table(instance, found)]
+    first = next(iter(plans.values()))
+    console.say(f"{len(plans)} plans on {instance.name}: {demand_source(first, demands)}")
+    console.show(risk_tables.evaluation_table(instance, plans))
+    console.show(risk_tables.difference_table(instance, found))
     lines = []
-    for noun, rows, part in zip(
-        ("site", "pipeline"), (found.sites, found.pipelines), instance.parts, strict=False
-    ):
-        if differing := len(rows) // len(plans):
-            tables.append(risk_tables.site_difference_table(part, found, _MOST_SITES, noun))
-        lines.append(f"The plans differ at {differing:,} of {console.count(len(part.sites), noun)}.")
+    kinds = zip(("site", "pipeline"), (found.sites, found.pipelines), instance.parts, strict=False)
+    for noun, rows, part in kinds:
+        differing = len(rows) // len(plans)
+        if differing:
+            console.show(risk_tables.site_difference_table(part, found, _MOST_SITES, noun))
+        line = f"The plans differ at {differing:,} of {console.count(len(part.sites), noun)}."
         if differing > _MOST_SITES:
-            lines[-1] += f" The {_MOST_SITES} that differ most are shown; --json gives all."
-    for table in tables:
-        console.table(table.title, table.header, table.rows, labels=table.labels)
+            line += f" The {_MOST_SITES} that differ most are shown; --json gives all."
+        lines.append(line)
     console.say("\n".join(["", *lines, *risk_tables.evaluation_notes(instance, plans)]))

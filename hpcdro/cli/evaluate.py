@@ -9,11 +9,11 @@ import click
 
 from hpcdro.cli import console
 from hpcdro.cli.instance_options import instance_options
-from hpcdro.cli.sampling_options import demand_source, sample_progress, valuing_options
-from hpcdro.cli.solve_options import json_flag, solve_options
-from hpcdro.cli.status_line import doing
+from hpcdro.cli.options import Sectioned, json_flag, solve_options, valuing_options
+from hpcdro.cli.status_line import doing, sample_progress
 
 if TYPE_CHECKING:
+    from hpcdro.analysis.evaluation import Evaluation
     from hpcdro.model.instance import Instance
 
 
@@ -26,7 +26,7 @@ def _one_plan(context: click.Context, option: click.Parameter, plans: tuple[Path
     return plans[0]
 
 
-@click.command("evaluate")
+@click.command("evaluate", cls=Sectioned, first=("plan", "out", "no-dependence"))
 @click.option(
     "--plan",
     type=Path,
@@ -58,7 +58,6 @@ def command(
     from hpcdro.analysis.tables import tables
     from hpcdro.inputs.messages import silenced
     from hpcdro.inputs.plan_reader import read_plan
-    from hpcdro.reports.risk_tables import evaluation_notes, evaluation_table
     from hpcdro.storage.run_folder import require_same_plan
     from hpcdro.storage.table_files import FILES
 
@@ -74,12 +73,26 @@ def command(
     if as_json:
         console.print_json(evaluation_document(found, instance))
     else:
-        console.say(f"{plan} on {instance.name}: {demand_source(found, demand['demands'])}")
-        table = evaluation_table(instance, {"this plan": found})
-        console.table(table.title, table.header, table.rows)
-        console.say("\n".join(["", *evaluation_notes(instance, {"this plan": found})]))
+        _show(instance, plan, found, demand["demands"])
     if out is not None:
         with doing("working out flows and prices"):
             folder = tables(network, decision, **options).write(out)
         written = ", ".join(name for name in FILES if (folder / name).exists())
-        (console.note if as_json else console.say)(f"Tables in {folder}: {written}")
+        tell = console.teller(as_json)
+        tell(f"Tables in {folder}: {written}")
+
+
+def demand_source(found: Evaluation, file: Path | None) -> str:
+    """Return in words where an evaluation's samples came from."""
+    if found.sampling:
+        return str(found.sampling)
+    return f"{console.count(found.out_of_sample.samples, 'sample')} from {file}"
+
+
+def _show(instance: Instance, plan: Path, found: Evaluation, demands: Path | None) -> None:
+    from hpcdro.reports.risk_tables import evaluation_notes, evaluation_table
+
+    console.say(f"{plan} on {instance.name}: {demand_source(found, demands)}")
+    table = evaluation_table(instance, {"this plan": found})
+    console.table(table.title, table.header, table.rows)
+    console.say("\n".join(["", *evaluation_notes(instance, {"this plan": found})]))

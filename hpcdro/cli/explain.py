@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from hpcdro.cli import console
-from hpcdro.cli.batch_progress import Display, how_to_go_on
 from hpcdro.cli.instance_options import plain_warnings, share
 from hpcdro.cli.main import FAILED, STOPPED
-from hpcdro.cli.solve_options import json_flag, solve_options
+from hpcdro.cli.options import Sectioned, json_flag, solve_options
 from hpcdro.cli.status_line import doing
 from hpcdro.model.options import EXPLAIN_DEFAULTS
 
+if TYPE_CHECKING:
+    from hpcdro.reports.tables import Table
 
-@click.command("explain")
+
+@click.command("explain", cls=Sectioned, first=("through", "sites", "price-change"))
 @click.argument("run", type=Path)
 @click.option(
     "--through",
@@ -48,30 +51,38 @@ def command(run: Path, options: dict[str, Any], as_json: bool, **settings: Any) 
     RUN is the folder of a solve. Each question is a solve of its own, for which the limits hold, and a worker
     takes one at a time. Run again, it goes on where it was: also with a smaller gap or more time.
     """
-    from hpcdro.batch.explanations.running import explain
+    from hpcdro.batch.explanations.running import explain, run_folder
+    from hpcdro.cli.batch_progress import BatchScreen, how_to_go_on, show_failures
     from hpcdro.reports.explain_words import Told
     from hpcdro.storage.report_files import EXPLANATION
     from hpcdro.storage.trace import read_trace
 
-    display = Display("solve", lambda row: row.instance.ljust(40), "reading the run", "valuing the plans")
-    with plain_warnings(), doing(display.status):
-        found = explain(run, on_progress=display.update, **settings, **options)
-    folder = run.parent if run.is_file() else run
-    told = Told(read_trace(folder).instance, found)
+    screen = BatchScreen("solve", "reading the run", "valuing the plans")
+    screen.label_width = 40
+    with plain_warnings(), doing(screen.status):
+        found = explain(run, on_progress=screen.update, **settings, **options)
+    folder = run_folder(run)
+    words = Told(read_trace(folder).instance, found)
     if as_json:
-        print((folder / EXPLANATION).read_text(encoding="utf-8"), end="", flush=True)
-    for title, items in () if as_json else told.parts():
-        console.say(f"\n{title}\n{'=' * len(title)}")
-        for item in items:
-            if isinstance(item, str):
-                console.say(item)
-            else:
-                console.table(item.title, item.header, item.rows, labels=item.labels)
-    tell = console.note if as_json else console.say
+        console.print_file(folder / EXPLANATION)
+    else:
+        for title, items in words.parts():
+            _show_part(title, items)
+    tell = console.teller(as_json)
     tell(f"\nWritten to {folder / EXPLANATION}. For the page: hpcdro report {console.quoted(folder)}")
     if found.unfinished:
-        tell(f"{told.notice()}\n{how_to_go_on(found.unfinished.values())}")
-    failures = {row["message"]: row["case"] for row in found.cases if row["status"] == "failed"}
-    for message, label in failures.items():
-        console.note(f"error: {label}: {message}")
-    return FAILED if failures else STOPPED if found.unfinished else 0
+        tell(f"{words.notice()}\n{how_to_go_on(found.unfinished.values())}")
+    failures = {row["case"]: row["message"] for row in found.cases if row["status"] == "failed"}
+    show_failures(failures)
+    if failures:
+        return FAILED
+    return STOPPED if found.unfinished else 0
+
+
+def _show_part(title: str, items: Iterable[str | Table]) -> None:
+    console.heading(title)
+    for item in items:
+        if isinstance(item, str):
+            console.say(item)
+        else:
+            console.show(item)

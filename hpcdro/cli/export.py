@@ -1,4 +1,4 @@
-"""`hpcdro export`"""
+"""`hpcdro export`."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import click
 
 from hpcdro.cli import console
 from hpcdro.cli.instance_options import instance_options
+from hpcdro.cli.options import Sectioned
 
 if TYPE_CHECKING:
     from hpcdro.model.instance import Instance
 
 
-@click.command("export")
+@click.command("export", cls=Sectioned, first=("at", "overwrite"))
 @instance_options()
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option(

@@ -1,4 +1,4 @@
-"""`hpcdro init`"""
+"""`hpcdro init`."""
 
 from __future__ import annotations
 
@@ -27,6 +27,9 @@ def command(path: Path, example: str, overwrite: bool) -> None:
     from hpcdro.inputs.builtin.examples import write_example
 
     write_example(example, path, overwrite=overwrite)
-    word = console.quoted(f"./{path}" if str(path).startswith("-") or str(path) == "heavenn" else str(path))
+    word = str(path)
+    if word.startswith("-") or word == "heavenn":  # it would be read as a flag, or as the case study
+        word = f"./{word}"
+    word = console.quoted(word)
     console.say(f"Wrote {path}. Read its table 'about', put in your own places and figures, and run:")
     console.say(f"  hpcdro check {word}\n  hpcdro solve {word}")

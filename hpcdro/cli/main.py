@@ -1,6 +1,6 @@
 """The `hpcdro` command. Command NAME is the object `command` in cli/NAME.py, imported when it is used.
 
-Commands run on rank 0 only, and set a status other than 0 with `click.get_current_context().exit`.
+Commands run on rank 0 only, and return their exit status. Each is a thin call of a public function.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,9 @@ from hpcdro.runtime import launcher
 if TYPE_CHECKING:
     from hpcdro.runtime.pool import Pool
 
-FAILED, BAD_INPUT, STOPPED = 1, 2, 3
+FAILED = 1
+BAD_INPUT = 2
+STOPPED = 3
 COMMANDS = {
     "solve": "Plan a network, with proven bounds.",
     "verify": "Derive both bounds of a run again, from its certificate.",
@@ -46,11 +48,15 @@ _SOLVER = ("hpcdro.methods.warm_up", "hpcdro.solvers.highs")  # what their worke
 
 
 class LazyGroup(click.Group):
+    """The commands, of which only the one that is used is imported."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"hpcdro.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        return import_module(f"hpcdro.cli.{cmd_name}").command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -70,13 +76,16 @@ def cli(debug: bool) -> None:
 
 
 def main() -> None:
+    """Run this process's command line, on every rank, and exit with its status."""
     launcher.use_one_blas_thread()
     console.allow_any_encoding()
     words = sys.argv[1:]
     name = next((word for word in words if not word.startswith("-")), None)
-    first = launcher.detect().rank == 0
+    is_first_rank = launcher.detect().rank == 0
     if name not in COMMANDS or {"-h", "--help", "--version"} & set(words):
-        sys.exit(invoke(words) if first else 0)
+        if is_first_rank:
+            sys.exit(invoke(words))
+        sys.exit(0)
     if not _debugging(words):
         # After a full disk, a library's half-written files fail again as they are cleared away.
         sys.unraisablehook = lambda _: None
@@ -84,7 +93,9 @@ def main() -> None:
     _handle_signals(lambda number, _: early.append(number))
     from hpcdro.cli.status_line import heartbeat
 
-    with heartbeat() if first else nullcontext():
+    with ExitStack() as screen:
+        if is_first_rank:
+            screen.enter_context(heartbeat())
         status = _run(name, words, early)
     _handle_signals(signal.SIG_IGN)  # the work is saved, and a repeated signal must not spoil the status
     _drop_unwritten_output()
@@ -109,14 +120,17 @@ def _handle_signals(handler: Callable[[int, Any], object] | signal.Handlers) -> 
 
 
 def _run(name: str, words: list[str], early: list[int]) -> int:
-    """This rank's exit status. A launcher ends every rank when one fails, so only the one that speaks may."""
+    """Run a command, and return this rank's exit status.
+
+    A launcher ends every rank when one fails, so only the one that speaks may fail.
+    """
     from hpcdro.runtime import session, signals, world
 
     def lead(pool: Pool) -> int:
         if name not in _SAVING:
             _handle_signals(signal.default_int_handler)
             if signals.received():
-                return _explain(click.Abort())
+                return _report_error(click.Abort())
         status = invoke(words)
         warming = sys.modules.get("hpcdro.runtime.warming")  # too slow to import for nothing
         if pool.busy() or (warming and warming.busy()):
@@ -124,13 +138,14 @@ def _run(name: str, words: list[str], early: list[int]) -> int:
         return status
 
     launch = launcher.detect()
+    preload = _SOLVER if name in _SOLVING else ()
     with signals.caught():
         if early:
             signals.note()
         try:
-            status = session.with_executor(lead, preload=_SOLVER if name in _SOLVING else ())
+            status = session.with_executor(lead, preload=preload)
         except InputError as error:  # MPI did not start, so every task is on its own
-            return _explain(error) if launch.explains else 0
+            return _report_error(error) if launch.explains else 0
     return status if launch.rank == 0 else 0
 
 
@@ -147,10 +162,11 @@ def invoke(words: list[str]) -> int:
     except Exception as error:
         if _debugging(words):
             traceback.print_exc()
-        return _explain(error)
+        return _report_error(error)
 
 
-def _explain(error: Exception) -> int:
+def _report_error(error: Exception) -> int:
+    """Print an error in a few words, and return the exit status for it."""
     from hpcdro.solvers.stopping import Stopped
 
     if isinstance(error, click.Abort | Stopped):

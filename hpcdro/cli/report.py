@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from hpcdro.cli import console
-from hpcdro.cli.solve_options import json_flag
+from hpcdro.cli.options import json_flag
 from hpcdro.cli.status_line import doing
 
 _BESIDE = {"figures": "each figure as SVG and PDF", "workbook": "the tables", "geojson": "places and flows"}
@@ -28,7 +28,10 @@ def command(folder: Path, out: Path | None, as_json: bool) -> None:
 
         paths = written(folder, out)
     if as_json:
-        console.print_json({key: str(paths[key]) if key in paths else None for key in ("report", *_BESIDE)})
+        document: dict[str, str | None] = dict.fromkeys(("report", *_BESIDE))
+        for key in document.keys() & paths.keys():
+            document[key] = str(paths[key])
+        console.print_json(document)
         return
     console.say(f"Wrote {paths['report']}")
     for key, what in _BESIDE.items():

@@ -7,22 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from hpcdro.analysis.draws import Sampling
-from hpcdro.batch.studies.titles import TITLES
+from hpcdro.batch.studies import TITLES
 from hpcdro.cli import console
 from hpcdro.cli.instance_options import instance_options
 from hpcdro.cli.main import FAILED, STOPPED
-from hpcdro.cli.sampling_options import sampling_options
-from hpcdro.cli.solve_options import json_flag, solve_options
+from hpcdro.cli.options import Sectioned, json_flag, sampling_options, solve_options
 from hpcdro.cli.status_line import doing
-from hpcdro.model.options import Options
 
 if TYPE_CHECKING:
     from hpcdro.batch.studies.study import Study
     from hpcdro.model.instance import Instance
 
 
-@click.command("study")
+@click.command("study", cls=Sectioned, first=("out",))
 @click.argument("name", type=click.Choice([*TITLES, "all"]), metavar="NAME")
 @click.option("--out", type=Path, metavar="DIR", help="Where to save.  [default: a new folder under runs/]")
 @solve_options("method", "solver", "gap", "time_limit", "patience", "memory_limit", "threads")
@@ -38,43 +35,54 @@ def command(
     a path, heavenn (the default) or grid:SITESxPERIODS:SEED. The limits hold for each solve. Run again
     with the same --out, it goes on where it was.
     """
-    from hpcdro.batch.studies.running import StudyRun
+    from hpcdro.batch.studies.running import study
     from hpcdro.batch.studies.study import STUDY
-    from hpcdro.runtime.session import with_executor
-    from hpcdro.storage.run_folder import new_folder
+    from hpcdro.cli.batch_progress import BatchScreen, show_failures
 
-    run = StudyRun(name, instance, Sampling.given(**sampling), Options(**options))
-    folder, names = out or new_folder(f"study-{instance.name}"), list(run.cases)
-    with doing(lambda: run.doing):
-        found = with_executor(lambda pool: run.run(folder, pool, console.note))
-    for skipped, reason in found.skipped.items() if name == "all" else ():
-        console.warn(f"{skipped} does not apply: {reason}")
+    screen = BatchScreen("solve", "preparing the study", out=out)
+    with doing(screen.status):
+        found = study(name, instance, out=out, on_progress=console.note, _hooks=screen, **sampling, **options)
+    folder = screen.folder
+    assert folder is not None
+    names = [name]
+    if name == "all":
+        names = list(found.plans)
+        for skipped, cause in found.skipped.items():
+            console.warn(f"{skipped} does not apply: {cause}")
     if as_json:
-        print((folder / STUDY).read_text(encoding="utf-8"), end="", flush=True)
+        console.print_file(folder / STUDY)
     else:
         _show(found, names)
-    tell, place = console.note if as_json else console.say, console.quoted(folder)
-    tell(f"\nFiles in {folder}. For the figures: hpcdro report {place}")
-    results = [(each, label, result) for each in names for label, result in found.plans[each].items()]
-    failures = {
-        result.message: f"{each}, {label}" for each, label, result in results if result.status == "failed"
-    }
-    for message, case in failures.items():
-        console.note(f"error: {case}: {message}")
+    tell = console.teller(as_json)
+    tell(f"\nFiles in {folder}. For the figures: hpcdro report {console.quoted(folder)}")
+    failures = _failures(found, names)
+    show_failures(failures)
     if failures:
         return FAILED
     if any(found.unfinished(each) for each in names):
-        tell(f"To go on, run the same command with --out {place}")
+        tell(f"To go on, run the same command with --out {console.quoted(folder)}")
         return STOPPED
     return 0
 
 
+def _failures(found: Study, names: list[str]) -> dict[str, str]:
+    """Return the message of each solve of these studies that failed, by study and label."""
+    return {
+        f"{name}, {label}": result.message
+        for name in names
+        for label, result in found.plans[name].items()
+        if result.status == "failed"
+    }
+
+
 def _show(found: Study, names: list[str]) -> None:
+    """Print the outcome and the tables of each of these studies."""
     from hpcdro.reports import study_tables, study_words
 
     for name in names:
-        console.say(f"\n{TITLES[name]}\n{'=' * len(TITLES[name])}\n{study_words.outcome(found, name)}")
+        console.heading(TITLES[name])
+        console.say(study_words.outcome(found, name))
         for table in study_tables.tables(found, name):
-            console.table(table.title, table.header, table.rows, labels=table.labels)
+            console.show(table)
         for note in study_tables.footnotes(found, name):
             console.say(note)

@@ -9,19 +9,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hpcdro.cli import console
-from hpcdro.cli.batch_progress import Display, how_to_go_on
 from hpcdro.cli.instance_options import plain_warnings, share, variant_options
 from hpcdro.cli.main import BAD_INPUT, FAILED, STOPPED
-from hpcdro.cli.solve_options import json_flag, solve_options
+from hpcdro.cli.options import Sectioned, json_flag, solve_options
 from hpcdro.cli.status_line import doing
-from hpcdro.model.options import Options
 
 if TYPE_CHECKING:
     from hpcdro.batch.sweeps.sweep import Sweep
 
 
 def _lists(context: click.Context, option: click.Parameter, flags: tuple[str, ...]) -> dict[str, list[str]]:
-    """A field that is given twice gets the values of both."""
+    """Return the values of each field. One that is given twice gets those of both."""
     from hpcdro.inputs.changes import split_flag
 
     found: dict[str, list[str]] = {}
@@ -44,13 +42,15 @@ def _lists(context: click.Context, option: click.Parameter, flags: tuple[str, ..
 def _target(context: click.Context, option: click.Parameter, flag: str | None) -> dict[str, str] | None:
     from hpcdro.inputs.changes import split_flag
 
+    if flag is None:
+        return None
     try:
-        return None if flag is None else dict([split_flag(flag)])
+        return dict([split_flag(flag)])
     except ValueError:
         raise click.BadParameter(f"{flag!r} must be FIGURE=AMOUNT, such as capacity_built@2030=2GW") from None
 
 
-@click.command("sweep")
+@click.command("sweep", cls=Sectioned, first=("scale", "set", "one-at-a-time", "target", "step", "out"))
 @click.argument("instance", default="heavenn")
 @click.option(
     "--scale",
@@ -85,60 +85,34 @@ def _target(context: click.Context, option: click.Parameter, flag: str | None) -
 @solve_options("method", "solver", "gap", "time_limit", "patience", "memory_limit", "threads", "dependence")
 @variant_options()
 @json_flag
-def command(
-    instance: str,
-    set: dict[str, list[str]],
-    scale: dict[str, list[str]],
-    target: dict[str, str] | None,
-    step: float | None,
-    one_at_a_time: bool,
-    out: Path | None,
-    options: dict[str, Any],
-    variants: dict[str, Any],
-    as_json: bool,
-) -> int:
+def command(instance: str, out: Path | None, options: dict[str, Any], as_json: bool, **cases: Any) -> int:
     """Solve what-if cases of an instance, a case to each worker.
 
     A field with a single value holds in every case, the base included. The limits hold for each case. Run
     again with the same --out, it goes on where it was: also with more values, a smaller gap or more time.
     """
-    from hpcdro.batch.sweeps import axes, document, folder, running, sides
-    from hpcdro.runtime.session import with_executor
-    from hpcdro.storage.run_folder import new_folder
+    from hpcdro.batch.sweeps.running import sweep
+    from hpcdro.batch.sweeps.sweep import RESULTS, sweep_document
+    from hpcdro.cli.batch_progress import SweepScreen, how_to_go_on
 
-    with plain_warnings():
-        with doing(f"reading {instance} for each case"):
-            prepared, searching = running.begun(
-                instance, axes.axes_of(set, scale), one_at_a_time, variants, Options(**options), target, step
-            )
-        place = out or new_folder(f"sweep-{prepared.sweep.name}")
-        cases = console.count(len(prepared.sweep.cases), "case") + " to begin with" * bool(target)
-        console.note(f"{prepared.sweep.name}: {cases}, into {place}")
-        width = min(60, max(len(case.label) for case in prepared.sweep.cases))
-        if searching is not None:
-            width += sides.LONGEST_SUFFIX
-        display = Display(
-            "solve",
-            lambda row: row.instance.ljust(width),
-            "reading the folder",
-            "valuing the base plan in each case",
-        )
-        with doing(display.status):
-            found = with_executor(
-                lambda pool: running.run_sweep(prepared, searching, place, pool, display.update)
-            )
+    screen = SweepScreen(instance, out, searches=cases["target"] is not None)
+    with plain_warnings(), doing(screen.status):
+        found = sweep(instance, out=out, on_progress=screen.update, _hooks=screen, **cases, **options)
+    folder = screen.folder
+    assert folder is not None
     if as_json:
-        console.print_json(document.document_of(found))
+        console.print_json(sweep_document(found))
     else:
         _show(found)
-    tell, results = console.note if as_json else console.say, place / folder.RESULTS
-    tell(f"\nResults in {results}. For the figures: hpcdro report {console.quoted(place)}")
+    tell = console.teller(as_json)
+    tell(f"\nResults in {folder / RESULTS}. For the figures: hpcdro report {console.quoted(folder)}")
     if found.unfinished:
-        tell(how_to_go_on(found.unfinished.values(), f"--out {console.quoted(place)}"))
-    return _status(found)
+        tell(how_to_go_on(found.unfinished.values(), f"--out {console.quoted(folder)}"))
+    return _exit_status(found)
 
 
 def _show(found: Sweep) -> None:
+    """Print the table of cases, and what the sweep or its search found."""
     from hpcdro.reports import search_words, sweep_words
 
     search = found.search
@@ -149,33 +123,40 @@ def _show(found: Sweep) -> None:
         answer = search_words.answer(found, search)
         console.say(f"\n{answer}")
         _show_cases(found)
-        tried = search_words.search_table(found, search)
-        console.table(tried.title, tried.header, tried.rows, labels=tried.labels)
+        console.show(search_words.search_table(found, search))
         # The tables have pushed the answer off a terminal by now.
         paragraphs = [sweep_words.solved(found), answer, search_words.caveats(found, search)]
-    for paragraph in filter(None, paragraphs):
-        console.say(f"\n{paragraph}")
+    for paragraph in paragraphs:
+        if paragraph:
+            console.say(f"\n{paragraph}")
 
 
 def _show_cases(found: Sweep) -> None:
     from hpcdro.reports import search_words, sweep_tables
 
     table = sweep_tables.cases_table(found)
-    console.table(table.title, table.header, table.rows, labels=table.labels)
-    if note := sweep_tables.footnote(found, table):
+    console.show(table)
+    note = sweep_tables.footnote(found, table)
+    if note:
         console.say(note)
-    if impact := search_words.impact_table(found):
-        console.table(impact.title, impact.header, impact.rows, labels=impact.labels)
+    impact = search_words.impact_table(found)
+    if impact:
+        console.show(impact)
 
 
-def _status(found: Sweep) -> int:
+def _exit_status(found: Sweep) -> int:
+    """Print why any solves failed, and return the status. A case that no plan can meet is bad input."""
+    from hpcdro.cli.batch_progress import show_failures
+
     failed = [(case, case.result) for case in found.cases if case.result and case.result.status == "failed"]
-    for message, label in {result.message: case.label for case, result in failed}.items():
-        console.note(f"error: case {label}: {message}")
-    sides = {} if found.search is None else found.search.unfinished_sides()
-    failed_sides = {side.message: label for label, side in sides.items() if side.unfinished == "failed"}
-    for message, label in failed_sides.items():
-        console.note(f"error: {label}: {message}")
+    show_failures({f"case {case.label}": result.message for case, result in failed})
+    failed_sides = {}
+    if found.search is not None:
+        sides = found.search.unfinished_sides()
+        failed_sides = {label: side.message for label, side in sides.items() if side.unfinished == "failed"}
+    show_failures(failed_sides)
     if failed_sides or not all(case.impossible for case, _ in failed):
         return FAILED
-    return STOPPED if found.unfinished else BAD_INPUT if failed else 0
+    if found.unfinished:
+        return STOPPED
+    return BAD_INPUT if failed else 0

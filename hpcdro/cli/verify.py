@@ -10,7 +10,7 @@ import click
 
 from hpcdro.cli import console
 from hpcdro.cli.main import FAILED
-from hpcdro.cli.solve_options import json_flag
+from hpcdro.cli.options import json_flag
 from hpcdro.cli.status_line import doing
 from hpcdro.model.formats import decimals, number, percent
 
@@ -52,6 +52,7 @@ def command(run: Path, instance: str | None, no_dependence: bool, gap: float | N
 
 
 def _show(found: Verification) -> None:
+    """Print what was claimed beside what is proven."""
     digits = decimals([found.objective, found.lower_bound], significant=10)
     name = f"{found.instance} ({found.fingerprint[:12]})"
     if not found.dependence:

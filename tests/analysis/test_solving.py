@@ -9,7 +9,7 @@ import pytest
 from commands import csv_rows
 
 import hpcdro
-from hpcdro.analysis import solving
+from hpcdro import solving
 from hpcdro.cli.main import invoke
 from hpcdro.files import atomic
 from hpcdro.solvers import stopping

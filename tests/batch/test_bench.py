@@ -31,7 +31,7 @@ def test_any_instances_run_longest_first_and_a_changed_file_is_refused(tmp_path)
         hpcdro.bench(names, out=tmp_path / "b")
 
 
-def test_the_time_limit_is_on_all_legs_of_a_run_together(tmp_path):
+def test_the_time_limit_is_on_all_attempts_of_a_run_together(tmp_path):
     first = hpcdro.solve(
         "grid:10x3:2",
         method="benders",

@@ -12,7 +12,7 @@ from valley import BEST, OPTIMUM, VALLEY, WITHOUT_PIPELINES
 import hpcdro
 from hpcdro import InputError, Plan
 from hpcdro.batch.studies.study import read_study
-from hpcdro.batch.sweeps.document import read_sweep
+from hpcdro.batch.sweeps.sweep import read_sweep
 from hpcdro.reports.sweep_tables import cases_table, pipelines_table
 from hpcdro.storage.results import read_result
 

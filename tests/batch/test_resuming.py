@@ -44,8 +44,9 @@ def test_a_released_bench_opens_and_goes_on(released):
         ("the solver's process died of signal 11 (Segmentation fault)", False),
     ],
 )
-def test_a_row_that_failed_is_tried_again_if_its_instance_was_not_the_cause(released, message, again):
-    edit(released / RUN / "row.json", lambda row: row | {"status": "failed", "message": message})
+def test_a_run_that_failed_is_tried_again_if_its_instance_was_not_the_cause(released, message, again):
+    failed = {"status": "failed", "message": message}
+    edit(released / RUN / "result.json", lambda result: result | failed)
     seen = []
     (row,) = hpcdro.bench(["grid:2x1:2"], out=released, on_progress=seen.append, **AS_FROZEN).rows
     assert (seen[0].done, row.status) == ((0, "optimal") if again else (1, "failed"))
@@ -54,7 +55,7 @@ def test_a_row_that_failed_is_tried_again_if_its_instance_was_not_the_cause(rele
 
 def test_a_bench_goes_on_where_auto_means_another_solver(released):
     edit(released / "bench.json", lambda bench: bench | {"options": bench["options"] | {"solver": "gurobi"}})
-    edit(released / RUN / "row.json", lambda row: row | {"solver": "gurobi"})
+    edit(released / RUN / "result.json", lambda result: result | {"solver": "gurobi"})
     with pytest.raises(InputError, match="solver was gurobi, now highs"):
         hpcdro.bench(["grid:2x1:3"], out=released, solver="highs", **AS_FROZEN)
     rows = hpcdro.bench(["grid:2x1:2", "grid:2x1:3"], out=released, **AS_FROZEN).rows
@@ -74,7 +75,7 @@ def test_a_damaged_file_costs_that_runs_progress_only(released, spoilt):
     assert [row.status for row in done.rows] == ["optimal"] * 2 and not done.unfinished
 
 
-@pytest.mark.parametrize("name", ["bench.json", f"{RUN}/row.json"])
+@pytest.mark.parametrize("name", ["bench.json", f"{RUN}/row.json", f"{RUN}/result.json"])
 def test_a_newer_file_is_not_taken_for_a_damaged_one(released, name):
     edit(released / name, lambda document: document | {"format": document["format"].replace("/1", "/9")})
     before = (released / name).read_bytes()

@@ -11,7 +11,7 @@ from commands import HPCDRO, csv_rows, mpirun, run
 from reported import harbour
 
 import hpcdro
-from hpcdro.batch.sweeps.document import read_sweep
+from hpcdro.batch.sweeps.sweep import read_sweep
 from hpcdro.cli.main import invoke
 from hpcdro.reports import search_words
 

@@ -10,8 +10,7 @@ from irregular import irregular, network, with_list, with_policy
 
 import hpcdro
 from hpcdro import Plan, Rule
-from hpcdro.batch.sweeps.linear_figures import linear_figure
-from hpcdro.batch.sweeps.targets import figure_of
+from hpcdro.batch.sweeps.targets import figure_of, linear_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdro.InputWarning")
 

@@ -11,9 +11,9 @@ from irregular import irregular, with_planning
 
 import hpcdro
 from hpcdro import InputError, study
+from hpcdro.batch.studies import TITLES
 from hpcdro.batch.studies.cases import CASES
 from hpcdro.batch.studies.study import read_study
-from hpcdro.batch.studies.titles import TITLES
 
 SAMPLE = Path(__file__).parent / "samples" / "study-1"
 SMALL = irregular(9, "location", (2, 2, 3))

@@ -14,7 +14,7 @@ import hpcdro
 from hpcdro import InputError, sweep
 from hpcdro.batch.sweeps.axes import axes_of
 from hpcdro.batch.sweeps.cases import prepare
-from hpcdro.batch.sweeps.document import read_sweep
+from hpcdro.batch.sweeps.sweep import read_sweep
 
 SAMPLE = Path(__file__).parent / "samples" / "sweep-1"
 SMALL = irregular(9, "location", (2, 2, 3))
@@ -124,7 +124,7 @@ def test_a_folder_takes_more_values_and_a_smaller_gap(tmp_path):
         )
 
 
-def test_the_time_limit_is_on_all_legs_of_a_case_together(tmp_path):
+def test_the_time_limit_is_on_all_attempts_of_a_case_together(tmp_path):
     call = {"scale": {"revenue": [1, 2]}, "method": "benders", "out": tmp_path}
     first, same, longer = (sweep("grid:10x3:2", time_limit=limit, **call) for limit in (0.1, 0.1, 1))
     assert set(first.unfinished.values()) == {"time_limit"}

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from commands import HPCDRO, OPEN_MPI_LIBRARY, mpirun, needs, run
 
-from hpcdro.cli import doctor_checks as checks
+from hpcdro.cli import doctor as checks
 
 
 def doctor(tmp_path, launch=(), env=None, flags=()):

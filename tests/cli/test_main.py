@@ -1,4 +1,5 @@
 import dataclasses
+import re
 import sys
 from importlib import import_module
 
@@ -8,7 +9,7 @@ from commands import CHECKOUT, run, script
 from hpcdro import Options
 from hpcdro.cli import solve
 from hpcdro.cli.main import COMMANDS, invoke
-from hpcdro.cli.solve_options import DURATION, SIZE
+from hpcdro.cli.options import DURATION, SIZE
 
 
 def test_help_imports_nothing_heavy(tmp_path):
@@ -82,3 +83,15 @@ main()
     done = run([*script(text, tmp_path, 3), "solve", "grid:4x3:2", "--method", "ccg+", "--json"], tmp_path)
     assert done.returncode == 1 and not done.stdout
     assert done.stderr.count("ZeroDivisionError") == 1 and "Traceback" not in done.stderr
+
+
+def test_help_puts_a_planners_options_first_and_the_papers_last(capsys):
+    assert invoke(["solve", "--help"]) == 0
+    text = capsys.readouterr().out
+    order = ["--out", "--gap", "Limits and running", "--time-limit", "--resume", "Changes to the instance"]
+    order += ["--set", "The paper's algorithms", "--subproblem", "--certify"]
+    places = [re.search(rf"^ *{word}\b", text, re.MULTILINE).start() for word in order]
+    assert places == sorted(places)
+    for param in solve.command.params:
+        assert not param.opts[0].startswith("--") or f"  {param.opts[0]} " in text
+    assert "nothing to do with --certificate" in " ".join(text.split())

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Average:
-    """Means over the runs that neither ran out of memory nor failed; None if there are none."""
+    """Means over the runs that neither ran out of memory nor failed. Each is None if there are none."""
 
     gap: float | None  # also None if one of those runs has no gap, for want of a plan or a bound
     iterations: float | None
@@ -25,14 +25,21 @@ class Average:
     failed: int
 
     def cells(self) -> list[str]:
-        """Gap in per cent, iterations and seconds. * marks runs out of memory, and ! failed ones."""
-        mark = "*" * bool(self.out_of_memory) + "!" * bool(self.failed)
-        figures = ((None if self.gap is None else 100 * self.gap, 3), (self.iterations, 1), (self.seconds, 2))
-        return [("-" if value is None else f"{value:,.{digits}f}") + mark for value, digits in figures]
+        """Return the gap in per cent, iterations and seconds. * marks runs out of memory, and ! failures."""
+        mark = ""
+        if self.out_of_memory:
+            mark += "*"
+        if self.failed:
+            mark += "!"
+        percent = None if self.gap is None else 100 * self.gap
+        cells = [_cell(percent, 3), _cell(self.iterations, 1), _cell(self.seconds, 2)]
+        return [cell + mark for cell in cells]
 
 
 @dataclass(frozen=True)
 class TableLine:
+    """The averages of each method on the instances of one size."""
+
     family: str  # empty on the last line, which is over all runs and has no size
     sites: int | None
     customers: int | None
@@ -40,19 +47,13 @@ class TableLine:
     methods: dict[str, Average]
 
 
-def _average(rows: list[BatchRow]) -> Average:
-    statuses = [row.status for row in rows]
-    kept = [row for row in rows if row.status not in ("out_of_memory", "failed")]
-    gaps = [row.gap for row in kept if row.gap is not None]
-    return Average(
-        gap=fmean(gaps) if kept and len(gaps) == len(kept) else None,
-        iterations=fmean(row.iterations for row in kept) if kept else None,
-        seconds=fmean(row.seconds for row in kept) if kept else None,
-        runs=len(rows),
-        optimal=statuses.count("optimal"),
-        out_of_memory=statuses.count("out_of_memory"),
-        failed=statuses.count("failed"),
-    )
+def paper_table(rows: Sequence[BatchRow]) -> list[TableLine]:
+    """Return a line for each size, averaged over its seeds, and then one over everything."""
+    sizes = defaultdict(list)
+    for row in rows:
+        sizes[row.family, row.sites, row.customers, row.periods].append(row)
+    lines = [TableLine(*size, _by_method(sizes[size])) for size in sorted(sizes)]
+    return [*lines, TableLine("", None, None, None, _by_method(rows))]
 
 
 def _by_method(rows: Sequence[BatchRow]) -> dict[str, Average]:
@@ -60,10 +61,29 @@ def _by_method(rows: Sequence[BatchRow]) -> dict[str, Average]:
     return {method: _average([row for row in rows if row.method == method]) for method in methods}
 
 
-def paper_table(rows: Sequence[BatchRow]) -> list[TableLine]:
-    """A line for each size, averaged over its seeds, and then one over everything."""
-    sizes = defaultdict(list)
-    for row in rows:
-        sizes[row.family, row.sites, row.customers, row.periods].append(row)
-    lines = [TableLine(*size, _by_method(sizes[size])) for size in sorted(sizes)]
-    return [*lines, TableLine("", None, None, None, _by_method(rows))]
+def _average(rows: list[BatchRow]) -> Average:
+    statuses = [row.status for row in rows]
+    counted = [row for row in rows if row.status not in ("out_of_memory", "failed")]
+    return Average(
+        gap=_mean([row.gap for row in counted]),
+        iterations=_mean([row.iterations for row in counted]),
+        seconds=_mean([row.seconds for row in counted]),
+        runs=len(rows),
+        optimal=statuses.count("optimal"),
+        out_of_memory=statuses.count("out_of_memory"),
+        failed=statuses.count("failed"),
+    )
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    """Return the mean, or None if there are no values or one is missing."""
+    known = [value for value in values if value is not None]
+    if not known or len(known) < len(values):
+        return None
+    return fmean(known)
+
+
+def _cell(value: float | None, digits: int) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.{digits}f}"

@@ -1,12 +1,11 @@
-"""A bench's folder: its settings, and `results.csv` merged from the rows of its runs.
+"""A bench's summary: its settings in `bench.json`, and `results.csv`, merged from the rows of its runs.
 
-Each run keeps its own row beside its trace, so shards need no locks and a kill loses no row.
+Each run keeps its own row beside its result, so shards need no locks and a kill loses no row.
 """
 
 from __future__ import annotations
 
 import os
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, fields, replace
@@ -14,21 +13,20 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from hpcdro.batch import summaries
-from hpcdro.batch.rows import RUNS, BatchRow, read_row
+from hpcdro.batch.rows import RUNS, BatchRow, read_row, warn_of_damage
 from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath, make_folder
 from hpcdro.files.documents import Damaged, read_document, reading, write_document
-from hpcdro.inputs.messages import InputWarning
 from hpcdro.model.errors import InputError
 from hpcdro.model.options import Options
 
-# A release that knows no variants would add plain runs to a bench of variants, so such a bench has version 2.
-SETTINGS, RESULTS = "bench.json", "results.csv"
+SETTINGS = "bench.json"
+RESULTS = "results.csv"
 VARIANTS = ("deviation_budget", "set", "scale")
 
 
 def read_settings(folder: StrPath) -> dict[str, Any]:
-    """The options that every run in the folder was solved with, and the `VARIANTS` of its instances."""
+    """Return the options that every run in the folder was solved with, and the `VARIANTS` of instances."""
     path = Path(folder) / SETTINGS
     with reading(path):
         document = read_document(path, formats.BENCH)
@@ -37,14 +35,15 @@ def read_settings(folder: StrPath) -> dict[str, Any]:
 
 
 def read_rows(folder: StrPath) -> list[BatchRow]:
-    """The runs of a bench that have ended, from all of its shards."""
+    """Return the rows of a bench's runs that have ended, from all of its shards."""
     read_settings(folder)
-    ledger = Ledger(Path(folder))
-    ledger.scan()
-    return ledger.sorted()
+    table = BenchTable(Path(folder))
+    table.scan()
+    return table.sorted()
 
 
 def runs_begun(folder: Path) -> set[str]:
+    """Return the names of the runs that have a folder in this bench."""
     if not (folder / RUNS).is_dir():
         return set()
     with os.scandir(folder / RUNS) as entries:
@@ -54,6 +53,83 @@ def runs_begun(folder: Path) -> set[str]:
 def stem_of(row: BatchRow) -> str:
     """Return the name of the run's folder without its method, which all runs of one instance share."""
     return Path(row.run).name.removesuffix(f"_{row.method}")
+
+
+class BenchTable:
+    """The rows of all runs in a bench's folder, those of other shards included."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.rows: dict[str, BatchRow] = {}  # by run
+        self._shared_columns: dict[str, float] = {}
+        self._damaged: set[str] = set()
+
+    def open(self, options: Options, variants: Mapping[str, Any]) -> None:
+        """Start a bench in the folder, or check that the one there has these settings."""
+        wanted = asdict(options)
+        del wanted["method"]
+        path = make_folder(self.folder) / SETTINGS
+        if summaries.read_summary(path, lambda _: read_settings(self.folder), [RESULTS]) is None:
+            write_document(path, {"format": formats.BENCH.tag, "options": wanted, "variants": variants})
+        self._require_settings(wanted | {key: variants.get(key) for key in VARIANTS})
+        if "deviation_budget" in variants:
+            self._shared_columns = {"deviation_budget": variants["deviation_budget"]}
+        make_folder(self.folder / RUNS)
+
+    def _require_settings(self, wanted: dict[str, Any]) -> None:
+        """Refuse a bench with other settings. The solver may differ where that mixes no runs by choice."""
+        found = read_settings(self.folder)  # another shard may have written it last
+        self.scan()
+        solvers_used = {row.solver for row in self.rows.values() if row.done}
+        if "auto" in (wanted["solver"], found["solver"]) or solvers_used <= {wanted["solver"]}:
+            del wanted["solver"]
+        changes = [f"{key} was {found[key]}, now {new}" for key, new in wanted.items() if found[key] != new]
+        if changes:
+            raise InputError(
+                f"{self.folder} holds a bench with other settings ({'; '.join(changes)}); "
+                "use the same settings or another folder"
+            )
+
+    def scan(self) -> bool:
+        """Take up the rows that have appeared or been made anew. Return True if there were any."""
+        changed = False
+        for name in runs_begun(self.folder):
+            run = f"{RUNS}/{name}"
+            known = self.rows.get(run)
+            if known is not None and known.done:
+                continue
+            row = self._read(run)
+            if row is not None and row != known:
+                self.rows[run] = row
+                changed = True
+        return changed
+
+    def _read(self, run: str) -> BatchRow | None:
+        try:
+            return read_row(self.folder / run)
+        except Damaged as damage:
+            if run not in self._damaged:
+                self._damaged.add(run)
+                warn_of_damage(damage)
+            return None
+
+    def write(self) -> None:
+        """Write `results.csv`. Looking again afterwards mends a race between shards, whoever wrote last."""
+        header = [field.name for field in fields(BatchRow)]
+        self.scan()
+        while True:
+            rows = [vars(row) | self._shared_columns for row in self.sorted()]
+            summaries.write_table(self.folder / RESULTS, rows, header)
+            if not self.scan():
+                return
+
+    def sorted(self) -> list[BatchRow]:
+        """Return the rows by family, size, seed and method."""
+        return sorted(_named_apart(self.rows.values()), key=_place_in_table)
+
+
+def _place_in_table(row: BatchRow) -> tuple[str, int, int, int, int, str]:
+    return row.family, row.sites, row.customers, row.periods, row.seed or 0, row.method
 
 
 def _named_apart(rows: Iterable[BatchRow]) -> list[BatchRow]:
@@ -69,73 +145,9 @@ def _named_apart(rows: Iterable[BatchRow]) -> list[BatchRow]:
         clash = len(set(map(stem_of, alike))) > 1
         for row in alike:
             if clash:
-                row = replace(row, instance=f"{name} ({stem_of(row).rpartition('-')[2]})")
+                digest = stem_of(row).rpartition("-")[2]
+                row = replace(row, instance=f"{name} ({digest})")
             elif row.instance != name:
                 row = replace(row, instance=name)
             named.append(row)
     return named
-
-
-class Ledger:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.rows: dict[str, BatchRow] = {}  # by the name of the run's folder
-        self._columns: dict[str, float] = {}  # that all rows share
-        self._damaged: set[str] = set()
-
-    def open(self, options: Options, variants: Mapping[str, Any]) -> None:
-        """Start a bench in the folder, or check that the one there has these settings."""
-        wanted = {key: value for key, value in asdict(options).items() if key != "method"}
-        path = make_folder(self.folder) / SETTINGS
-        if summaries.held(path, lambda _: read_settings(self.folder), [RESULTS]) is None:
-            write_document(path, {"format": formats.BENCH.tag, "options": wanted, "variants": variants})
-        found = read_settings(self.folder)  # another shard may have written it last
-        self.scan()
-        used = {row.solver for row in self.rows.values() if row.done}
-        if "auto" in (options.solver, found["solver"]) or used <= {options.solver}:
-            del wanted["solver"]
-        wanted |= {key: variants.get(key) for key in VARIANTS}
-        if changes := [
-            f"{key} was {found[key]}, now {new}" for key, new in wanted.items() if found[key] != new
-        ]:
-            raise InputError(
-                f"{self.folder} holds a bench with other settings ({'; '.join(changes)}); "
-                "use the same settings or another folder"
-            )
-        if "deviation_budget" in variants:
-            self._columns = {"deviation_budget": variants["deviation_budget"]}
-        make_folder(self.folder / RUNS)
-
-    def done(self, name: str) -> bool:
-        return name in self.rows and self.rows[name].done
-
-    def scan(self) -> bool:
-        """Take up the rows that have appeared or been made anew, and tell whether there were any."""
-        names = [name for name in runs_begun(self.folder) if not self.done(name)]
-        news = {name: row for name in names if (row := self._read(name)) and row != self.rows.get(name)}
-        self.rows |= news
-        return bool(news)
-
-    def _read(self, name: str) -> BatchRow | None:
-        try:
-            return read_row(self.folder / RUNS / name)
-        except Damaged as damage:
-            if name not in self._damaged:
-                self._damaged.add(name)
-                warnings.warn(f"{damage}; that run counts as unfinished", InputWarning, stacklevel=1)
-            return None
-
-    def merge(self) -> None:
-        """Write `results.csv`. Looking again afterwards mends a race between shards, whoever wrote last."""
-        self.scan()
-        while True:
-            rows = [vars(row) | self._columns for row in self.sorted()]
-            summaries.write_table(self.folder / RESULTS, rows, [field.name for field in fields(BatchRow)])
-            if not self.scan():
-                return
-
-    def sorted(self) -> list[BatchRow]:
-        return sorted(
-            _named_apart(self.rows.values()),
-            key=lambda r: (r.family, r.sites, r.customers, r.periods, r.seed or 0, r.method),
-        )

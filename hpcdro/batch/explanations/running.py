@@ -1,4 +1,4 @@
-"""Explaining a run: its questions on the batch runner, and then what the plans found are worth."""
+"""Explaining a run: a solve for each question, and then what the plans found are worth."""
 
 from __future__ import annotations
 
@@ -12,17 +12,13 @@ from hpcdro.analysis.evaluation import Evaluator
 from hpcdro.analysis.steps import step_of
 from hpcdro.analysis.worst import worst_distribution
 from hpcdro.batch.explanations import questions as asked
-from hpcdro.batch.explanations.answers import Answers, Row
-from hpcdro.batch.explanations.explanation import Explanation, document_of
-from hpcdro.batch.explanations.questions import Questions
-from hpcdro.batch.held_results import closer, is_impossible, may_gain, shortfall, under_patience
-from hpcdro.batch.jobs import Job, Outcome
+from hpcdro.batch.explanations.explanation import Answers, Explanation, Interval, Row, write_explanation
+from hpcdro.batch.explanations.questions import ExplainingCase, Questions
+from hpcdro.batch.jobs import InstanceStore, Job
+from hpcdro.batch.ledger import BatchProgress, Ledger, check_solver, open_ledger
 from hpcdro.batch.rows import RUNS
-from hpcdro.batch.runner import BatchProgress, check_solver, run_batch
-from hpcdro.batch.shelf import Shelf, Shelved
+from hpcdro.batch.summaries import NOT_RUN, is_impossible, shortfall
 from hpcdro.files.atomic import StrPath
-from hpcdro.files.documents import document_text
-from hpcdro.files.lock import locked
 from hpcdro.files.ownership import OwnFiles
 from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
@@ -41,6 +37,7 @@ from hpcdro.storage.trace import read_trace
 
 THIS = "this"
 _OPTIONS = ("solver", "gap", "time_limit", "patience", "memory_limit", "threads")
+_FIGURES = ("status", "objective", "lower_bound", "gap", "seconds", "message")
 
 
 def explain(
@@ -61,150 +58,158 @@ def explain(
     """
 
     def job(pool: Pool) -> Explanation:
-        if others := sorted(options.keys() - _OPTIONS):
-            raise InputError(
-                f"{others[0]}: explain takes only {', '.join(_OPTIONS)}; the rest is as in the run"
-            )
-        settings = Options(**{key: EXPLAIN_DEFAULTS[key] for key in ("gap", "patience")} | options)
-        check_solver(settings)
-        folder = Path(run).parent if Path(run).is_file() else Path(run)
+        settings = _options_from(options)
+        folder = run_folder(run)
         if not (folder / RESULT).exists():
             raise InputError(f"{folder}: holds no {RESULT}; name the folder of a solve that has ended")
-        with locked(folder):
+        with open_ledger(folder) as ledger:
             OwnFiles(folder).require_free([EXPLANATION], "explain a copy of the run")
             explaining = _Explaining(
-                folder, settings, through=through, sites=sites, price_change=price_change
+                folder, ledger, settings, through=through, sites=sites, price_change=price_change
             )
-            explaining.solve(pool, on_progress)
+            ledger.run(explaining.jobs.values(), pool, on_progress=on_progress, pass_on_warnings=False)
             if not signals.received():
                 with suppress(stopping.Stopped):
-                    explaining.value(pool)
-            return explaining.saved()
+                    explaining.value_plans(pool)
+            explanation = explaining.summary()
+            write_explanation(folder, explanation, explaining.plan)
+            return explanation
 
     return with_executor(job)
 
 
+def run_folder(run: StrPath) -> Path:
+    """Return the folder of a run that is named by that folder or by a file in it."""
+    path = Path(run)
+    return path.parent if path.is_file() else path
+
+
+def _options_from(given: dict[str, Any]) -> Options:
+    """Return the options of each solve. Those that would change the model are refused."""
+    others = sorted(given.keys() - _OPTIONS)
+    if others:
+        raise InputError(f"{others[0]}: explain takes only {', '.join(_OPTIONS)}; the rest is as in the run")
+    defaults = {key: EXPLAIN_DEFAULTS[key] for key in ("gap", "patience")}
+    options = Options(**defaults | given)
+    check_solver(options)
+    return options
+
+
 class _Explaining:
-    def __init__(self, folder: Path, options: Options, **settings: Any) -> None:
-        self._folder, self._options = folder, options
-        trace, run = read_trace(folder), read_result(folder)
+    """The jobs that explain the run in a folder, and the summary of their results."""
+
+    def __init__(self, folder: Path, ledger: Ledger, options: Options, **settings: Any) -> None:
+        self._ledger = ledger
+        self._options = options
+        trace = read_trace(folder)
+        run = read_result(folder)
         if run.plan is None or run.objective is None:
             raise InputError(f"{folder}: the run ended without a plan; go on with it by --resume")
-        given, self._plan = trace.instance, run.plan
+        self.plan = run.plan
+        self._objective = run.objective
+        self._lower_bound = run.lower_bound if trace.bound_is_proven else None
+
+        given = trace.instance
         try:
             run.plan.check(given)
         except InputError as error:
             raise InputError(f"{folder / RESULT} does not fit the instance in the trace: {error}") from None
-        model = given if trace.options.get("dependence", True) else given.without_dependence()
+        model = given
+        if not trace.options.get("dependence", True):
+            model = given.without_dependence()
         self._questions = Questions(given, model, run.plan, run.method == "deterministic", **settings)
-        self._bounds = run.lower_bound if trace.bound_is_proven else None, run.objective
-        settled = trace.bound_is_proven and not shortfall(run, options.gap)
-        self._runs: dict[str, str] = {}  # by label. Cases that are the same problem share one
-        self._jobs: dict[str, Job] = {}  # by run
-        shelf = Shelf()
+
+        self.jobs: dict[str, Job] = {}  # by label. Cases that are the same problem share one
+        self._by_problem: dict[tuple[str, str], Job] = {}
+        self._instances = InstanceStore()
+        run_is_close_enough = trace.bound_is_proven and not shortfall(run, options.gap)
         for case in self._questions.cases():
             stopping.check()
-            if not (settled and case.label == asked.BASE):
-                self._add(case, shelf)
-        self._results = {name: _stored(folder / name, options) for name in self._jobs}
-        self._whole_plan: dict[str, float] = {}
+            if not (run_is_close_enough and case.label == asked.BASE):
+                self._add_job(case)
+        self._plan_kept: dict[str, float] = {}  # by level of demand
         self._robustness: list[Row] | None = None
 
-    def _add(self, case: asked.Case, shelf: Shelf) -> None:
+    def _add_job(self, case: ExplainingCase) -> None:
+        wanted = "deterministic" if case.deterministic else None
         try:
-            method = method_for(
-                case.instance, Options(method="deterministic" if case.deterministic else None)
-            )
+            method = method_for(case.instance, Options(method=wanted))
         except InputError:  # pipelines under a deviation budget have no robust plan
             return
-        ending = f"-{method}-{case.instance.fingerprint[:12]}"
-        name = next((each for each in self._jobs if each.endswith(ending)), None)
-        if name is None:
-            name, shelf[case.label] = f"{EXPLAINING}/{RUNS}/{slug(case.label)[:40]}{ending}", case.instance
-            source, options = Shelved(shelf, case.label), replace(self._options, method=method)
-            self._jobs[name] = Job(
-                case.label, source, options, self._folder.absolute() / name, start=self._plan
+        digest = case.instance.fingerprint[:12]
+        if (method, digest) not in self._by_problem:
+            self._instances[case.label] = case.instance
+            self._by_problem[method, digest] = Job(
+                label=case.label,
+                run=f"{EXPLAINING}/{RUNS}/{slug(case.label)[:40]}-{method}-{digest}",
+                source=self._instances.reference(case.label),
+                options=replace(self._options, method=method),
+                start=self.plan,
             )
-        self._runs[case.label] = name
+        self.jobs[case.label] = self._by_problem[method, digest]
 
-    def solve(self, pool: Pool, tell: Callable[[BatchProgress], None] | None) -> None:
-        names = {
-            job: name for name, job in self._jobs.items() if may_gain(self._results[name], self._options)
-        }
+    def _results(self) -> dict[str, Result | None]:
+        return {label: self._ledger.result(job) for label, job in self.jobs.items()}
 
-        def keep(job: Job, outcome: Outcome) -> None:
-            self._results[names[job]] = closer(self._results[names[job]], outcome.result)
-
-        run_batch(list(names), pool, keep, tell, len(self._jobs) - len(names), pass_on=False)
-
-    def value(self, pool: Pool) -> None:
-        # HiGHS needs no licence, of which the children may hold the last.
-        questions, solver = self._questions, choose("highs")
+    def value_plans(self, pool: Pool) -> None:
+        """Value the run's plan at low and high demand, and beside the plans of the other models."""
+        solver = choose("highs")  # it needs no licence, of which the children may hold the last
         for level in asked.DEMANDS:
-            certain = questions.at_demand(level)
-            self._whole_plan[level] = worst_distribution(certain, self._plan, solver, certain=True).value
-        evaluator, plans = Evaluator(questions.given, {}, None, "highs", pool), {THIS: self._plan}
+            certain = self._questions.at_demand(level)
+            self._plan_kept[level] = worst_distribution(certain, self.plan, solver, certain=True).value
+        plans = {THIS: self.plan}
+        results = self._results()
         for label in (asked.ROBUST, asked.DETERMINISTIC, asked.NO_DEPENDENCE):
-            if label in self._runs and (result := self._results[self._runs[label]]) and result.plan:
+            result = results.get(label)
+            if result is not None and result.plan is not None:
                 plans[label] = result.plan
-        self._robustness = [{"plan": label} | self._worth(evaluator, plan) for label, plan in plans.items()]
+        evaluator = Evaluator(self._questions.given, {}, None, "highs", pool)
+        self._robustness = [self._worth(evaluator, label, plan) for label, plan in plans.items()]
 
-    def _worth(self, evaluator: Evaluator, plan: Plan) -> Row:
-        row: Row = dict.fromkeys(("worst_case", "exact", "mean", "standard_error"))
+    def _worth(self, evaluator: Evaluator, label: str, plan: Plan) -> Row:
+        """Return a plan's row in the list `robustness`."""
+        row: Row = {"plan": label, "worst_case": None, "exact": None, "mean": None, "standard_error": None}
         with suppress(InputError):  # no distribution fits the demand that this plan brings about
             found = evaluator(plan, None)
-            sample = found.out_of_sample
-            row = dict(
-                zip(row, (found.worst_case, found.exact, sample.mean, sample.standard_error), strict=True)
-            )
-        first = step_of(self._questions.model, plan, self._questions.step)["capacity_added"]
-        return row | {
-            "investment": plan.investment(evaluator.instance),
-            "capacity_added": first,
-            "total_capacity_added": float(plan.capacity_added.sum()),
-        }
+            row["worst_case"] = found.worst_case
+            row["exact"] = found.exact
+            row["mean"] = found.out_of_sample.mean
+            row["standard_error"] = found.out_of_sample.standard_error
+        row["investment"] = plan.investment(evaluator.instance)
+        row["capacity_added"] = step_of(self._questions.model, plan, self._questions.step)["capacity_added"]
+        row["total_capacity_added"] = float(plan.capacity_added.sum())
+        return row
 
-    def saved(self) -> Explanation:
-        questions, results = (
-            self._questions,
-            {label: self._results[name] for label, name in self._runs.items()},
-        )
-        answers = Answers(questions, self._bounds, results)
+    def summary(self) -> Explanation:
+        """Return the explanation, as far as the solves and valuations have come."""
+        questions = self._questions
+        results = self._results()
+        answers = Answers(questions, Interval(self._lower_bound, self._objective), results)
         states = {label: shortfall(result, self._options.gap) for label, result in results.items()}
-        states["valuing the plans"] = "not run" if self._robustness is None else ""
-        assert answers.optimum[1] is not None
-        found = Explanation(
+        if self._robustness is None:
+            states["valuing the plans"] = NOT_RUN
+        assert answers.optimum.most is not None
+        return Explanation(
             instance=questions.given.name,
             fingerprint=questions.given.fingerprint,
             gap=self._options.gap,
-            objective=self._bounds[1],
-            optimum_least=answers.optimum[0],
-            optimum_most=answers.optimum[1],
+            objective=self._objective,
+            optimum_least=answers.optimum.least,
+            optimum_most=answers.optimum.most,
             through=questions.model.periods[questions.step],
-            first_step=answers.step(self._plan),
-            sites=list(answers.sites()),
+            first_step=answers.step(self.plan),
+            sites=answers.sites(),
             alternatives=answers.alternatives(),
-            demand=list(answers.demand(self._whole_plan)),
+            demand=answers.demand(self._plan_kept),
             robustness=self._robustness or [],
-            prices=list(answers.prices()),
-            cases=[
-                {"case": label, **_figures(each), "run": self._runs[label]} for label, each in results.items()
-            ],
+            prices=answers.prices(),
+            cases=[_case_row(label, self.jobs[label].run, result) for label, result in results.items()],
             unfinished={label: state for label, state in states.items() if state},
         )
-        text = document_text(document_of(found, self._plan))
-        OwnFiles(self._folder).write({EXPLANATION: text.encode()})
-        return found
 
 
-def _stored(folder: Path, options: Options) -> Result | None:
-    """A damaged result is made again from its checkpoint."""
-    with suppress(InputError):
-        return under_patience(read_result(folder), folder, options)
-    return None
-
-
-def _figures(result: Result | None) -> Row:
-    keys = ("status", "objective", "lower_bound", "gap", "seconds", "message")
-    figures = {key: getattr(result, key, None) for key in keys}
-    return figures | ({"status": "impossible"} if is_impossible(result) else {})
+def _case_row(label: str, run: str, result: Result | None) -> Row:
+    row = {"case": label, **{key: getattr(result, key, None) for key in _FIGURES}, "run": run}
+    if is_impossible(result):
+        row["status"] = "impossible"
+    return row

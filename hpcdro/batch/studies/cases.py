@@ -18,84 +18,34 @@ CHEAP_MARKUP = 1.1
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class StudyCase:
+    """One plan that a study needs."""
+
     label: str
     instance: Instance
     deterministic: bool = False
 
     @property
     def key(self) -> str:
-        """Cases with the same key are one problem, which is solved once."""
-        return f"{'det' if self.deterministic else 'dro'}-{self.instance.fingerprint[:16]}"
+        """The name of its problem. Cases with the same key are solved once."""
+        model = "det" if self.deterministic else "dro"
+        return f"{model}-{self.instance.fingerprint[:16]}"
 
 
-def depends(instance: Instance) -> bool:
+def has_dependence(instance: Instance) -> bool:
+    """True if supply raises demand."""
     return variants.dependence_level(instance) > 0
 
 
-def _require_dependence(instance: Instance) -> None:
-    if not depends(instance):
-        raise InputError(f"in {instance.name}, supply does not raise demand")
-
-
-def _pair(instance: Instance, prefix: str = "") -> list[Case]:
-    return [
-        Case(f"{prefix}without dependence", instance.without_dependence()),
-        Case(f"{prefix}with dependence", instance),
-    ]
-
-
-def _dependence(instance: Instance) -> list[Case]:
-    _require_dependence(instance)
-    return _pair(instance)
-
-
-def _levels(instance: Instance) -> list[Case]:
-    _require_dependence(instance)
-    own = variants.dependence_level(instance)
-    scaled = {
-        x: instance if math.isclose(x, own) else variants.with_dependence_level(instance, x) for x in LEVELS
-    }
-    return [
-        Case("0%", instance.without_dependence()),
-        *(Case(f"{x:.0%}", each) for x, each in scaled.items()),
-    ]
-
-
-def _out_of_sample(instance: Instance) -> list[Case]:
-    models = {"+DDU": instance, "": instance.without_dependence()} if depends(instance) else {"": instance}
-    return [
-        Case(kind + end, model, kind == "DET") for kind in ("DRO", "DET") for end, model in models.items()
-    ]
-
-
-def truths(instance: Instance) -> dict[float, Instance]:
-    """The worlds in which the plans are tried, by their multiple of the instance's dependence."""
+def true_instances(instance: Instance) -> dict[float, Instance]:
+    """Return the instances in which the plans are tried, by their multiple of this one's dependence."""
     level = variants.dependence_level(instance)
     factors = TRUE_DEPENDENCE if level else (1.0,)
     return {factor: variants.with_dependence_level(instance, factor * level) for factor in factors}
 
 
-def _import_cost(instance: Instance) -> list[Case]:
-    if not instance.ports:
-        raise InputError(f"{instance.name} has no ports to import through")
-    made, bought = instance.production_cost[-1].min(), instance.import_cost[-1].min()
-    if not made:
-        raise InputError(
-            f"in the last period of {instance.name}, production is free, so imports have no markup"
-        )
-    if bought <= CHEAP_MARKUP * made * (1 + 1e-9):
-        raise InputError(
-            f"imports in {instance.name} already end at {CHEAP_MARKUP} times the cost of production, or less"
-        )
-    prices = {"given prices": instance, "cheap imports": variants.with_import_markup(instance, CHEAP_MARKUP)}
-    if not depends(instance):
-        return [Case(label, each) for label, each in prices.items()]
-    return [case for label, each in prices.items() for case in _pair(each, f"{label}, ")]
-
-
 def capacity_step(instance: Instance) -> float:
-    """A round number near a quarter of one site's even share of the last period's mean demand.
+    """Return a round number near a quarter of one site's even share of the last period's mean demand.
 
     It is in the unit in which capacity is shown. For heavenn this gives the paper's 100 MW.
     """
@@ -104,22 +54,88 @@ def capacity_step(instance: Instance) -> float:
         raise InputError(f"{instance.name} has no demand in its last period to size the ranges by")
     quarter = needed / len(instance.sites) / instance.units.capacity_scale / 4
     round_numbers = np.array([1, 2, 5, 10]) * 10.0 ** math.floor(math.log10(quarter))
-    return float(round_numbers[np.abs(np.log(round_numbers / quarter)).argmin()])
+    nearest = np.abs(np.log(round_numbers / quarter)).argmin()
+    return float(round_numbers[nearest])
 
 
-def _capacity_ranges(instance: Instance) -> list[Case]:
-    _require_dependence(instance)
-    step = capacity_step(instance)
+def _require_dependence(instance: Instance) -> None:
+    if not has_dependence(instance):
+        raise InputError(f"in {instance.name}, supply does not raise demand")
+
+
+def _without_and_with(instance: Instance, prefix: str = "") -> list[StudyCase]:
     return [
-        Case(
-            f"{n * step:,.12g} and {2 * n * step:,.12g} {instance.units.capacity}".rstrip(),
-            variants.with_capacity_thresholds(instance, (n * step, 2 * n * step)),
-        )
-        for n in (1, 2, 3, 4)
+        StudyCase(f"{prefix}without dependence", instance.without_dependence()),
+        StudyCase(f"{prefix}with dependence", instance),
     ]
 
 
-CASES: dict[str, Callable[[Instance], list[Case]]] = {
+def _dependence(instance: Instance) -> list[StudyCase]:
+    _require_dependence(instance)
+    return _without_and_with(instance)
+
+
+def _levels(instance: Instance) -> list[StudyCase]:
+    """Return a case for each level of dependence. At its own level, the instance is taken as it is."""
+    _require_dependence(instance)
+    own_level = variants.dependence_level(instance)
+    cases = [StudyCase("0%", instance.without_dependence())]
+    for level in LEVELS:
+        scaled = instance
+        if not math.isclose(level, own_level):
+            scaled = variants.with_dependence_level(instance, level)
+        cases.append(StudyCase(f"{level:.0%}", scaled))
+    return cases
+
+
+def _out_of_sample(instance: Instance) -> list[StudyCase]:
+    """Return the robust and the deterministic plan, each with and without decision-dependent uncertainty."""
+    models = {"": instance}
+    if has_dependence(instance):
+        models = {"+DDU": instance, "": instance.without_dependence()}
+    robust = [StudyCase(f"DRO{ending}", model) for ending, model in models.items()]
+    certain = [StudyCase(f"DET{ending}", model, deterministic=True) for ending, model in models.items()]
+    return robust + certain
+
+
+def _import_cost(instance: Instance) -> list[StudyCase]:
+    """Return the cases at the given prices of imports, and at cheap ones."""
+    if not instance.ports:
+        raise InputError(f"{instance.name} has no ports to import through")
+    production_cost = instance.production_cost[-1].min()
+    import_cost = instance.import_cost[-1].min()
+    if not production_cost:
+        raise InputError(
+            f"in the last period of {instance.name}, production is free, so imports have no markup"
+        )
+    if import_cost <= CHEAP_MARKUP * production_cost * (1 + 1e-9):
+        raise InputError(
+            f"imports in {instance.name} already end at {CHEAP_MARKUP} times the cost of production, or less"
+        )
+    priced = {"given prices": instance, "cheap imports": variants.with_import_markup(instance, CHEAP_MARKUP)}
+    cases = []
+    for label, each in priced.items():
+        if has_dependence(instance):
+            cases += _without_and_with(each, f"{label}, ")
+        else:
+            cases.append(StudyCase(label, each))
+    return cases
+
+
+def _capacity_ranges(instance: Instance) -> list[StudyCase]:
+    """Return cases whose demand grows once capacity passes two thresholds, which rise from case to case."""
+    _require_dependence(instance)
+    step = capacity_step(instance)
+    cases = []
+    for n in (1, 2, 3, 4):
+        low = n * step
+        high = 2 * n * step
+        label = f"{low:,.12g} and {high:,.12g} {instance.units.capacity}".rstrip()
+        cases.append(StudyCase(label, variants.with_capacity_thresholds(instance, (low, high))))
+    return cases
+
+
+CASES: dict[str, Callable[[Instance], list[StudyCase]]] = {
     "dependence": _dependence,
     "dependence-levels": _levels,
     "out-of-sample": _out_of_sample,

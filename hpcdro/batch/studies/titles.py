@@ -1,9 +1,4 @@
-"""The studies by name. This module stays free of NumPy so that the command line can import it."""
+# MOVED
+from hpcdro.batch.studies import TITLES as TITLES
 
-TITLES = {
-    "dependence": "With and without dependence",
-    "dependence-levels": "Levels of dependence",
-    "out-of-sample": "Plans out of sample",
-    "import-cost": "Cheap imports",
-    "capacity-ranges": "Capacity ranges",
-}
+__all__ = ["TITLES"]

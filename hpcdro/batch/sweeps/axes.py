@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from hpcdro.batch.values import plain
+from hpcdro.batch.summaries import plain_value
 from hpcdro.inputs.changes import Value, factor_of
 from hpcdro.inputs.messages import printable
 from hpcdro.model.errors import InputError
@@ -18,38 +18,49 @@ MOST_CASES = 2_000  # rank 0 holds the instance of each
 
 @dataclass(frozen=True)
 class Axis:
+    """A field, and the values that it is set to or the factors that it is scaled by."""
+
     field: str
     scales: bool
     values: tuple[Value, ...]
 
     def shown(self, value: Value | None) -> str:
+        """Return one of its values as text. None stands for the field as given."""
         if value is None:
             return "as given"
         text = value if isinstance(value, str) else _in_words(value)
-        return f"x{text}" if self.scales else text
+        if self.scales:
+            return f"x{text}"
+        return text
 
     def label(self, value: Value | None) -> str:
-        return f"{self.field} {'' if self.scales or value is None else '= '}{self.shown(value)}"
-
-
-def _in_words(number: float) -> str:
-    """Commas part the settings in a label, so they cannot help with the zeros."""
-    for size, word in ((1e9, " billion"), (1e6, " million")):
-        if abs(number) >= size:
-            return f"{number / size:.12g}{word}"
-    return f"{number:.12g}"
+        """Return the field with one of its values, as a case's label has it."""
+        if self.scales or value is None:
+            return f"{self.field} {self.shown(value)}"
+        return f"{self.field} = {self.shown(value)}"
 
 
 # What one case changes. A field that is left alone, or scaled by 1, is not in it.
 Point = dict[Axis, Value]
 
 
+def _in_words(number: float) -> str:
+    """Return a number with words for its zeros. Commas cannot help, as they part the settings in a label."""
+    for size, word in ((1e9, " billion"), (1e6, " million")):
+        if abs(number) >= size:
+            return f"{number / size:.12g}{word}"
+    return f"{number:.12g}"
+
+
 def axes_of(set: Values | None, scale: Values | None) -> list[Axis]:
+    """Return an axis for each field that is set, and then for each that is scaled."""
     axes = []
     for option, given in (("set", set), ("scale", scale)):
-        if given is not None and not isinstance(given, Mapping):
+        if given is None:
+            continue
+        if not isinstance(given, Mapping):
             raise InputError(f"{option}: expected a dictionary, such as {{'revenue': [0.9, 1.1]}}")
-        axes += [_axis(option, str(field), values) for field, values in (given or {}).items()]
+        axes += [_axis(option, str(field), values) for field, values in given.items()]
     if not axes:
         raise InputError(
             "there is nothing to sweep; give --scale or --set, as in --scale capacity_cost=0.7,1,1.3"
@@ -58,46 +69,56 @@ def axes_of(set: Values | None, scale: Values | None) -> list[Axis]:
 
 
 def _axis(option: str, field: str, given: Value | Iterable[Value]) -> Axis:
-    place, scales = printable(f"--{option} {field}"), option == "scale"
-    listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    """Return the axis of one value or several, of which no two may be the same."""
+    place = printable(f"--{option} {field}")
+    scales = option == "scale"
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [given]
+    read = factor_of if scales else plain_value
     try:
-        values = tuple(map(factor_of if scales else plain, itertools.islice(listed, MOST_CASES + 1)))
+        values = tuple(read(value) for value in itertools.islice(given, MOST_CASES + 1))
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
-    axis = Axis(field, scales, values)
     if not values:
         raise InputError(f"{place}: has no values")
-    shown = [axis.shown(value) for value in values]
-    if twice := [text for n, text in enumerate(shown) if text in shown[:n]]:
-        raise InputError(f"{place}: {printable(twice[0])} is given twice; commas part the values")
+    axis = Axis(field, scales, values)
+    seen = set()
+    for text in map(axis.shown, values):
+        if text in seen:
+            raise InputError(f"{place}: {printable(text)} is given twice; commas part the values")
+        seen.add(text)
     return axis
 
 
 def varied(axes: Sequence[Axis]) -> list[Axis]:
-    """A field with one value holds in every case, unless that would leave nothing to vary."""
+    """Return the axes that differ between cases: those with several values, or all if there are none."""
     return [axis for axis in axes if len(axis.values) > 1] or list(axes)
 
 
 def fixed(axes: Sequence[Axis]) -> Point:
-    return point_of((axis, axis.values[0]) for axis in axes if axis not in varied(axes))
-
-
-def point_of(settings: Iterable[tuple[Axis, Value | None]]) -> Point:
-    return {axis: value for axis, value in settings if value is not None and not (axis.scales and value == 1)}
+    """Return the changes that hold in every case."""
+    moving = varied(axes)
+    return _point((axis, axis.values[0]) for axis in axes if axis not in moving)
 
 
 def points(axes: Sequence[Axis], one_at_a_time: bool) -> list[Point]:
-    """The changes to the base, the base itself first."""
+    """Return the changes that each case makes to the base, the base itself first."""
     moving = varied(axes)
     sizes = [len(axis.values) for axis in moving]
-    if (cases := sum(sizes) if one_at_a_time else math.prod(sizes)) > MOST_CASES:
-        advice = "" if one_at_a_time else ", or --one-at-a-time"
-        raise InputError(
-            f"{cases:,} cases are more than a sweep takes ({MOST_CASES:,}); use fewer values{advice}"
-        )
     if one_at_a_time:
-        found = [point_of([(axis, value)]) for axis in moving for value in axis.values]
+        _require_few(sum(sizes), "use fewer values")
+        found = [_point([(axis, value)]) for axis in moving for value in axis.values]
     else:
+        _require_few(math.prod(sizes), "use fewer values, or --one-at-a-time")
         combinations = itertools.product(*(axis.values for axis in moving))
-        found = [point_of(zip(moving, values, strict=True)) for values in combinations]
-    return [{}, *filter(None, found)]
+        found = [_point(zip(moving, values, strict=True)) for values in combinations]
+    return [{}, *(point for point in found if point)]
+
+
+def _point(settings: Iterable[tuple[Axis, Value]]) -> Point:
+    return {axis: value for axis, value in settings if not (axis.scales and value == 1)}
+
+
+def _require_few(cases: int, advice: str) -> None:
+    if cases > MOST_CASES:
+        raise InputError(f"{cases:,} cases are more than a sweep takes ({MOST_CASES:,}); {advice}")

@@ -1,32 +1,29 @@
-"""Running a sweep: its cases on the batch runner, and then the base plan in each of them."""
+"""Running a sweep: a solve for each case, and then the base plan in each of them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from hpcdro.analysis.assessment import assess
+from hpcdro.analysis.assessment import Assessment, assess
 from hpcdro.analysis.doubts import doubts, is_doubtful
 from hpcdro.analysis.impact import has_policy, impact_of
 from hpcdro.analysis.worst import worst_distribution
-from hpcdro.batch.held_results import closer, may_gain, same_plan
-from hpcdro.batch.jobs import Job, Outcome
-from hpcdro.batch.runner import BatchProgress, run_batch
-from hpcdro.batch.shelf import Shelved, in_memory
-from hpcdro.batch.sweeps import folder as files
-from hpcdro.batch.sweeps.axes import Axis, Value, Values, axes_of
-from hpcdro.batch.sweeps.cases import Prepared, prepare
+from hpcdro.batch.jobs import Job, StoredInstance, in_memory
+from hpcdro.batch.ledger import BatchHooks, BatchProgress, Ledger, OnProgress, open_ledger
+from hpcdro.batch.summaries import same_plan
+from hpcdro.batch.sweeps.axes import Values, axes_of
+from hpcdro.batch.sweeps.cases import Prepared, prepare, take_up
 from hpcdro.batch.sweeps.search import Searching
-from hpcdro.batch.sweeps.sweep import Sweep, SweepCase
+from hpcdro.batch.sweeps.sweep import Sweep, SweepCase, write_sweep
 from hpcdro.batch.sweeps.targets import OF_IMPACT
 from hpcdro.files.atomic import StrPath
-from hpcdro.files.lock import locked
 from hpcdro.inputs.catalogue import Source
+from hpcdro.inputs.changes import Value
 from hpcdro.inputs.messages import warn
 from hpcdro.methods.catalogue import method_for
 from hpcdro.model.errors import InputError
@@ -52,6 +49,7 @@ def sweep(
     variants: Mapping[str, Any] | None = None,
     out: StrPath | None = None,
     on_progress: Callable[[BatchProgress], None] | None = None,
+    _hooks: BatchHooks | None = None,
     **options: Any,
 ) -> Sweep:
     """Solve the instance with every combination of the values in `set` and the factors in `scale`.
@@ -64,167 +62,206 @@ def sweep(
     `step`. `search` holds the answer, and says whether it is `proven` or only of the plans found.
     A limit or Ctrl-C returns what there is, so check `unfinished`.
     """
+    hooks = _hooks or BatchHooks()
 
     def job(pool: Pool) -> Sweep:
-        axes, settings = axes_of(set, scale), Options(**options)
-        prepared, searching = begun(instance, axes, one_at_a_time, variants or {}, settings, target, step)
-        return run_sweep(prepared, searching, out, pool, on_progress)
+        axes = axes_of(set, scale)
+        settings = Options(**options)
+        read = partial(
+            prepare, instance, one_at_a_time=one_at_a_time, variants=variants or {}, options=settings
+        )
+        searching = None
+        if target is not None:
+            searching = Searching(read, axes, target, step)
+            prepared = searching.first
+        elif step is not None:
+            raise InputError("step does not apply without a target to search for")
+        else:
+            prepared = read(axes)
+
+        with ExitStack() as stack:
+            folder = out
+            if folder is None:
+                folder = hooks.default_folder(f"sweep-{prepared.sweep.name}")
+            if folder is None and searching is not None:  # each round takes up the one before from a folder
+                folder = stack.enter_context(TemporaryDirectory(prefix="hpcdro-"))
+            ledger = stack.enter_context(open_ledger(folder))
+            hooks.started(prepared.sweep.name, [case.label for case in prepared.sweep.cases], ledger.folder)
+            return _run_rounds(prepared, searching, ledger, pool, on_progress)
 
     return with_executor(job)
 
 
-def begun(
-    source: Source,
-    axes: Sequence[Axis],
-    one_at_a_time: bool,
-    variants: Mapping[str, Any],
-    options: Options,
-    target: Mapping[str, Value] | None,
-    step: float | None,
-) -> tuple[Prepared, Searching | None]:
-    """The cases, or those of a search's first round. Bad input shows here."""
-    read = partial(prepare, source, one_at_a_time=one_at_a_time, variants=variants, options=options)
-    if target is None:
-        if step is not None:
-            raise InputError("step does not apply without a target to search for")
-        return read(axes), None
-    searching = Searching(read, axes, target, step)
-    return searching.first, searching
-
-
-def run_sweep(
+def _run_rounds(
     prepared: Prepared,
     searching: Searching | None,
-    out: StrPath | None,
+    ledger: Ledger,
     pool: Pool,
-    tell: Callable[[BatchProgress], None] | None,
+    on_progress: OnProgress | None,
 ) -> Sweep:
-    with ExitStack() as stack:
-        if searching and out is None:  # each round takes up the one before from a folder
-            out = stack.enter_context(TemporaryDirectory(prefix="hpcdro-"))
-        folder = None if out is None else stack.enter_context(locked(out))
-        waiting: Prepared | None = searching.resumed(folder) if searching and folder else prepared
-        while waiting:
-            prepared, waiting = waiting, None
-            run = _Run(prepared, folder)
-            run.solve(pool, tell)
+    """Run the one round of a plain sweep, or those of a search, and return the last."""
+    if searching is not None:
+        prepared = searching.begin(ledger)
+    while True:
+        current = _Round(prepared, ledger)
+        current.solve(pool, on_progress)
+        if not signals.received():
             with suppress(stopping.Stopped):
-                if not signals.received():
-                    run.assess(pool)
-                    run.value_base_plan(pool)
-                    if searching:
-                        searching.prove(prepared, pool, tell)
-            if searching:
-                searching.conclude(prepared)
-            run.save()
-            with suppress(stopping.Stopped):
-                if searching and not signals.received():
-                    waiting = searching.next_round()
-                if not (waiting or signals.received()):
-                    run.doubt_base_plan()
-    return prepared.sweep
+                current.assess_impact(pool)
+                current.value_base_plan(pool)
+                if searching is not None:
+                    searching.prove(prepared, pool, on_progress)
+        if searching is not None:
+            searching.conclude(prepared)
+        current.save()
+
+        following = None
+        with suppress(stopping.Stopped):
+            if searching is not None and not signals.received():
+                following = searching.next_round()
+            if following is None and not signals.received():
+                current.warn_about_base_plan()
+        if following is None:
+            return prepared.sweep
+        prepared = following
 
 
-class _Run:
-    def __init__(self, prepared: Prepared, folder: Path | None) -> None:
-        self._sweep, self._instances, self._folder = prepared.sweep, prepared.instances, folder
-        self._options = Options(**self._sweep.options)
-        if folder is not None:
-            files.take_up(folder, prepared)
+class _Round:
+    """The work on one set of cases. Its summary follows the ledger."""
+
+    def __init__(self, prepared: Prepared, ledger: Ledger) -> None:
+        self._sweep = prepared.sweep
+        self._instances = prepared.instances
+        self._options = Options(**prepared.sweep.options)
+        self._ledger = ledger
+        if ledger.folder is not None:
+            take_up(ledger.folder, prepared)
+        self._cases: dict[str, list[SweepCase]] = {}  # by run
+        for case in self._sweep.cases:
+            self._cases.setdefault(case.run, []).append(case)
+        self._jobs = [self._job(cases[0]) for cases in self._cases.values()]
+        for job in self._jobs:
+            recorded = self._cases[job.run][0].result
+            if recorded is not None:
+                ledger.remember(job.run, recorded)
+            self._copy_result(job)
         self.save()
 
     def save(self) -> None:
-        if self._folder is not None:
-            files.save(self._folder, self._sweep)
+        if self._ledger.folder is not None:
+            write_sweep(self._ledger.folder, self._sweep)
 
-    def solve(self, pool: Pool, tell: Callable[[BatchProgress], None] | None) -> None:
-        problems = {case.run: case for case in reversed(self._sweep.cases)}
-        todo = [
-            case
-            for case in self._sweep.cases
-            if problems[case.run] is case and may_gain(case.result, self._options)
-        ]
-        todo.sort(key=lambda case: case.result is not None)  # a second try must not hold up a first
-        cases = {self._job(case): case for case in todo}
-        run_batch(
-            list(cases), pool, lambda job, got: self._keep(cases[job], got), tell, len(problems) - len(todo)
-        )
+    def solve(self, pool: Pool, on_progress: OnProgress | None) -> None:
+        """Solve the cases that are due, and save the summary after each."""
+
+        def keep(job: Job, _: object) -> None:
+            self._copy_result(job)
+            self.save()
+
+        self._ledger.run(self._jobs, pool, on_attempt=keep, on_progress=on_progress)
 
     def _job(self, case: SweepCase) -> Job:
-        folder = None if self._folder is None else self._folder.absolute() / case.run
-        options = replace(self._options, method=method_for(self._instances[case.label], self._options))
-        return Job(case.label, Shelved(self._instances, case.label), options, folder)
+        earlier = None if case.result is None else case.result.method
+        method = method_for(self._instances[case.label], self._options, earlier)
+        return Job(
+            label=case.label,
+            run=case.run,
+            source=self._instances.reference(case.label),
+            options=replace(self._options, method=method),
+        )
 
-    def _keep(self, case: SweepCase, outcome: Outcome) -> None:
-        result, sweep = closer(case.result, outcome.result), self._sweep
-        if case is sweep.base and not same_plan(case.result, result):
-            for each in sweep.cases:
-                each.forget_base_plan()
-        for each in sweep.cases:
-            if each.run == case.run:
-                each.result, instance = result, self._instances[each.label]
-                each.investment = None if result.plan is None else result.plan.investment(instance)
-        self.save()
+    def _copy_result(self, job: Job) -> None:
+        """Give the job's result to its cases. What was worked out from another plan goes."""
+        result = self._ledger.result(job)
+        if result is None:
+            return
+        for case in self._cases[job.run]:
+            before = case.result
+            if before is not None and same_plan(before, result):
+                case.result = replace(result, impact=before.impact)
+                continue
+            case.result = replace(result, impact=None)
+            case.investment = None
+            if result.plan is not None:
+                case.investment = result.plan.investment(self._instances[case.label])
+            if case is self._sweep.base:
+                for each in self._sweep.cases:
+                    each.forget_base_plan()
 
-    def assess(self, pool: Pool) -> None:
-        """Each plan's impact, if any case has a field of policy or a search needs it."""
-        cases, search = self._sweep.cases, self._sweep.search
-        if not (
-            (search and search.figure in OF_IMPACT)
-            or any(has_policy(self._instances[c.label]) for c in cases)
-        ):
+    def assess_impact(self, pool: Pool) -> None:
+        """Add each plan's impact, if any case has a field of policy or a search needs it."""
+        cases = self._sweep.cases
+        search = self._sweep.search
+        searched = search is not None and search.figure in OF_IMPACT
+        if not searched and not any(has_policy(self._instances[case.label]) for case in cases):
             return
         todo = [(case, case.result) for case in cases if case.result and case.plan and not case.result.impact]
-        tasks = [(Shelved(self._instances, case.label), case.plan, self._options) for case, _ in todo]
+        tasks = [(self._instances.reference(case.label), case.plan, self._options) for case, _ in todo]
         for index, task in pool.each(_impact, tasks):
             case, result = todo[index]
             case.result = replace(result, impact=task.value)
 
     def value_base_plan(self, pool: Pool) -> None:
+        """Value the base case's plan in each case that lacks that."""
         base = self._sweep.base
         todo = []
-        for case in filter(self._sweep.awaits_base_plan, self._sweep.cases):
+        for case in self._sweep.cases:
+            if not self._sweep.awaits_base_plan(case):
+                continue
             if case.periods == base.periods:
                 todo.append(case)
             else:
                 case.base_plan_fault = "the case has other periods"
-        common = base.plan, self._instances[base.label], self._options
-        tasks = [(Shelved(self._instances, case.label), *common) for case in todo]
-        for index, task in pool.each(_valued, tasks):
+        shared = (base.plan, self._instances[base.label], self._options)
+        tasks = [(self._instances.reference(case.label), *shared) for case in todo]
+        for index, task in pool.each(_base_plan_value, tasks):
             case = todo[index]
             case.base_plan_cost, case.base_plan_exact, case.base_plan_fault = task.value
 
-    def doubt_base_plan(self) -> None:
-        """What the model misses for the base, it misses in much the same way for the other cases."""
-        base, options = self._sweep.base, self._options
+    def warn_about_base_plan(self) -> None:
+        """Warn of what the model misses for the base. It misses much the same for the other cases."""
+        base = self._sweep.base
         instance = self._instances[base.label]
-        if base.plan is not None and is_doubtful(instance, base.plan):
-            model = instance if options.dependence else instance.without_dependence()
-            parts = assess(model, base.plan, choose("highs"), certain=options.method == "deterministic")
-            for text in doubts(model, base.plan, parts, options.gap):
-                warn(f"{base.label}: {text}")
+        if base.plan is None or not is_doubtful(instance, base.plan):
+            return
+        model = _as_solved(instance, self._options)
+        parts = _assessed(model, base.plan, self._options)
+        for text in doubts(model, base.plan, parts, self._options.gap):
+            warn(f"{base.label}: {text}")
 
 
-def _impact(case: Instance | Shelved, plan: Plan, options: Options) -> Impact:
-    stopping.check()
+def _as_solved(case: Instance | StoredInstance, options: Options) -> Instance:
+    """Return a case's instance, without its dependence if the sweep ignores that."""
     instance = in_memory(case)
-    model = instance if options.dependence else instance.without_dependence()
-    return impact_of(model, assess(model, plan, choose("highs"), certain=options.method == "deterministic"))
+    if options.dependence:
+        return instance
+    return instance.without_dependence()
 
 
-def _valued(
-    case: Instance | Shelved, base_plan: Plan, base: Instance, options: Options
+def _assessed(model: Instance, plan: Plan, options: Options) -> Assessment:
+    # HiGHS needs no licence, of which the children may hold the last.
+    return assess(model, plan, choose("highs"), certain=options.method == "deterministic")
+
+
+def _impact(case: Instance | StoredInstance, plan: Plan, options: Options) -> Impact:
+    stopping.check()
+    model = _as_solved(case, options)
+    return impact_of(model, _assessed(model, plan, options))
+
+
+def _base_plan_value(
+    case: Instance | StoredInstance, base_plan: Plan, base: Instance, options: Options
 ) -> tuple[float | None, bool, str]:
-    """The plan's cost in the model that the case was solved with and whether that is exact, or its fault."""
+    """Return the base plan's objective in the case's model, whether that is exact, and why there is none."""
     stopping.check()
-    instance = in_memory(case)
-    model = instance if options.dependence else instance.without_dependence()
+    model = _as_solved(case, options)
     try:
         plan = base_plan.moved(base, model)
         plan.check(model)
-        # HiGHS needs no licence, of which the children may hold the last.
         worst = worst_distribution(model, plan, choose("highs"), certain=options.method == "deterministic")
-    except InputError as fault:
-        first, *more = str(fault).splitlines()
-        return None, True, first + (" (and more)" if more else "")
+    except InputError as error:
+        fault, *more = str(error).splitlines()
+        if more:
+            fault += " (and more)"
+        return None, True, fault
     return float(worst.value), bool(worst.exact), ""

@@ -12,17 +12,15 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from hpcdro.batch.held_results import shortfall
-from hpcdro.batch.runner import BatchProgress
-from hpcdro.batch.sweeps.axes import Axis, Value, varied
+from hpcdro.batch.ledger import Ledger, OnProgress
+from hpcdro.batch.summaries import shortfall
+from hpcdro.batch.sweeps.axes import Axis, varied
 from hpcdro.batch.sweeps.cases import Prepared
-from hpcdro.batch.sweeps.document import SWEEP, read_sweep
 from hpcdro.batch.sweeps.effects import value_in
-from hpcdro.batch.sweeps.linear_figures import linear_figure
 from hpcdro.batch.sweeps.sides import Sides
-from hpcdro.batch.sweeps.sweep import Search, Sweep, SweepCase, Verdict
-from hpcdro.batch.sweeps.targets import figure_of, read_target
-from hpcdro.inputs.changes import number_of
+from hpcdro.batch.sweeps.sweep import SWEEP, Search, Sweep, SweepCase, Verdict, read_sweep
+from hpcdro.batch.sweeps.targets import figure_of, linear_figure, read_target
+from hpcdro.inputs.changes import Value, number_of
 from hpcdro.inputs.measures import CO2_PRICE
 from hpcdro.inputs.messages import printable, silenced
 from hpcdro.inputs.names import keyword
@@ -39,7 +37,7 @@ _NEAR = 1e-6  # a figure this share short of another is the same
 
 
 class Searching:
-    """`prepare` reads the cases of some axes. `first` is the first round."""
+    """A search under way. `prepare` reads the cases of some axes, and `first` is the first round."""
 
     def __init__(
         self,
@@ -48,14 +46,12 @@ class Searching:
         target: Mapping[str, Value],
         step: float | None,
     ) -> None:
-        self._prepare, self._axes, self._axis = prepare, axes, _searched(axes)
-        try:
-            self._values = {number_of(value) for value in self._axis.values}
-        except ValueError as error:
-            raise InputError(
-                f"{printable(self._axis.field)}: a search needs plain numbers; {error}"
-            ) from None
-        self._low, self._high = min(self._values), max(self._values)
+        self._prepare = prepare
+        self._axes = axes
+        self._axis = _searched(axes)
+        self._values = _numbers(self._axis)
+        self._low = min(self._values)
+        self._high = max(self._values)
         if not 0 < self._high - self._low < math.inf:
             raise InputError(f"{printable(self._axis.field)}: a search needs two different, finite ends")
         if step is not None and not 0 < step < math.inf:
@@ -65,15 +61,27 @@ class Searching:
         self._next: set[float] = set()
         self._sides: Sides | None = None
         self.first = self._round()
+        self._search = self._search_for(target)
+
+    def _search_for(self, target: Mapping[str, Value]) -> Search:
+        """Return the search before any solve. It is proven if the figure is a rule in every case."""
+        axis = self._axis
         base = self.first.instances[self.first.sweep.base.label]
-        field, scales = self._axis.field, self._axis.scales
         figure, period, amount = read_target(target, base)
-        unit = _unit(field, base.basis) if base.basis and not scales else ""
+        unit = ""
+        if base.basis and not axis.scales:
+            unit = _unit(axis.field, base.basis)
         instances = (self.first.instances[case.label] for case in self._cases(self.first.sweep).values())
         # No rule can bar a plan from a target of zero.
         proven = amount > 0 and all(linear_figure(each, figure, period) for each in instances)
-        self._search = Search(
-            field=field, scales=scales, unit=unit, figure=figure, period=period, target=amount, proven=proven
+        return Search(
+            field=axis.field,
+            scales=axis.scales,
+            unit=unit,
+            figure=figure,
+            period=period,
+            target=amount,
+            proven=proven,
         )
 
     def _cases(self, sweep: Sweep) -> dict[float, SweepCase]:
@@ -93,33 +101,42 @@ class Searching:
         return {value for value in values if low < value < high}
 
     def _round(self) -> Prepared:
-        axis = replace(self._axis, values=tuple(sorted(self._values)))
-        return self._prepare([axis if each is self._axis else each for each in self._axes])
+        """Return the sweep of all values so far."""
+        axes = list(self._axes)
+        axes[axes.index(self._axis)] = replace(self._axis, values=tuple(sorted(self._values)))
+        return self._prepare(axes)
 
     def _with(self, values: set[float]) -> Prepared:
+        """Return the round that has these values too."""
         self._values |= values
         with silenced():  # the first round has warned
             prepared = self._round()
         prepared.sweep.search = self._search
         return prepared
 
-    def resumed(self, folder: Path) -> Prepared:
-        """With the values that an earlier call has tried."""
-        earlier: set[float] = set()
+    def begin(self, ledger: Ledger) -> Prepared:
+        """Return the first round, with any values that an earlier call tried in the ledger's folder."""
+        assert ledger.folder is not None
+        if self._search.proven:
+            self._sides = Sides(self._search, Options(**self.first.sweep.options), ledger)
+        self.first.sweep.search = self._search
+        earlier = self._values_in(ledger.folder)
+        if earlier <= self._values:
+            return self.first
+        return self._with(earlier)
+
+    def _values_in(self, folder: Path) -> set[float]:
         with suppress(InputError, ValueError):  # the sweep itself tells what is wrong with the folder
             sweep = read_sweep(folder / SWEEP)
-            earlier = set(
-                map(number_of, (sweep.scale if self._axis.scales else sweep.set).get(self._axis.field, ()))
-            )
-        if self._search.proven:
-            self._sides = Sides(self._search, Options(**self.first.sweep.options), folder)
-        self.first.sweep.search = self._search
-        return self.first if earlier <= self._values else self._with(earlier)
+            values = sweep.scale if self._axis.scales else sweep.set
+            return set(map(number_of, values.get(self._axis.field, ())))
+        return set()
 
-    def prove(self, prepared: Prepared, pool: Pool, tell: Callable[[BatchProgress], None] | None) -> None:
+    def prove(self, prepared: Prepared, pool: Pool, on_progress: OnProgress | None) -> None:
         """Solve the cases with the target forced or barred, if the figure is a rule on the plan."""
         if self._sides is not None:
-            self._sides.decide(list(self._cases(prepared.sweep).values()), prepared.instances, pool, tell)
+            cases = list(self._cases(prepared.sweep).values())
+            self._sides.decide(cases, prepared.instances, pool, on_progress)
 
     def conclude(self, prepared: Prepared) -> None:
         """Note in the sweep what its solves show, and choose the next values."""
@@ -143,21 +160,23 @@ class Searching:
         rising = _is_rising(list(verdicts.values()), [figure for _, figure in known], noise)
         order = sorted(cases, reverse=not rising)
         below, reached = _bracket(order, verdicts)
-        steps = list(itertools.pairwise(known))
+        falls, rises = _first_moves(known, noise)
         search = replace(
             search,
             rising=rising,
             below=below,
             reached=reached,
             figures=tuple(figures.items()),
-            falls=next(((a, b) for (a, before), (b, after) in steps if _short(after, before, noise)), None),
-            rises=next(((a, b) for (a, before), (b, after) in steps if _short(before, after, noise)), None),
+            falls=falls,
+            rises=rises,
             probes=tuple(probes),
         )
 
         pending = any(figures[value] is None and not case.impossible for value, case in cases.items())
         rough = any(shortfall(case.result, gap) for case in cases.values())
-        self._next = set() if pending else self._narrowing(order, below, reached)
+        self._next = set()
+        if not pending:
+            self._next = self._narrowing(order, below, reached)
         finished = not (pending or rough or self._next or search.unfinished_sides())
         self._search = replace(search, finished=finished)
         prepared.sweep.search = self._search
@@ -174,23 +193,42 @@ class Searching:
         return values
 
     def next_round(self) -> Prepared | None:
-        """Return None if the search is over, or cannot go on for want of a case's figure."""
-        return self._with(self._next) if self._next else None
+        """Return the next round, or None if the search is over or cannot go on for want of a figure."""
+        if not self._next:
+            return None
+        return self._with(self._next)
 
 
 def _verdict_on_plan(case: SweepCase, figure: float | None, target: float) -> Verdict:
+    """Return whether the plan that was found reaches the target."""
     if case.impossible:
         return "misses"
     if figure is None:
         return "undecided"
-    return "misses" if _short(figure, target) else "reaches"
+    if _is_short(figure, target):
+        return "misses"
+    return "reaches"
+
+
+def _first_moves(
+    figures: list[tuple[float, float]], noise: float
+) -> tuple[tuple[float, float] | None, tuple[float, float] | None]:
+    """Return the first neighbouring values between which the figure falls, and likewise rises."""
+    falls = None
+    rises = None
+    for (start, before), (end, after) in itertools.pairwise(figures):
+        if falls is None and _is_short(after, before, noise):
+            falls = (start, end)
+        if rises is None and _is_short(before, after, noise):
+            rises = (start, end)
+    return falls, rises
 
 
 def _is_rising(verdicts: list[Verdict], figures: list[float], noise: float) -> bool:
     """True unless the low end does better than the high end. Both lists are in the order of the values."""
     if len(set(verdicts)) > 1:
         return _RANKS[verdicts[0]] <= _RANKS[verdicts[-1]]
-    return not figures or not _short(figures[-1], figures[0], noise)
+    return not figures or not _is_short(figures[-1], figures[0], noise)
 
 
 def _bracket(order: list[float], verdicts: Mapping[float, Verdict]) -> tuple[float | None, float | None]:
@@ -205,6 +243,7 @@ def _bracket(order: list[float], verdicts: Mapping[float, Verdict]) -> tuple[flo
 
 
 def _searched(axes: Sequence[Axis]) -> Axis:
+    """Return the one axis that has several values."""
     first, *others = varied(axes)
     if others or len(first.values) < 2:
         raise InputError(
@@ -213,17 +252,34 @@ def _searched(axes: Sequence[Axis]) -> Axis:
     return first
 
 
+def _numbers(axis: Axis) -> set[float]:
+    try:
+        return {number_of(value) for value in axis.values}
+    except ValueError as error:
+        raise InputError(f"{printable(axis.field)}: a search needs plain numbers; {error}") from None
+
+
 def _unit(target: str, basis: Basis) -> str:
-    unit, currency = FIELDS[keyword(target.partition("@")[0])].unit, basis.currency
-    prices = {PRICE: f"{currency}/{basis.price_unit}", CO2_PRICE: f"{currency}/t"} if basis.price_unit else {}
-    return "%" if unit == SHARE else (prices | {MONEY: currency}).get(unit, "") * bool(currency)
+    """Return the unit in which a bare number is read for that field, or an empty text if it is not known."""
+    unit = FIELDS[keyword(target.partition("@")[0])].unit
+    if unit == SHARE:
+        return "%"
+    if not basis.currency:
+        return ""
+    names = {MONEY: basis.currency}
+    if basis.price_unit:
+        names[PRICE] = f"{basis.currency}/{basis.price_unit}"
+        names[CO2_PRICE] = f"{basis.currency}/t"
+    return names.get(unit, "")
 
 
 def _round_below(size: float) -> float:
-    """1, 2 or 5 times a power of ten."""
-    power = 10.0 ** math.floor(math.log10(size * (1 + 1e-9)))
-    return max(each * power for each in (1, 2, 5) if each * power <= size * (1 + 1e-9))
+    """Return the greatest number up to this size that is 1, 2 or 5 times a power of ten."""
+    ceiling = size * (1 + 1e-9)
+    power = 10.0 ** math.floor(math.log10(ceiling))
+    return max(digit * power for digit in (1, 2, 5) if digit * power <= ceiling)
 
 
-def _short(figure: float, of: float, share: float = _NEAR) -> bool:
+def _is_short(figure: float, of: float, share: float = _NEAR) -> bool:
+    """True if the figure is below the other by more than this share of it."""
     return figure < of - share * abs(of)

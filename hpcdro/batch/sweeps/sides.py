@@ -7,22 +7,17 @@ solve supplies a plan for one side, so only the side that seems dearer needs a s
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-from hpcdro.batch.held_results import closer, is_impossible, may_gain, shortfall, under_patience
-from hpcdro.batch.jobs import Job, Outcome
-from hpcdro.batch.runner import BatchProgress, run_batch
-from hpcdro.batch.shelf import Shelf, Shelved
+from hpcdro.batch.jobs import Attempt, InstanceStore, Job
+from hpcdro.batch.ledger import BatchProgress, Ledger, OnProgress
+from hpcdro.batch.summaries import is_impossible, shortfall
 from hpcdro.batch.sweeps.effects import ROUNDING
-from hpcdro.batch.sweeps.linear_figures import linear_figure
 from hpcdro.batch.sweeps.sweep import Probe, Search, Side, SweepCase, Verdict
-from hpcdro.batch.sweeps.targets import figure_of
+from hpcdro.batch.sweeps.targets import figure_of, linear_figure
 from hpcdro.formulations.problem import Problem
 from hpcdro.methods.catalogue import method_for
-from hpcdro.model.errors import InputError
+from hpcdro.model.errors import Reason
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.result import Result
@@ -30,26 +25,27 @@ from hpcdro.model.rule import Rule
 from hpcdro.runtime import signals
 from hpcdro.runtime.pool import Pool
 from hpcdro.solvers import stopping
-from hpcdro.storage.results import read_result
 
 _FIRST_GAP = 0.01  # far from the answer this is enough, however fine the sweep's gap
 _FINEST = 0.5  # times the sweep's gap; plans that are closer than this are left undecided
 _AIM = 0.8  # times the gap that would just part the bounds, since the plan may still improve
-LONGEST_SUFFIX = len(", target forced")
 
 
 @dataclass(eq=False)
 class _Solve:
     """A case with the target forced, or with it barred."""
 
-    label: str
-    run: str
-    method: str
-    result: Result | None
+    job: Job
+    ledger: Ledger
     tried_gap: float = math.inf  # the finest that this call has asked for
 
     @property
+    def result(self) -> Result | None:
+        return self.ledger.result(self.job)
+
+    @property
     def bound(self) -> float:
+        """The lower bound on every plan of this side."""
         if is_impossible(self.result):
             return math.inf
         if self.result is None or self.result.lower_bound is None:
@@ -77,16 +73,18 @@ class _Question:
 
     @property
     def dearer(self) -> _Solve:
+        """The side whose best known plan is worse."""
         return max(self.forced, self.barred, key=self.cost)
 
     @property
     def to_beat(self) -> float:
-        """Return what the dearer side's bound must exceed: the best cost, and a solver's rounding."""
+        """What the dearer side's bound must exceed: the best cost, and a solver's rounding."""
         best = min(self.cost(self.forced), self.cost(self.barred))
         return best + max(ROUNDING * abs(best), self.resolution)
 
     @property
     def verdict(self) -> Verdict:
+        """What the bounds prove about every best plan."""
         side = self.dearer
         if side.bound <= self.to_beat:
             return "undecided"
@@ -113,11 +111,11 @@ class _Question:
 class Sides:
     """The forced and barred solves of a search. Each has a run's folder, from which a later call goes on."""
 
-    def __init__(self, search: Search, options: Options, folder: Path) -> None:
+    def __init__(self, search: Search, options: Options, ledger: Ledger) -> None:
         self._search = search
         self._options = replace(options, certify=True)
-        self._folder = folder.absolute()
-        self._instances = Shelf()
+        self._ledger = ledger
+        self._instances = InstanceStore()
         self._solves: dict[tuple[str, str], _Solve] = {}  # by the case's run and the side
 
     def probe(self, value: float, case: SweepCase, instance: Instance) -> Probe:
@@ -135,11 +133,7 @@ class Sides:
         )
 
     def decide(
-        self,
-        cases: list[SweepCase],
-        instances: Shelf,
-        pool: Pool,
-        tell: Callable[[BatchProgress], None] | None,
+        self, cases: list[SweepCase], instances: InstanceStore, pool: Pool, on_progress: OnProgress | None
     ) -> None:
         """Solve sides to finer and finer gaps, until each case is decided or no solve can gain."""
         asked = [self._question(case, instances[case.label]) for case in cases]
@@ -149,45 +143,39 @@ class Sides:
             jobs = self._next_jobs(questions)
             if not jobs:
                 return
-            self._run(jobs, pool, tell)
+            self._run(jobs, pool, on_progress)
 
     def _next_jobs(self, questions: list[_Question]) -> dict[Job, _Solve]:
+        """Return a job for each dearer side that a finer gap than it has had might decide."""
         jobs = {}
         for question in questions:
             solve = question.dearer
             gap = question.gap_wanted(self._options.gap)
             if gap is None or gap >= solve.tried_gap:
                 continue
-            options = replace(self._options, gap=gap, method=solve.method, master_gap_final=None)
-            if may_gain(solve.result, options):
-                source = Shelved(self._instances, solve.label)
-                job = Job(solve.label, source, options, self._folder / solve.run, start=question.case.plan)
+            options = replace(solve.job.options, gap=gap, master_gap_final=None)
+            job = replace(solve.job, options=options, start=question.case.plan)
+            if self._ledger.is_due(job):
                 jobs[job] = solve
                 solve.tried_gap = gap
         return jobs
 
-    def _run(self, jobs: dict[Job, _Solve], pool: Pool, tell: Callable[[BatchProgress], None] | None) -> None:
-        impossible = set()
-
-        def keep(job: Job, outcome: Outcome) -> None:
-            solve = jobs[job]
-            solve.result = closer(solve.result, outcome.result)
-            if outcome.result.status != "optimal":
-                solve.tried_gap = 0.0  # what stopped it would stop it again
-            if is_impossible(solve.result):
-                impossible.add(solve.label)
+    def _run(self, jobs: dict[Job, _Solve], pool: Pool, on_progress: OnProgress | None) -> None:
+        def note_stop(job: Job, attempt: Attempt) -> None:
+            if attempt.result.status != "optimal":
+                jobs[job].tried_gap = 0.0  # what stopped it would stop it again
 
         def show(progress: BatchProgress) -> None:
             row = progress.row
-            if row is not None and row.instance in impossible:  # an answer here, and no failure
+            if row is not None and row.reason is Reason.INFEASIBLE:  # an answer here, and no failure
                 progress = replace(progress, row=replace(row, status="impossible", message=""))
-            if tell is not None:
-                tell(progress)
+            if on_progress is not None:
+                on_progress(progress)
 
-        run_batch(list(jobs), pool, keep, show, pass_on=False)
+        self._ledger.run(jobs, pool, on_attempt=note_stop, on_progress=show, pass_on_warnings=False)
 
     def _question(self, case: SweepCase, instance: Instance) -> _Question | None:
-        """Return None if the case has no plan, or its figure is no rule."""
+        """Return the case with its two sides, or None if it has no plan or its figure is no rule."""
         search = self._search
         linear = linear_figure(instance, search.figure, search.period)
         figure = figure_of(case, instance, search.figure, search.period)
@@ -202,20 +190,25 @@ class Sides:
         return _Question(case, forced, barred, own, problem.resolution * problem.money)
 
     def _solve(self, case: SweepCase, instance: Instance, side: str, rule: Rule) -> _Solve:
+        """Return the solve of a case under the rule of one side."""
         if (case.run, side) not in self._solves:
             ruled = replace(instance, rules=(*instance.rules, rule))
             label = f"{case.label}, target {side}"
-            # The digest keeps the solves of different targets apart in one folder.
-            run = f"{case.run}-{side}-{ruled.fingerprint[:12]}"
             self._instances[label] = ruled
-            method = method_for(ruled, self._options)
-            stored = under_patience(_stored(self._folder / run), self._folder / run, self._options)
-            self._solves[case.run, side] = _Solve(label, run, method, stored)
+            job = Job(
+                label=label,
+                # The digest keeps the solves of different targets apart in one folder.
+                run=f"{case.run}-{side}-{ruled.fingerprint[:12]}",
+                source=self._instances.reference(label),
+                options=replace(self._options, method=method_for(ruled, self._options)),
+            )
+            self._solves[case.run, side] = _Solve(job, self._ledger)
         return self._solves[case.run, side]
 
     def _side(self, question: _Question, solve: _Solve) -> Side:
+        """Return the bounds on one side, as the summary records them."""
         result = solve.result
-        run = None if result is None else solve.run
+        run = None if result is None else solve.job.run
         if is_impossible(result):
             return Side(impossible=True, run=run)
         assert question.case.result is not None
@@ -230,17 +223,11 @@ class Sides:
 
 
 def _unused_name(instance: Instance) -> str:
+    """Return a name for the target's rule that none of the instance's rules has."""
     name = "the search's target"
     while any(rule.name == name for rule in instance.rules):
         name += "+"
     return name
-
-
-def _stored(folder: Path) -> Result | None:
-    """Return the result in a run's folder. A damaged one is made again from its checkpoint."""
-    with suppress(InputError):
-        return read_result(folder)
-    return None
 
 
 def _finite(value: float) -> float | None:
