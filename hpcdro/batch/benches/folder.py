@@ -23,6 +23,8 @@ from hpcdro.model.options import Options
 SETTINGS = "bench.json"
 RESULTS = "results.csv"
 VARIANTS = ("deviation_budget", "set", "scale")
+# A folder that has lost its record of files knows the table by these columns.
+_COLUMNS = [field.name for field in fields(BatchRow) if field.name != "reason"]
 
 
 def read_settings(folder: StrPath) -> dict[str, Any]:
@@ -115,17 +117,20 @@ class BenchTable:
 
     def write(self) -> None:
         """Write `results.csv`. Looking again afterwards mends a race between shards, whoever wrote last."""
-        header = [field.name for field in fields(BatchRow)]
         self.scan()
         while True:
-            rows = [vars(row) | self._shared_columns for row in self.sorted()]
-            summaries.write_table(self.folder / RESULTS, rows, header)
+            rows = [_cells(row) | self._shared_columns for row in self.sorted()]
+            summaries.write_table(self.folder / RESULTS, rows, _COLUMNS)
             if not self.scan():
                 return
 
     def sorted(self) -> list[BatchRow]:
         """Return the rows by family, size, seed and method."""
         return sorted(_named_apart(self.rows.values()), key=_place_in_table)
+
+
+def _cells(row: BatchRow) -> dict[str, Any]:
+    return {column: getattr(row, column) for column in _COLUMNS}
 
 
 def _place_in_table(row: BatchRow) -> tuple[str, int, int, int, int, str]:
