@@ -8,12 +8,12 @@ import hpcdro
 
 ORDER = [
     *("model", "files", "solvers", "checker", "formulations", "proof", "search", "methods"),
-    *("inputs", "storage", "runtime", "analysis", "batch", "reports", "cli"),
+    *("inputs", "storage", "runtime", "analysis", "solving", "batch", "reports", "cli"),
 ]
 PACKAGE = Path(hpcdro.__file__).parent
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in PACKAGE.glob("*/**/*.py")
+    for path in [*PACKAGE.glob("*/**/*.py"), PACKAGE / "solving.py"]
 }
 
 

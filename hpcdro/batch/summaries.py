@@ -133,7 +133,3 @@ def even_if_open() -> Iterator[None]:
         yield
     except InUse as refusal:
         warnings.warn(str(refusal), InputWarning, stacklevel=1)
-
-
-def kind_of(warning: str) -> str:  # FORWARD
-    return warning.rpartition(";")[2]

@@ -136,7 +136,7 @@ def _show_cases(found: Sweep) -> None:
 
     table = sweep_tables.cases_table(found)
     console.show(table)
-    note = sweep_tables.footnote(found, table)
+    note = sweep_tables.footnote(found)
     if note:
         console.say(note)
     impact = search_words.impact_table(found)

@@ -162,7 +162,7 @@ def _tables(folder: Path) -> Iterator[Path]:
 def _summaries(folder: Path, kind: str) -> Iterator[Path]:
     """Yield the unedited CSV files that a batch of this kind wrote."""
     if kind == "bench":
-        if _has_header(folder / "results.csv", "sites,periods,seed,", (",message", ",reason", ",deviation_budget")):
+        if _has_header(folder / "results.csv", "sites,periods,seed,", (",message", ",deviation_budget")):
             yield folder / "results.csv"
         return
     headers = {folder / "results.csv": "case,"}

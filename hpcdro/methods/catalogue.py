@@ -30,12 +30,14 @@ _PAPER_OPTIONS = (
 )
 
 
-def method_for(instance: Instance, options: Options, earlier: object = None) -> str:
+def method_for(instance: Instance, options: Options, earlier: str | None = None) -> str:
     """Return the name of the method to run, or raise an InputError if it cannot do what is asked.
 
     `earlier` is the method of the run that is being resumed, if there is one.
     """
-    name = options.method or _default(instance, options, earlier)
+    if earlier == "deterministic":  # it solves another model, so it must be asked for
+        earlier = None
+    name = options.method or earlier or _default(instance, options)
     fault = _misfit(instance, name)
     if fault is not None:
         raise InputError(f"{instance.name} {fault}")
@@ -46,14 +48,12 @@ def method_for(instance: Instance, options: Options, earlier: object = None) -> 
     return name
 
 
-def _default(instance: Instance, options: Options, earlier: object) -> str:
+def _default(instance: Instance, options: Options) -> str:
     """Return the method that suits the instance's support."""
     if instance.deviation_budget is not None:
         return "budget"
     if instance.scenarios is None:
         return "quantile"
-    if earlier == "ccg+":  # FORWARD: a resume can pass its stored method as `options.method`
-        return "ccg+"
     # Only the paper's methods have these options, or plan pipelines on a list.
     tuned = any(getattr(options, key) != getattr(Options, key) for key in _PAPER_OPTIONS)
     if tuned or instance.pipelines is not None:

@@ -246,7 +246,7 @@ def _gap(sweep: Sweep, case: SweepCase) -> str:
     return gap if sweep.solved(case) else f"{gap}*"
 
 
-def footnote(sweep: Sweep, _table: Table | None = None) -> str:  # FORWARD
+def footnote(sweep: Sweep) -> str:
     """Return the note under the table of cases."""
     notes = []
     rough = [case for case in sweep.cases if not (case.impossible or sweep.solved(case))]
