@@ -8,7 +8,6 @@ from .analysis.evaluation import compare as compare
 from .analysis.evaluation import evaluate as evaluate
 from .analysis.simulation import OutOfSample as OutOfSample
 from .analysis.simulation import Tail as Tail
-from .analysis.solving import solve as solve
 from .analysis.tables import Tables as Tables
 from .analysis.tables import tables as tables
 from .analysis.verification import Verification as Verification
@@ -17,8 +16,8 @@ from .batch.benches.running import Bench as Bench
 from .batch.benches.running import bench as bench
 from .batch.explanations.explanation import Explanation as Explanation
 from .batch.explanations.running import explain as explain
+from .batch.ledger import BatchProgress as BatchProgress
 from .batch.rows import BatchRow as BatchRow
-from .batch.runner import BatchProgress as BatchProgress
 from .batch.studies.running import study as study
 from .batch.studies.study import Study as Study
 from .batch.studies.study import Trial as Trial
@@ -50,6 +49,7 @@ from .model.result import Result as Result
 from .model.result import TaskTime as TaskTime
 from .model.rule import Rule as Rule
 from .reports.reporting import report as report
+from .solving import solve as solve
 from .storage.trace import Trace as Trace
 from .storage.trace import read_trace as read_trace
 

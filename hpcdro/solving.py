@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcdro.analysis.assessment import Assessment, assess
-from hpcdro.analysis.doubts import doubts, is_doubtful
 from hpcdro.analysis.impact import has_policy, impact_of
+from hpcdro.analysis.plan_warnings import may_need_warnings, plan_warnings
 from hpcdro.analysis.tables import tables_of
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.documents import file_in
@@ -137,7 +137,7 @@ def _solve_without_files(run: Run) -> Result:
     if run.options.certificate:
         raise InputError("certificate needs out, the folder to write it to")
     result = run.solve()
-    if result.plan is None or not (is_doubtful(run.instance, result.plan) or has_policy(run.instance)):
+    if result.plan is None or not (may_need_warnings(run.instance, result.plan) or has_policy(run.instance)):
         return result
     parts = _assessed(run, result, announced=False)
     if parts is None:
@@ -210,7 +210,7 @@ def _time_for_tables(result: Result, announced: bool) -> Iterator[None]:
 def _with_findings(run: Run, result: Result, parts: Assessment) -> Result:
     """Return the result with the warnings and impact that only its flows can tell, and save it again."""
     assert result.plan is not None
-    texts = doubts(run.instance, result.plan, parts, run.options.gap)
+    texts = plan_warnings(run.instance, result.plan, parts, run.options.gap)
     impact = None
     if has_policy(run.instance):
         impact = impact_of(run.instance, parts)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcdro.model.axes import AXES, axes_of
+from hpcdro.model.fields import AXES, axes_of
 from hpcdro.model.instance import Dependence, Instance
 from hpcdro.model.pipelines import Pipelines
 from hpcdro.model.rule import Rule

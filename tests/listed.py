@@ -8,7 +8,7 @@ import numpy as np
 from irregular import irregular, with_list, with_planning
 
 from hpcdro.formulations.fitting_list import fitting_scenarios
-from hpcdro.inputs.scenario_draws import sample_fitting_scenarios, sample_scenarios
+from hpcdro.inputs.variants import sample_fitting_scenarios, sample_scenarios
 
 
 def narrow(instance, seed):

@@ -8,8 +8,8 @@ from itertools import product
 from hpcdro.analysis.assessment import Assessment
 from hpcdro.model.arrays import Array
 from hpcdro.model.fields import POLICY
-from hpcdro.model.groups import GROUPED, distinct, members
 from hpcdro.model.instance import Instance
+from hpcdro.model.labelled import GROUPED, distinct, members
 from hpcdro.model.plan import Plan
 from hpcdro.model.quantities import Display
 from hpcdro.model.result import Impact

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcdro.formulations.columns import plants_apart
+from hpcdro.formulations.scaling import plants_apart
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance

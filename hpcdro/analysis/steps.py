@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hpcdro.analysis.display import Display
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.model.quantities import Display
 
 
 def acts(instance: Instance, plan: Plan) -> Array:

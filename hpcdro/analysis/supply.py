@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcdro.analysis.worst import Weighted
-from hpcdro.formulations.columns import Columns
 from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.scaling import Columns
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array

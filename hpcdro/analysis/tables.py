@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hpcdro.analysis.assessment import END_VALUE, PIPELINES, PUBLIC_MONEY, Assessment, assess
-from hpcdro.analysis.display import Display
 from hpcdro.analysis.impact import group_rows, impact_rows, public_money_as_paid
 from hpcdro.analysis.limits import limits_of
 from hpcdro.analysis.unit_costs import delivered_bills, levelised_costs, per, running_bills
@@ -19,10 +18,11 @@ from hpcdro.files.atomic import StrPath
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.plan_reader import checked_plan
 from hpcdro.model.arrays import Array
-from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance
+from hpcdro.model.labelled import frame
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
+from hpcdro.model.quantities import Display
 from hpcdro.model.result import Result
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor

@@ -19,7 +19,7 @@ from hpcdro.batch.summaries import is_impossible, meets_gap
 from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.documents import Damaged, read_document, reading
-from hpcdro.files.lock import locked
+from hpcdro.files.ownership import locked
 from hpcdro.formulations.feasibility import first_decision
 from hpcdro.formulations.presolve import presolved
 from hpcdro.inputs.messages import InputWarning

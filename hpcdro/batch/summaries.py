@@ -16,8 +16,7 @@ from typing import Any, TypeVar
 
 from hpcdro.batch.rows import ROW, RUNS
 from hpcdro.files.atomic import InUse
-from hpcdro.files.csv_out import csv_bytes
-from hpcdro.files.documents import Damaged
+from hpcdro.files.documents import Damaged, csv_bytes
 from hpcdro.files.ownership import OwnFiles
 from hpcdro.files.unrecorded import holds_solve
 from hpcdro.inputs.messages import InputWarning

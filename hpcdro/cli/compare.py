@@ -14,7 +14,7 @@ from hpcdro.cli.options import Sectioned, json_flag, solve_options, valuing_opti
 from hpcdro.cli.status_line import sample_progress
 
 if TYPE_CHECKING:
-    from hpcdro.analysis.comparison import Comparison
+    from hpcdro.analysis.evaluation import Comparison
     from hpcdro.model.instance import Instance
 
 _MOST_SITES = 15
@@ -39,7 +39,7 @@ def command(
     Each PLAN is a run's folder, a plan.csv, or JSON such as result.json. The others are measured against
     the first.
     """
-    from hpcdro.analysis.comparison import compare, comparison_document
+    from hpcdro.analysis.evaluation import compare, comparison_document
 
     network = instance.without_dependence() if no_dependence else instance
     with sample_progress() as progress:

@@ -53,7 +53,7 @@ def command(run: Path, options: dict[str, Any], as_json: bool, **settings: Any) 
     """
     from hpcdro.batch.explanations.running import explain, run_folder
     from hpcdro.cli.batch_progress import BatchScreen, how_to_go_on, show_failures
-    from hpcdro.reports.explain_words import Told
+    from hpcdro.reports.explain_tables import ExplanationTables
     from hpcdro.storage.report_files import EXPLANATION
     from hpcdro.storage.trace import read_trace
 
@@ -62,7 +62,7 @@ def command(run: Path, options: dict[str, Any], as_json: bool, **settings: Any) 
     with plain_warnings(), doing(screen.status):
         found = explain(run, on_progress=screen.update, **settings, **options)
     folder = run_folder(run)
-    words = Told(read_trace(folder).instance, found)
+    words = ExplanationTables(read_trace(folder).instance, found)
     if as_json:
         console.print_file(folder / EXPLANATION)
     else:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hpcdro.cli import console
-from hpcdro.cli.parsed import Parsed
+from hpcdro.cli.options import Parsed
 from hpcdro.cli.status_line import doing
 from hpcdro.inputs.messages import InputWarning
 from hpcdro.inputs.numerals import number_on_its_own

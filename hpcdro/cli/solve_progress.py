@@ -17,8 +17,8 @@ from hpcdro.cli.status_line import StatusLine, doing
 from hpcdro.files.documents import document_text
 from hpcdro.model.result import Iteration, Result
 from hpcdro.runtime import machine, world
-from hpcdro.runtime.headway import Headway
 from hpcdro.runtime.run import Run
+from hpcdro.runtime.watch import Headway
 from hpcdro.solving import SolveHooks, save_unanswered
 from hpcdro.storage.run_folder import new_folder
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hpcdro.analysis.assessment import Assessment
-from hpcdro.analysis.display import Display
-from hpcdro.analysis.idle_plants import idle_plants
 from hpcdro.analysis.impact import group_rows
+from hpcdro.analysis.unit_costs import idle_plants
 from hpcdro.cli import console
 from hpcdro.model.formats import count, decimals, duration, number, percent, size
 from hpcdro.model.instance import Instance, Units
 from hpcdro.model.plan import Plan
+from hpcdro.model.quantities import Display
 from hpcdro.model.result import Result
 from hpcdro.reports import solve_tables, wording
 from hpcdro.reports.tables import Table, listed

@@ -77,11 +77,11 @@ def _failures(found: Study, names: list[str]) -> dict[str, str]:
 
 def _show(found: Study, names: list[str]) -> None:
     """Print the outcome and the tables of each of these studies."""
-    from hpcdro.reports import study_tables, study_words
+    from hpcdro.reports import study_tables
 
     for name in names:
         console.heading(TITLES[name])
-        console.say(study_words.outcome(found, name))
+        console.say(study_tables.outcome(found, name))
         for table in study_tables.tables(found, name):
             console.show(table)
         for note in study_tables.footnotes(found, name):

@@ -113,33 +113,33 @@ def command(instance: str, out: Path | None, options: dict[str, Any], as_json: b
 
 def _show(found: Sweep) -> None:
     """Print the table of cases, and what the sweep or its search found."""
-    from hpcdro.reports import search_words, sweep_words
+    from hpcdro.reports import search_tables
 
     search = found.search
     if search is None:
         _show_cases(found)
-        paragraphs = sweep_words.summary(found)
+        paragraphs = sweep_tables.summary(found)
     else:
-        answer = search_words.answer(found, search)
+        answer = search_tables.answer(found, search)
         console.say(f"\n{answer}")
         _show_cases(found)
-        console.show(search_words.search_table(found, search))
+        console.show(search_tables.search_table(found, search))
         # The tables have pushed the answer off a terminal by now.
-        paragraphs = [sweep_words.solved(found), answer, search_words.caveats(found, search)]
+        paragraphs = [sweep_tables.solved(found), answer, search_tables.caveats(found, search)]
     for paragraph in paragraphs:
         if paragraph:
             console.say(f"\n{paragraph}")
 
 
 def _show_cases(found: Sweep) -> None:
-    from hpcdro.reports import search_words, sweep_tables
+    from hpcdro.reports import search_tables, sweep_tables
 
     table = sweep_tables.cases_table(found)
     console.show(table)
     note = sweep_tables.footnote(found)
     if note:
         console.say(note)
-    impact = search_words.impact_table(found)
+    impact = search_tables.impact_table(found)
     if impact:
         console.show(impact)
 

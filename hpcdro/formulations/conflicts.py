@@ -17,19 +17,18 @@ from hpcdro.formulations.links import outlays
 from hpcdro.formulations.problem import Problem, with_most_added
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import DEFAULTED, GROUP_LIMITS, plain
-from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import Infeasible, InputError, SolverError
+from hpcdro.model.fields import DEFAULTED, GROUP_LIMITS, plain
 from hpcdro.model.formats import count
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import kept_through, without_kept
 from hpcdro.model.labelled import members
 from hpcdro.model.linear_rules import linear_rules
+from hpcdro.model.quantities import budget_money
 from hpcdro.model.rule import Rule
 from hpcdro.solvers import stopping
-from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.backends import Effort, Solver
 from hpcdro.solvers.builder import Model
-from hpcdro.solvers.interface import Effort
 
 _BY_PERIOD = ("capacity_target", "budget", "cumulative_budget")
 _BY_SITE = ("must_open", "may_open", "capacity_min", "capacity_max", "capacity_limit")

@@ -13,9 +13,8 @@ from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
 from hpcdro.model.planning import carried
 from hpcdro.solvers import stopping
-from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.backends import Effort, Solver
 from hpcdro.solvers.builder import Model, settled
-from hpcdro.solvers.interface import Effort
 
 # Relative. Far tighter than `Plan.check`, lest a plan's value fall below the proven bound.
 _TOLERANCE = 1e-9

@@ -21,8 +21,8 @@ from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Decision, Problem, openings, with_most_added
 from hpcdro.formulations.scaling import ratio, row_maximum
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import axes_of
 from hpcdro.model.errors import Finding, InputError
+from hpcdro.model.fields import axes_of
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import require_kept_fits
 from hpcdro.model.planning import co2_credit

@@ -24,10 +24,10 @@ from hpcdro.model.basis import Basis
 from hpcdro.model.errors import InputError
 from hpcdro.model.field import OF_PIPELINE, Field
 from hpcdro.model.fields import ARRAYS, AXES, plain
-from hpcdro.model.groups import GROUPED
+from hpcdro.model.growth import with_default_following
 from hpcdro.model.instance import Instance
+from hpcdro.model.labelled import GROUPED
 from hpcdro.model.quantities import CAPACITY, DEMAND, PIPELINE_CAPACITY, SHARE, Scales
-from hpcdro.model.smallest_plants import with_default_following
 
 
 def _settable() -> dict[str, Field]:

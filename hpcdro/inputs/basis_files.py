@@ -14,9 +14,8 @@ from typing import Any
 from hpcdro.files import formats
 from hpcdro.files.atomic import is_empty_file
 from hpcdro.files.documents import document_text, read_document
-from hpcdro.inputs.json_in import array_of, parse_json
 from hpcdro.inputs.messages import Problems, quoted, suggestion, warn
-from hpcdro.inputs.text_files import read_text
+from hpcdro.inputs.text_files import array_of, parse_json, read_text
 from hpcdro.model.basis import Basis
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance

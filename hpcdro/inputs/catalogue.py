@@ -23,18 +23,17 @@ from hpcdro.inputs.instance_json import instance_from_text
 from hpcdro.inputs.limits import MOST_TO_JOIN, check_size
 from hpcdro.inputs.messages import is_silenced, printable, quoted, silenced, some_of, warn
 from hpcdro.inputs.plan_reader import unchecked_plan
-from hpcdro.inputs.sheets.frames import Frames
-from hpcdro.inputs.sheets.opening import is_workbook
+from hpcdro.inputs.sheets.opening import Frames, is_workbook
 from hpcdro.inputs.tables.horizon import DISCOUNTS
 from hpcdro.inputs.tables.reader import read_tables
 from hpcdro.inputs.tables.timeline import Timeline, Years
 from hpcdro.inputs.text_files import read_text
 from hpcdro.model.errors import InputError
+from hpcdro.model.growth import with_default_following
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import keeping, kept_through
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
-from hpcdro.model.smallest_plants import with_default_following
 
 Source = str | os.PathLike[str] | Instance | Mapping[str, Any]
 REGIONAL = ("region", "thin", "network")  # the families whose second number counts customers, not periods
@@ -197,9 +196,7 @@ def _generate(name: str, family: str, sites: int, second: int, seed: int, **coun
         variants.whole(f"{name}, {key}", count, 1)
     variants.whole(f"{name}, seed", seed, 0, 2**32 - 1)
     if family in REGIONAL:
-        from hpcdro.inputs.builtin.network import network
-        from hpcdro.inputs.builtin.region import PERIODS, port_count, region
-        from hpcdro.inputs.builtin.thin import thin
+        from hpcdro.inputs.builtin.region import PERIODS, network, port_count, region, thin
 
         candidates = 2 * sites if family == "network" else 0
         check_size(name, PERIODS, sites, port_count(sites, second), second, pipelines=candidates)
@@ -209,7 +206,7 @@ def _generate(name: str, family: str, sites: int, second: int, seed: int, **coun
     check_size(name, second, sites, counts.get("ports", sites // 10 + 1), counts.get("customers", 2 * sites))
     if family == "grid":
         return grid(sites, second, seed, **counts)
-    from hpcdro.inputs.builtin.hard import hard
+    from hpcdro.inputs.builtin.grid import hard
 
     return hard(sites, second, seed)
 

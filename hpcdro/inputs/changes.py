@@ -15,7 +15,7 @@ from hpcdro.inputs.names import Index, folded, keyword
 from hpcdro.inputs.numerals import number_on_its_own
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
-from hpcdro.model.groups import distinct
+from hpcdro.model.labelled import distinct
 
 Value = float | str
 _OTHER_SYNTAX = re.compile(r"[\[(:.,/]|[ _][0-9]{4}$")

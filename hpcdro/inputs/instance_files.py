@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from hpcdro.files.atomic import explained, is_empty_file, make_folder, remove, write_together
-from hpcdro.files.csv_out import csv_bytes
+from hpcdro.files.documents import csv_bytes
 from hpcdro.files.ownership import OwnFiles, is_same_file, require_no_input
 from hpcdro.inputs.basis_files import (
     companion_bytes,
@@ -19,7 +19,7 @@ from hpcdro.inputs.instance_json import instance_to_text
 from hpcdro.inputs.limits import MOST_BYTES, MOST_CELLS
 from hpcdro.inputs.messages import warn
 from hpcdro.inputs.sheets.opening import sheets_of
-from hpcdro.inputs.tables.collection import table_named
+from hpcdro.inputs.tables.inventory import table_named
 from hpcdro.inputs.tables.writer import Content, tables_of
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance

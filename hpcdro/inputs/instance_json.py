@@ -13,16 +13,16 @@ import numpy as np
 from hpcdro.files import formats
 from hpcdro.files.documents import document_text, reading
 from hpcdro.inputs.basis_files import basis_document, basis_from
-from hpcdro.inputs.json_in import array_of, parse_json
 from hpcdro.inputs.last_checks import assemble
 from hpcdro.inputs.limits import check_size
 from hpcdro.inputs.messages import Problems, quoted, suggestion
 from hpcdro.inputs.names import keyword
+from hpcdro.inputs.text_files import array_of, parse_json
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 from hpcdro.model.fields import ARRAYS, AXES, LABELS, OF_PIPELINES, axes_of, plain
-from hpcdro.model.groups import GROUPED, distinct
 from hpcdro.model.instance import Coordinates, Dependence, Instance, Units
+from hpcdro.model.labelled import GROUPED, distinct
 from hpcdro.model.pipelines import Pipelines
 from hpcdro.model.rule import TERMS, Rule
 

@@ -18,10 +18,10 @@ from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.presolve import presolved
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import SecondStage
+from hpcdro.inputs.instance_json import recorded_instance
 from hpcdro.inputs.limits import MOST_IN_MODEL
 from hpcdro.inputs.messages import warn
 from hpcdro.inputs.plan_reader import checked_plan
-from hpcdro.inputs.recorded import recorded_instance
 from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.method import Workspace
@@ -35,7 +35,7 @@ from hpcdro.model.plan import Plan
 from hpcdro.model.recognition import as_before
 from hpcdro.model.result import Result
 from hpcdro.solvers.backends import Solver
-from hpcdro.solvers.named import NamedModel, plain
+from hpcdro.solvers.builder import NamedModel, plain
 
 _COMMENTS = {".mps": "*", ".lp": "\\"}  # the formats, and what begins a comment in each
 _SECTIONS = {

@@ -13,13 +13,12 @@ import numpy as np
 
 from hpcdro.files import formats
 from hpcdro.files.documents import file_in, reading
+from hpcdro.inputs.instance_json import recorded_instance
 from hpcdro.inputs.measures import InstanceMeasures
 from hpcdro.inputs.messages import Problems, quoted
 from hpcdro.inputs.names import Index, keyword
-from hpcdro.inputs.recorded import recorded_instance
 from hpcdro.inputs.sheets.cells import Sheet
 from hpcdro.inputs.sheets.opening import frame_sheet, table_or_json
-from hpcdro.inputs.tables.fields import CAPACITY, CHOICE, Field
 from hpcdro.inputs.tables.headers import heading_of
 from hpcdro.inputs.tables.inventory import tell_of_unused
 from hpcdro.inputs.tables.numbers import Numbers
@@ -28,9 +27,11 @@ from hpcdro.inputs.text_files import array_of, parse_json, tell_of_unused_keys
 from hpcdro.model import matching
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
+from hpcdro.model.field import Field
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import IN_FRAME, PLAN_KEYS, Plan
 from hpcdro.model.planning import established, existing_size
+from hpcdro.model.quantities import CAPACITY, CHOICE
 from hpcdro.model.result import Result
 from hpcdro.model.rule import TERMS
 from hpcdro.model.unit_text import unit_name

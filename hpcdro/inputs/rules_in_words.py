@@ -12,11 +12,11 @@ from hpcdro.model.arrays import Array
 from hpcdro.model.field import Field
 from hpcdro.model.fields import ARRAYS
 from hpcdro.model.formats import count, decimals, number
-from hpcdro.model.groups import GROUPED, distinct
+from hpcdro.model.growth import is_default
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import kept_through, without_kept
+from hpcdro.model.labelled import GROUPED, distinct
 from hpcdro.model.quantities import Display
-from hpcdro.model.smallest_plants import is_default
 
 Lines = Iterator[tuple[str, str]]  # each has a title and words, and is left out if it has no words
 _WORDED_APART = ("upkeep_cost", "output_factor", "existing_production_cost")

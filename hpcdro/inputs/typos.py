@@ -16,8 +16,8 @@ from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import Finding
 from hpcdro.model.fields import AXES, LABELS
+from hpcdro.model.growth import is_default
 from hpcdro.model.instance import Coordinates, Instance
-from hpcdro.model.smallest_plants import is_default
 
 _PRICES = ("setup_cost", "capacity_cost", "production_cost", "import_cost", "revenue")
 _FAR_OFF = 200  # a factor of a thousand, with room for honest differences

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from hpcdro.formulations.columns import Columns
 from hpcdro.formulations.problem import Problem
+from hpcdro.formulations.scaling import Columns
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods import loop
 from hpcdro.methods.bounds import Bounds

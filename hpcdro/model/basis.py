@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from hpcdro.model.errors import Finding, InputError
-from hpcdro.model.formats import with_unit, decimals, number
+from hpcdro.model.formats import decimals, with_unit
 
 _CHOICES = {"budget_money": ("own_year", "first_year"), "discounting": ("", "yearly", "period_start")}
 _POSITIVE = ("discount", "years", "running_discount", "final_discount", "price_scale", "demand_scale")

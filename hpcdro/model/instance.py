@@ -16,14 +16,12 @@ import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
 from hpcdro.model.basis import Basis, Units
-from hpcdro.model.capacity_units import unit_name
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.fields import ARRAYS, AXES, DEFAULTED, GROUP_LIMITS, LABELS, OF_ASSETS, axes_of
-from hpcdro.model.groups import GROUPED, distinct, each_group, members
-from hpcdro.model.labelled import Axis, aligned, numbers_of
+from hpcdro.model.labelled import GROUPED, Axis, aligned, distinct, each_group, members, numbers_of
 from hpcdro.model.pipelines import Pipelines
 from hpcdro.model.rule import Rule, rules_over
-from hpcdro.model.unit_text import LOWER_HEATING_VALUE
+from hpcdro.model.unit_text import LOWER_HEATING_VALUE, unit_name
 from hpcdro.model.validation import Draft, validate
 
 _PLACES = ("site", "port", "customer", "hub")

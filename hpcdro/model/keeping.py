@@ -9,8 +9,8 @@ import numpy as np
 
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import GROUP_LIMITS
 from hpcdro.model.errors import InputError
+from hpcdro.model.fields import GROUP_LIMITS
 from hpcdro.model.growth import is_default
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import GROUP_LIMITS
+from hpcdro.model.fields import GROUP_LIMITS
 from hpcdro.model.instance import Instance
 from hpcdro.model.labelled import members
 from hpcdro.model.rule import keys_of

@@ -10,11 +10,11 @@ import numpy as np
 
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.capacity_units import capacity_factor
 from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.labelled import Axis, Labels, aligned, by_name, find
 from hpcdro.model.rule import NOUNS, keys_of
+from hpcdro.model.unit_text import capacity_factor
 
 _ROUNDED = 0.98  # the share of a plant that is left when its size is typed with few digits
 

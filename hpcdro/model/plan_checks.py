@@ -9,11 +9,11 @@ import numpy as np
 
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.discounting import budget_money
 from hpcdro.model.errors import Finding, InputError
 from hpcdro.model.growth import is_default
 from hpcdro.model.instance import Instance
 from hpcdro.model.linear_rules import linear_rules
+from hpcdro.model.quantities import budget_money
 from hpcdro.model.rule import NOUNS
 
 LEEWAY = 1e-6  # relative; a plan that meets a rule exactly must still do so after rounding in a file

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.discounting import annuity
 from hpcdro.model.instance import Instance
+from hpcdro.model.quantities import annuity
 
 _NO_SHARE = 1e-9  # less is the rounding of a lifetime that was meant to be whole
 

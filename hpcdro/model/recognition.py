@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcdro.model.axes import AXES, GROUP_LIMITS, LABELS, plain
+from hpcdro.model.fields import AXES, GROUP_LIMITS, LABELS, plain
 from hpcdro.model.instance import Instance
 from hpcdro.model.labelled import GROUPED, members
 from hpcdro.model.rule import Rule
@@ -100,6 +100,10 @@ def _labels(instance: Instance) -> dict[str, Any]:
         labels |= {f"basis.{key}": value for key, value in vars(instance.basis).items()}
         labels["basis.running_discount"] = instance.basis.running
         labels["basis.budget_discount"] = instance.basis.budget_discount
-        for key in ("assumptions", "worked_from", "changes"):  # words, which a later release may put otherwise
+        for key in (
+            "assumptions",
+            "worked_from",
+            "changes",
+        ):  # their wording may change
             del labels[f"basis.{key}"]
     return {key: value for key, value in labels.items() if value is not None}

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from hpcdro.model.arrays import Array, frozen
-from hpcdro.model.axes import AXES, plain
-from hpcdro.model.capacity_units import capacity_factor
+from hpcdro.model.fields import AXES, plain
 from hpcdro.model.labelled import Axis, Labelled, Labels, aligned, by_name, numbers_of, position, refuse
+from hpcdro.model.unit_text import capacity_factor
 
 NOUNS = ("site", "pipeline")  # what a plan decides on, in the order of `Instance.parts`
 # The arrays of a plan, on which a rule has coefficients, with the kind of place that each is for.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from hpcdro.analysis.display import Display
 from hpcdro.batch.explanations import questions as asked
 from hpcdro.batch.explanations.explanation import Explanation
 from hpcdro.model.formats import count
 from hpcdro.model.instance import Instance
+from hpcdro.model.quantities import Display
 from hpcdro.reports import wording
 from hpcdro.reports.tables import Finding, Table, listed, period_name, sentences
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from hpcdro.analysis.comparison import Comparison
-from hpcdro.analysis.display import Display
 from hpcdro.analysis.draws import WORST, Sampling
-from hpcdro.analysis.evaluation import Evaluation
-from hpcdro.analysis.risk import LEVELS, OutOfSample, Tail
+from hpcdro.analysis.evaluation import Comparison, Evaluation
+from hpcdro.analysis.simulation import LEVELS, OutOfSample, Tail
 from hpcdro.analysis.worst import deviation_share
 from hpcdro.model.instance import Instance, Units
+from hpcdro.model.quantities import Display
 from hpcdro.reports.tables import Table, formatter, listed, titled
 
 

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from hpcdro.batch.sweeps.effects import ROUNDING
-from hpcdro.batch.sweeps.linear_figures import MARGIN
 from hpcdro.batch.sweeps.sweep import Search, Side, Sweep
-from hpcdro.batch.sweeps.targets import COUNTS
+from hpcdro.batch.sweeps.targets import COUNTS, MARGIN
 from hpcdro.model.formats import count
 from hpcdro.reports import wording
 from hpcdro.reports.tables import Finding, Table, formatter, listed, period_name, sentences, titled

@@ -10,20 +10,19 @@ from itertools import groupby
 import numpy as np
 
 from hpcdro.analysis.assessment import Assessment
-from hpcdro.analysis.display import Display, in_kilograms
-from hpcdro.analysis.idle_plants import HARDLY_USED, IdlePlant
 from hpcdro.analysis.impact import has_policy, impact_of
 from hpcdro.analysis.limits import RULES, SITE_RULES, Limit, limits_of, name_of
 from hpcdro.analysis.planner_units import Unit, units_of
-from hpcdro.analysis.unit_costs import cost_per_unit
+from hpcdro.analysis.unit_costs import HARDLY_USED, IdlePlant, cost_per_unit
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import GROUP_LIMITS
+from hpcdro.model.fields import GROUP_LIMITS
 from hpcdro.model.formats import count
 from hpcdro.model.growth import support_range
 from hpcdro.model.instance import Instance
 from hpcdro.model.pipelines import Pipelines
 from hpcdro.model.plan import Plan
+from hpcdro.model.quantities import Display, in_kilograms
 from hpcdro.model.result import Result
 from hpcdro.reports import wording
 from hpcdro.reports.tables import Finding, Table, formatter, listed, period_name, titled

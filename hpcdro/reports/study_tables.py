@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from hpcdro.analysis.display import Display
-from hpcdro.batch.held_results import sites_built
 from hpcdro.batch.studies.cases import CHEAP_MARKUP
 from hpcdro.batch.studies.study import Study, Trial
+from hpcdro.batch.summaries import sites_built
 from hpcdro.inputs.variants import TOP_RANGE_LEVEL
 from hpcdro.model.formats import percent
 from hpcdro.model.plan import Plan
+from hpcdro.model.quantities import Display
 from hpcdro.model.result import Result
 from hpcdro.reports import wording
 from hpcdro.reports.risk_tables import net_cost_title, risk_table, sampling_note

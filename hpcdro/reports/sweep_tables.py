@@ -6,9 +6,17 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from hpcdro.batch.held_results import pipeline_figures, sites_built
-from hpcdro.batch.sweeps.effects import ROUNDING, Effect, effects, value_in, varied_axes
-from hpcdro.batch.sweeps.sites import SiteRecord, pipeline_records, site_records
+from hpcdro.batch.summaries import pipeline_figures, sites_built
+from hpcdro.batch.sweeps.effects import (
+    ROUNDING,
+    Effect,
+    SiteRecord,
+    effects,
+    pipeline_records,
+    site_records,
+    value_in,
+    varied_axes,
+)
 from hpcdro.batch.sweeps.sweep import Sweep, SweepCase
 from hpcdro.model.formats import count, percent
 from hpcdro.model.instance import Units

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from hpcdro.model.arrays import Array
-from hpcdro.model.formats import with_unit, decimals, number
+from hpcdro.model.formats import decimals, with_unit
 from hpcdro.model.instance import Units
 from hpcdro.model.result import Result
 

@@ -16,10 +16,10 @@ from hpcdro.formulations.presolve import presolved
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.proof.adversary import AdversaryPolicy
 from hpcdro.proof.evidence import Certificate, Evidence, Record
 from hpcdro.proof.passes import MeanOfPasses, PassesByLevel
 from hpcdro.proof.periods import PeriodPrices
-from hpcdro.proof.policy import Policy
 from hpcdro.proof.rounding import finite
 from hpcdro.proof.sites import SitePrices
 
@@ -196,7 +196,7 @@ class CertificateFile:
             split = (t, column, state)
         return Record(
             node["box"],
-            Policy(node["breaks"], node["wanted"]),
+            AdversaryPolicy(node["breaks"], node["wanted"]),
             PeriodPrices(*(node[key] for key in PeriodPrices._fields)),
             SitePrices(*(node[key] for key in SitePrices._fields)),
             kept,

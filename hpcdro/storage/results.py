@@ -10,8 +10,8 @@ from typing import Any
 from hpcdro.files import formats
 from hpcdro.files.atomic import StrPath
 from hpcdro.files.documents import file_in, read_document, reading, write_csv
+from hpcdro.inputs.instance_json import recorded_instance
 from hpcdro.inputs.plan_reader import units_in
-from hpcdro.inputs.recorded import recorded_instance
 from hpcdro.model.errors import InputError, Reason
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import PLAN_KEYS, Plan

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcdro.files.atomic import explained, make_folder
-from hpcdro.files.csv_out import csv_bytes
+from hpcdro.files.documents import csv_bytes
 from hpcdro.files.ownership import OwnFiles
 from hpcdro.files.unrecorded import ANY_PLAN, THIS_RUN, holds_solve
-from hpcdro.inputs.tables.collection import table_named
+from hpcdro.inputs.tables.inventory import table_named
 from hpcdro.model.fields import PUBLIC_MONEY
 
 Row = dict[str, Any]

@@ -19,13 +19,12 @@ from hpcdro.files.atomic import StrPath, write_bytes
 from hpcdro.files.documents import file_in, reading
 from hpcdro.files.privacy import name_without_folders
 from hpcdro.inputs.basis_files import basis_document
-from hpcdro.inputs.instance_json import instance_to_text
-from hpcdro.inputs.recorded import TRACE, instance_in
+from hpcdro.inputs.instance_json import TRACE, instance_in, instance_to_text
 from hpcdro.model.arrays import Array
-from hpcdro.model.axes import plain
 from hpcdro.model.errors import InputError
-from hpcdro.model.frames import frame
+from hpcdro.model.fields import plain
 from hpcdro.model.instance import Instance
+from hpcdro.model.labelled import frame
 from hpcdro.model.options import Options
 from hpcdro.storage.checkpoints import History
 

@@ -14,7 +14,7 @@ from valley import BEST, OPTIMUM, VALLEY
 
 import hpcdro
 from hpcdro import InputError, Plan
-from hpcdro.analysis.comparison import comparison_document
+from hpcdro.analysis.evaluation import comparison_document
 from hpcdro.model.planning import may_be_open, must_be_open
 
 BY_ROAD = Plan(BEST.open, BEST.capacity_added)

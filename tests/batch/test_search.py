@@ -13,7 +13,7 @@ from reported import harbour
 import hpcdro
 from hpcdro.batch.sweeps.sweep import read_sweep
 from hpcdro.cli.main import invoke
-from hpcdro.reports import search_words
+from hpcdro.reports import search_tables
 
 SAMPLES = Path(__file__).parent / "samples"
 pytestmark = pytest.mark.filterwarnings("ignore::hpcdro.InputWarning")
@@ -30,7 +30,7 @@ def test_the_bracket_holds_the_subsidy_at_which_building_pays(tmp_path):
     assert (search.target, dict(search.figures)[2.3], found.unfinished) == (40, pytest.approx(40), {})
     assert read_sweep(tmp_path / "sweep.json").search == search
     assert search.proven and search.rising
-    answer = search_words.answer(found, search)
+    answer = search_tables.answer(found, search)
     assert "gets 40 MW built by 2030 lies between 2.2 €/kg and 2.3 €/kg, if raising it never lowers" in answer
     # At 2.2, building loses 10 + 40 - 40 * 1.2; at 2.3 it gains 2.
     probes = {probe.value: probe for probe in search.probes}
@@ -59,11 +59,11 @@ def test_the_bracket_holds_the_subsidy_at_which_building_pays(tmp_path):
 def test_a_target_that_the_range_does_not_bracket_is_said_to_be_so():
     low = hpcdro.sweep(DEAR, **SEARCH | {"set": {"subsidy@2030": [3, 4]}})
     assert (low.search.below, low.search.reached) == (None, 3)
-    assert "even at the least" in search_words.answer(low, low.search)
+    assert "even at the least" in search_tables.answer(low, low.search)
     high = hpcdro.sweep(DEAR, **SEARCH | {"target": {"hydrogen_made": "1 t"}})
     assert (high.search.below, high.search.reached, high.search.target) == (5, None, 1000)
     assert not high.search.proven and not high.search.probes
-    assert search_words.answer(high, high.search).startswith(
+    assert search_tables.answer(high, high.search).startswith(
         "Among the plans found, no subsidy for 2030 that was tried gets 1 t of hydrogen made."
     )
 
@@ -71,7 +71,7 @@ def test_a_target_that_the_range_does_not_bracket_is_said_to_be_so():
 def test_a_tie_is_left_undecided_between_two_proven_ends():
     found = hpcdro.sweep(DEAR, **SEARCH | {"target": {"capacity_built@2030": 20}}, step=0.25)
     assert (found.search.below, found.search.reached, found.search.finished) == (2, 2.5, True)
-    assert "Undecided: 2.25 €/kg." in search_words.caveats(found, found.search)
+    assert "Undecided: 2.25 €/kg." in search_tables.caveats(found, found.search)
 
 
 @pytest.mark.parametrize("target", [{"capacity_built@2030": 20}, {"hydrogen_made": 20}])
@@ -81,8 +81,8 @@ def test_a_falling_figure_is_searched_for_the_greatest_value(target):
     found = hpcdro.sweep(instance, scale={"capacity_cost": [0.2, 3]}, target=target, step=0.1, gap=1e-6)
     search = found.search
     assert (search.rising, search.reached, search.below, search.finished) == (False, 1.7, 1.8, True)
-    assert "greatest capacity cost" in search_words.answer(found, search)
-    assert "may reach the target too" not in search_words.caveats(found, search)
+    assert "greatest capacity cost" in search_tables.answer(found, search)
+    assert "may reach the target too" not in search_tables.caveats(found, search)
 
 
 def test_an_impossible_side_is_an_answer():
@@ -138,7 +138,7 @@ def test_a_figure_that_does_not_move_one_way_is_told_of():
     figures = dict(found.search.figures)
     assert figures[found.search.below] < 100 <= figures[found.search.reached] and figures[16.5] == 0
     assert np.diff([figures[value] for value in found.search.falls]) < 0
-    assert "does not move one way" in search_words.caveats(found, found.search)
+    assert "does not move one way" in search_tables.caveats(found, found.search)
 
 
 def test_the_command_takes_a_share_and_money_in_the_planners_units(tmp_path, capsys):

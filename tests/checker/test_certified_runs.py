@@ -22,8 +22,8 @@ from solving import assert_brackets, steer
 
 import hpcdro
 from hpcdro.methods.quantile import search
-from hpcdro.model.axes import DEFAULTED, GROUP_LIMITS, KEPT, OF_PIPELINES, POLICY
 from hpcdro.model.errors import SolverError
+from hpcdro.model.fields import DEFAULTED, GROUP_LIMITS, KEPT, OF_PIPELINES, POLICY
 from hpcdro.solvers import stopping
 
 INSTANCES = [

@@ -16,8 +16,8 @@ from certified import certified, claims_of, put, ruled
 from irregular import irregular, network, with_pipelines, with_policy, with_rules
 
 import hpcdro
-from hpcdro.model.axes import AXES, OF_PIPELINES
 from hpcdro.model.basis import Basis
+from hpcdro.model.fields import AXES, OF_PIPELINES
 from hpcdro.model.instance import Units
 from hpcdro.model.recognition import as_before
 

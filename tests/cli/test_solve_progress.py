@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import hpcdro
 from hpcdro.cli import solve_progress
 from hpcdro.model.result import Iteration
-from hpcdro.runtime.headway import Patience
+from hpcdro.runtime.watch import Patience
 
 
 def replay(monkeypatch, capsys, gaps, seconds, patience=None):

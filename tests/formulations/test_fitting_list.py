@@ -10,7 +10,7 @@ from solving import solve
 
 import hpcdro
 from hpcdro.formulations.fitting_list import options_that_fit
-from hpcdro.inputs.scenario_draws import sample_fitting_scenarios, sample_scenarios
+from hpcdro.inputs.variants import sample_fitting_scenarios, sample_scenarios
 from hpcdro.model.errors import InputError
 
 

@@ -8,7 +8,7 @@ import hpcdro
 from hpcdro.analysis.assessment import assess
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import Dispatch
-from hpcdro.methods.ccg.subproblems import worst_demand
+from hpcdro.methods.ccg.box_generation import worst_demand
 from hpcdro.solvers.backends import Solver
 
 

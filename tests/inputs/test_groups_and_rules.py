@@ -43,9 +43,9 @@ def test_limits_come_from_the_table_of_groups_and_bind(tmp_path):
         instance = read(tmp_path, GROUPED | {"groups": LIMITS})
     assert instance.group_capacity_target.ravel().tolist() == [0, 2e4, 0]
     result = hpcdro.solve(instance)
-    assert result.open.sum(axis=1).max() == 1 and result.capacity_added.cumsum(axis=0).sum(axis=1).max() == pytest.approx(
-        7e4
-    )
+    assert result.open.sum(axis=1).max() == 1 and result.capacity_added.cumsum(axis=0).sum(
+        axis=1
+    ).max() == pytest.approx(7e4)
     tables = hpcdro.tables(instance, result).to_frames()
     assert tables["limits"].loc[("group_capacity_max", "2040", "Coast"), ["used", "binds"]].tolist() == [
         pytest.approx(7e4),

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from hpcdro.files.csv_out import csv_text
+from hpcdro.files.documents import csv_text
 from hpcdro.inputs.numerals import number_on_its_own, numeral
 
 

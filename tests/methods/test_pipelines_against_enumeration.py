@@ -15,8 +15,8 @@ from hpcdro.methods.bounds import Bounds
 from hpcdro.methods.executor import InProcess
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.valuing import evaluate
-from hpcdro.model.axes import KEPT, OF_PIPELINES, PLANNING, POLICY
 from hpcdro.model.errors import InputError
+from hpcdro.model.fields import KEPT, OF_PIPELINES, PLANNING, POLICY
 from hpcdro.model.options import METHODS
 from hpcdro.solvers.backends import Solver
 

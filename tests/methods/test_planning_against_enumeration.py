@@ -9,8 +9,8 @@ import pytest
 from irregular import DEPENDENCES, irregular, rescaled, with_list, with_planning, within_periods
 from solving import Log, assert_brackets, assert_solved, prices_first, solve, tiny
 
-from hpcdro.model.axes import PLANNING
 from hpcdro.model.errors import InputError
+from hpcdro.model.fields import PLANNING
 
 GAP = 1e-6
 SEEDS = range(20)

@@ -11,7 +11,7 @@ import xarray as xr
 from irregular import irregular, with_list, with_planning
 
 import hpcdro
-from hpcdro.model.axes import LABELS, PLANNING, axes_of
+from hpcdro.model.fields import LABELS, PLANNING, axes_of
 
 BASE = irregular(3, "location", (2, 3, 3))
 

@@ -25,8 +25,7 @@ from hpcdro.model.options import Options
 from hpcdro.model.result import Result
 from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
-from hpcdro.storage.earlier_runs import advice_on_changed
-from hpcdro.storage.run_folder import as_recorded, slug
+from hpcdro.storage.run_folder import advice_on_changed, as_recorded, slug
 
 MOST_INSTANCES = 100_000
 _EFFORT = {"benders": 1000.0, "ccg": 300.0, "ccg+": 50.0, "monolithic": 50.0, "deterministic": 0.1}

@@ -19,8 +19,8 @@ from hpcdro.batch.summaries import is_impossible
 from hpcdro.files import formats
 from hpcdro.files.documents import document_text, read_document, reading
 from hpcdro.files.ownership import OwnFiles
-from hpcdro.model.frames import frame
 from hpcdro.model.instance import Instance
+from hpcdro.model.labelled import frame
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result
 from hpcdro.storage.report_files import EXPLANATION

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdro.analysis.draws import Sampling
-from hpcdro.analysis.risk import standard_error, summarise
-from hpcdro.analysis.simulation import Simulation
+from hpcdro.analysis.simulation import Simulation, standard_error, summarise
 from hpcdro.analysis.worst import worst_distribution
 from hpcdro.batch.jobs import Job
 from hpcdro.batch.ledger import BatchHooks, BatchProgress, Ledger, check_rules, check_solver, open_ledger
@@ -34,7 +33,7 @@ from hpcdro.runtime.pool import Pool
 from hpcdro.runtime.session import with_executor
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver, choose
-from hpcdro.storage.earlier_runs import advice_on_changed
+from hpcdro.storage.run_folder import advice_on_changed
 
 ALL = "all"
 

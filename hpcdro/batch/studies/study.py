@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcdro.analysis.draws import Sampling
-from hpcdro.analysis.risk import LEVELS, OutOfSample
+from hpcdro.analysis.simulation import LEVELS, OutOfSample
 from hpcdro.batch import summaries
 from hpcdro.batch.studies import OUT_OF_SAMPLE, TITLES
 from hpcdro.files import formats

@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 
-from hpcdro.analysis.display import Display, in_kilograms
 from hpcdro.batch.jobs import InstanceStore
 from hpcdro.batch.ledger import check_solver
 from hpcdro.batch.rows import RUNS
@@ -31,9 +30,9 @@ from hpcdro.model.errors import InputError
 from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.planning import established
+from hpcdro.model.quantities import Display, in_kilograms
 from hpcdro.solvers import stopping
-from hpcdro.storage.earlier_runs import advice_on_changed
-from hpcdro.storage.run_folder import as_recorded, slug
+from hpcdro.storage.run_folder import advice_on_changed, as_recorded, slug
 
 _catching = threading.RLock()  # warnings are caught for the whole process, so by one thread at a time
 _TAKEN_UP = (

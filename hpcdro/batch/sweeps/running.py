@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from hpcdro.analysis.assessment import Assessment, assess
-from hpcdro.analysis.doubts import doubts, is_doubtful
 from hpcdro.analysis.impact import has_policy, impact_of
+from hpcdro.analysis.plan_warnings import may_need_warnings, plan_warnings
 from hpcdro.analysis.worst import worst_distribution
 from hpcdro.batch.jobs import Job, StoredInstance, in_memory
 from hpcdro.batch.ledger import BatchHooks, BatchProgress, Ledger, OnProgress, open_ledger
@@ -222,11 +222,11 @@ class _Round:
         """Warn of what the model misses for the base. It misses much the same for the other cases."""
         base = self._sweep.base
         instance = self._instances[base.label]
-        if base.plan is None or not is_doubtful(instance, base.plan):
+        if base.plan is None or not may_need_warnings(instance, base.plan):
             return
         model = _as_solved(instance, self._options)
         parts = _assessed(model, base.plan, self._options)
-        for text in doubts(model, base.plan, parts, self._options.gap):
+        for text in plan_warnings(model, base.plan, parts, self._options.gap):
             warn(f"{base.label}: {text}")
 
 

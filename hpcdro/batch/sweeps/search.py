@@ -24,10 +24,11 @@ from hpcdro.inputs.changes import Value, number_of
 from hpcdro.inputs.measures import CO2_PRICE
 from hpcdro.inputs.messages import printable, silenced
 from hpcdro.inputs.names import keyword
-from hpcdro.inputs.tables.fields import FIELDS, MONEY, PRICE, SHARE
+from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.model.basis import Basis
 from hpcdro.model.errors import InputError
 from hpcdro.model.options import Options
+from hpcdro.model.quantities import MONEY, PRICE, SHARE
 from hpcdro.runtime.pool import Pool
 
 _PARTS = 4

@@ -11,8 +11,8 @@ from hpcdro.batch import summaries
 from hpcdro.files import formats
 from hpcdro.files.documents import read_document, reading, write_document
 from hpcdro.inputs.changes import Value
-from hpcdro.model.frames import frame
 from hpcdro.model.instance import Units
+from hpcdro.model.labelled import frame
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Result

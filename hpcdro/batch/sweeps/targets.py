@@ -15,15 +15,15 @@ import numpy as np
 from hpcdro.batch.sweeps.sweep import SweepCase
 from hpcdro.inputs.catalogue import period_named
 from hpcdro.inputs.changes import Change, Value
-from hpcdro.inputs.instance_measures import InstanceMeasures
-from hpcdro.inputs.measures import Measures
+from hpcdro.inputs.measures import InstanceMeasures, Measures
 from hpcdro.inputs.messages import printable, quoted
-from hpcdro.inputs.tables.fields import CAPACITY, DEMAND, MONEY, Field
 from hpcdro.inputs.tables.numbers import typed
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
+from hpcdro.model.field import Field
 from hpcdro.model.instance import Instance
+from hpcdro.model.quantities import CAPACITY, DEMAND, MONEY
 
 COUNTS = ("sites_built", "sites_open", "pipelines_open")
 BY_PERIOD = {"capacity_built": CAPACITY, "capacity_installed": CAPACITY} | dict.fromkeys(COUNTS, "")

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcdro.files.csv_out import unguarded
+from hpcdro.files.documents import unguarded
 from hpcdro.inputs.limits import MOST_CELLS
 from hpcdro.inputs.messages import quoted, silenced, warn
 from hpcdro.inputs.names import keyword

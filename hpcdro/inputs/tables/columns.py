@@ -9,11 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from hpcdro.inputs.messages import warn
-from hpcdro.inputs.tables.fields import FIELDS, SHARE, Field
+from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.inputs.tables.headers import Heading, heading_of
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.table import Table
 from hpcdro.inputs.tables.timeline import Timeline
+from hpcdro.model.field import Field
+from hpcdro.model.quantities import SHARE
 
 Stacks = Mapping[int, Mapping[float, int]]  # for a place's first row, the row of each of its years
 Given = dict[float | None, float]  # by moment; None is for all

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from hpcdro.inputs.demand_reader import Samples
 from hpcdro.inputs.limits import MOST_RANGES, NO_LIMIT
 from hpcdro.inputs.messages import warn
 from hpcdro.inputs.sheets.cells import Sheet
@@ -15,7 +16,6 @@ from hpcdro.inputs.tables.columns import Columns, find_columns
 from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.inputs.tables.horizon import Conversion
 from hpcdro.inputs.tables.nodes import Nodes
-from hpcdro.inputs.tables.samples import Samples
 from hpcdro.inputs.tables.values import Values
 from hpcdro.model.arrays import Array
 from hpcdro.model.quantities import TONNES_IN_A_KILOGRAM

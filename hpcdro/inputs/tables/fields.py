@@ -7,17 +7,8 @@ from collections.abc import Collection
 
 from hpcdro.inputs.limits import MOST_RANGES
 from hpcdro.inputs.messages import nearest
-from hpcdro.model.field import Field as Field  # FORWARD
+from hpcdro.model.field import Field
 from hpcdro.model.fields import NAMED
-from hpcdro.model.quantities import CAPACITY as CAPACITY  # FORWARD
-from hpcdro.model.quantities import CHOICE as CHOICE  # FORWARD
-from hpcdro.model.quantities import DEMAND as DEMAND  # FORWARD
-from hpcdro.model.quantities import MONEY as MONEY  # FORWARD
-from hpcdro.model.quantities import PRICE as PRICE  # FORWARD
-from hpcdro.model.quantities import SHARE as SHARE  # FORWARD
-from hpcdro.model.quantities import TEXT as TEXT  # FORWARD
-from hpcdro.model.quantities import YEAR as YEAR  # FORWARD
-from hpcdro.model.quantities import YES_OR_NO as YES_OR_NO  # FORWARD
 
 TABLES = (
     "settings",

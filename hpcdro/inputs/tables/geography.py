@@ -17,12 +17,13 @@ import numpy as np
 from hpcdro.inputs.messages import note, quoted, warn
 from hpcdro.inputs.sheets.cells import Sheet
 from hpcdro.inputs.tables.distances import Distances, RoadMap, as_roads, read_distances
-from hpcdro.inputs.tables.fields import LATITUDE, LONGITUDE, Field
+from hpcdro.inputs.tables.fields import LATITUDE, LONGITUDE
 from hpcdro.inputs.tables.headers import split_note
 from hpcdro.inputs.tables.nodes import Nodes
 from hpcdro.inputs.tables.routes import Network
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.model.arrays import Array
+from hpcdro.model.field import Field
 from hpcdro.model.instance import Coordinates
 from hpcdro.model.unit_text import unit_of
 

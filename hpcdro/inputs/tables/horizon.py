@@ -14,8 +14,7 @@ from hpcdro.inputs.tables.fields import FIELDS
 from hpcdro.inputs.tables.headers import split_note
 from hpcdro.inputs.tables.nodes import Nodes
 from hpcdro.inputs.tables.settings import Settings
-from hpcdro.inputs.tables.timeline import Timeline
-from hpcdro.inputs.years import range_in
+from hpcdro.inputs.tables.timeline import Timeline, range_in
 from hpcdro.model.arrays import Array
 from hpcdro.model.basis import Units
 from hpcdro.model.quantities import BUDGET, Scales, annuity

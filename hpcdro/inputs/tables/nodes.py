@@ -16,7 +16,7 @@ from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.table import Table
 from hpcdro.inputs.tables.timeline import Timeline, start_in, year_in
 from hpcdro.model.errors import InputError
-from hpcdro.model.groups import GROUPED
+from hpcdro.model.labelled import GROUPED
 
 _YEAR = ("year", "period")
 _OTHER_COLUMNS = (*LATITUDE, *LONGITUDE, "x", "y", "geometry", "wkt", "group")

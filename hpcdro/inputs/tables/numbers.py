@@ -14,20 +14,12 @@ from hpcdro.inputs.messages import note, quoted, warn
 from hpcdro.inputs.names import folded
 from hpcdro.inputs.numerals import MARK_NAMES, Numeral, ambiguity, numeral
 from hpcdro.inputs.sheets.cells import Cell, Date, Formatted
-from hpcdro.inputs.tables.fields import (
-    AMOUNT,
-    CHOICE,
-    FIELDS,
-    LATITUDE,
-    LONGITUDE,
-    SHARE,
-    YEAR,
-    YES_OR_NO,
-    Field,
-)
+from hpcdro.inputs.tables.fields import AMOUNT, FIELDS, LATITUDE, LONGITUDE
 from hpcdro.inputs.tables.headers import text_of
 from hpcdro.inputs.tables.table import Table
 from hpcdro.inputs.tables.timeline import may_be_month_first, moment_in, year_in
+from hpcdro.model.field import Field
+from hpcdro.model.quantities import CHOICE, SHARE, YEAR, YES_OR_NO
 from hpcdro.model.unit_text import is_currency, is_unit, mentions_unit
 
 _YES = ("yes", "y", "true", "ja", "waar")

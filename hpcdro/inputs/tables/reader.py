@@ -16,10 +16,9 @@ from hpcdro.inputs.limits import check_size
 from hpcdro.inputs.messages import Problems, quoted, suggestion
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.sheets.cells import Sheet
-from hpcdro.inputs.sheets.frames import Frames
+from hpcdro.inputs.sheets.opening import Frames
 from hpcdro.inputs.tables.assets import Arrays, plain_arrays
 from hpcdro.inputs.tables.assumptions import basis_of, conventions_of, tell_of_export
-from hpcdro.inputs.tables.collection import find_tables, missing
 from hpcdro.inputs.tables.demand import (
     OF_DEPENDENCE,
     Pull,
@@ -28,27 +27,25 @@ from hpcdro.inputs.tables.demand import (
     find_demand,
     threshold_count,
 )
-from hpcdro.inputs.tables.drawn_routes import drawn_routes
 from hpcdro.inputs.tables.fields import FIELDS, IN_PIPELINES, likely_field
-from hpcdro.inputs.tables.geography import Geography
+from hpcdro.inputs.tables.geography import Geography, Position, position_of
 from hpcdro.inputs.tables.horizon import DISCOUNTS, Conversion, Horizon
+from hpcdro.inputs.tables.inventory import find_tables, missing, tell_of_extras, tell_of_idle_cells
 from hpcdro.inputs.tables.locator import Locator
 from hpcdro.inputs.tables.nodes import Nodes
 from hpcdro.inputs.tables.numbers import Numbers
-from hpcdro.inputs.tables.pipeline_routes import PipelineRoutes, pipeline_routes
+from hpcdro.inputs.tables.pipeline_routes import PipelineRoutes, drawn_routes, pipeline_routes
 from hpcdro.inputs.tables.pipelines import PipelineAssets
-from hpcdro.inputs.tables.positions import Position, position_of
 from hpcdro.inputs.tables.routes import ORIGINS, Network, route_rows, route_table
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.sites import Sites
-from hpcdro.inputs.tables.unused import tell_of_extras, tell_of_idle_cells
 from hpcdro.inputs.tables.values import VARYING, WHOLE, Group, Values, roles_of
 from hpcdro.model.arrays import Array
 from hpcdro.model.field import OF_PIPELINE
 from hpcdro.model.fields import GROUP_LIMITS
-from hpcdro.model.groups import GROUPED, distinct
+from hpcdro.model.growth import smallest_plants
 from hpcdro.model.instance import Coordinates, Instance
-from hpcdro.model.smallest_plants import smallest_plants
+from hpcdro.model.labelled import GROUPED, distinct
 
 _ROLES = (*ORIGINS, "customer")
 _BY_ROAD = ("transport_cost", "loading_cost")

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from hpcdro.inputs.changes import Change, in_order
 from hpcdro.inputs.names import Index
 from hpcdro.inputs.tables.columns import Columns, Fallback, Stacks, find_columns
-from hpcdro.inputs.tables.fields import FIELDS, TOO_MANY_RANGES, Field, beyond_ranges
+from hpcdro.inputs.tables.fields import FIELDS, TOO_MANY_RANGES, beyond_ranges
 from hpcdro.inputs.tables.horizon import Horizon
 from hpcdro.inputs.tables.numbers import Numbers
 from hpcdro.inputs.tables.settings import Settings
 from hpcdro.inputs.tables.timeline import Years
 from hpcdro.model.arrays import Array
+from hpcdro.model.field import Field
 from hpcdro.model.quantities import CHOICE
 
 WHOLE = "period"  # the role of a field that is one number a period for the whole region, such as a budget

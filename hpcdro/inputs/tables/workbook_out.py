@@ -12,7 +12,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
-from hpcdro.files.csv_out import guarded
+from hpcdro.files.documents import guarded
 from hpcdro.inputs.messages import quoted
 from hpcdro.inputs.sheets.cells import MOST_COLUMNS, MOST_ROWS
 from hpcdro.inputs.tables.writer import Content, Percent

@@ -16,8 +16,8 @@ from hpcdro.inputs.tables.routes import ORIGINS
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 from hpcdro.model.fields import ARRAYS, AXES, LABELS, plain
-from hpcdro.model.groups import GROUPED
 from hpcdro.model.instance import Instance, Units
+from hpcdro.model.labelled import GROUPED
 from hpcdro.model.pipelines import Pipelines
 
 Content = list[list[object]]  # rows, the header first

@@ -9,8 +9,8 @@ import numpy as np
 
 from hpcdro.formulations.budget.game import Game
 from hpcdro.formulations.budget.mixing import Mix
-from hpcdro.formulations.budget.relaxation import relax
 from hpcdro.formulations.budget.support import BudgetSet
+from hpcdro.formulations.budget.worst_case import relax
 from hpcdro.formulations.feasibility import read_decision
 from hpcdro.formulations.investment import Investment
 from hpcdro.formulations.problem import Decision, Problem

@@ -16,8 +16,7 @@ from hpcdro.methods.budget.sizing import Request, Sized, size
 from hpcdro.methods.method import Workspace
 from hpcdro.methods.snapshot import under_prefix, with_prefix
 from hpcdro.model.arrays import Array
-from hpcdro.search.branching import WHOLE, Brancher, Node, packed, unpacked
-from hpcdro.search.tree import Tree
+from hpcdro.search.tree import WHOLE, BinaryNode, Brancher, Tree, packed, unpacked
 from hpcdro.solvers import stopping
 from hpcdro.solvers.builder import settled
 from hpcdro.solvers.meter import Meter
@@ -34,7 +33,7 @@ _ROUGH = 0.1  # a plan is sized no finer than this, since a better one may follo
 
 
 @dataclass(frozen=True, eq=False)
-class CutNode(Node):
+class CutNode(BinaryNode):
     """A set of plans in the joint search."""
 
     rounds: int = 0  # of cuts that it has had
@@ -256,7 +255,7 @@ class JointSearch(Brancher[CutNode, Array]):
             self.note(Record(**fields, mix=Mix(**under_prefix(f"mix{n}", state))))
 
 
-def _most_rounds(node: Node, whole: bool) -> int:
+def _most_rounds(node: BinaryNode, whole: bool) -> int:
     """Return how many rounds of cuts a node may have.
 
     Cuts take more rounds to settle in more dimensions, and the root's serve every node.

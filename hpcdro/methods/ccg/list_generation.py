@@ -20,8 +20,7 @@ from hpcdro.methods.ccg.dual_master import DualMaster, Proposal, band_cost
 from hpcdro.methods.ccg.generation import DemandCut, Generation
 from hpcdro.methods.method import Context
 from hpcdro.model.arrays import Array
-from hpcdro.search.branching import Brancher, Node, packed, unpacked
-from hpcdro.search.tree import Tree
+from hpcdro.search.tree import BinaryNode, Brancher, Tree, packed, unpacked
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Effort, Solution
 from hpcdro.solvers.builder import Model, settled
@@ -205,11 +204,11 @@ class Scan:
         return value, costs
 
 
-class _Leaf(Node):
+class _Leaf(BinaryNode):
     """A node whose bound is final."""
 
 
-class TriggerTree(Brancher[Node, Array]):
+class TriggerTree(Brancher[BinaryNode, Array]):
     """A branch and bound over the triggers, which rests on no bound for the multipliers.
 
     All plans below a node admit the means that their bands share, so the dual master with that fixed band and
@@ -231,20 +230,20 @@ class TriggerTree(Brancher[Node, Array]):
         self._master: DualMaster | None = None
         self._costs = np.zeros(len(scan.scenarios))  # under a good plan; they steer the choice of scenarios
 
-    def _root(self) -> Node:
+    def _root(self) -> BinaryNode:
         """Return the node of all plans."""
         problem = self._context.problem
         if problem.growth.thresholds is None:
-            return Node(-math.inf, np.array([problem.must_open, problem.may_open], int))
+            return BinaryNode(-math.inf, np.array([problem.must_open, problem.may_open], int))
         ones = np.ones((len(problem.periods), len(problem.growth.weight)), int)
-        return Node(-math.inf, np.array([0 * ones, ones]))
+        return BinaryNode(-math.inf, np.array([0 * ones, ones]))
 
     @property
     def goal(self) -> float:
         """Return the bound at which a node needs no more work."""
         return self._context.bounds.goal(_SPENT)
 
-    def wanted(self, node: Node) -> bool:
+    def wanted(self, node: BinaryNode) -> bool:
         """True if work on the node could still narrow the gap."""
         return node.bound < self.goal and not isinstance(node, _Leaf)
 
@@ -290,7 +289,7 @@ class TriggerTree(Brancher[Node, Array]):
             self._listed[k] = True
         return bool(new)
 
-    def bound(self, node: Node) -> tuple[Node, Array | None]:
+    def bound(self, node: BinaryNode) -> tuple[BinaryNode, Array | None]:
         """Return the node with its new bound, and the influence on demand of its free triggers, if any."""
         free = node.free * self._influence
         band = shared_band(self._context.problem, *node.node_bounds)
@@ -307,14 +306,14 @@ class TriggerTree(Brancher[Node, Array]):
             return node, free
         return _Leaf(node.bound, node.node_bounds), None
 
-    def split(self, node: Node, free: Array) -> list[Node]:
+    def split(self, node: BinaryNode, free: Array) -> list[BinaryNode]:
         """Return the two nodes that fix the free trigger of most influence."""
         t, n = np.unravel_index(free.argmax(), free.shape)
         if self._context.problem.growth.thresholds is None:  # an opening lasts
             return [node.fixing(np.s_[: t + 1, n], 0), node.fixing(np.s_[t:, n], 1)]
         return [node.fixing((t, n), 0), node.fixing((t, n), 1)]
 
-    def _bound(self, node: Node, band: tuple[Array, Array], leaf: bool) -> float:
+    def _bound(self, node: BinaryNode, band: tuple[Array, Array], leaf: bool) -> float:
         """Return the master's bound on a node under a fixed band.
 
         An inner node gets one LP. A leaf is solved in whole numbers, and gets scenarios until none is
@@ -370,5 +369,5 @@ class TriggerTree(Brancher[Node, Array]):
         """Take up the cutoff, the nodes and the listed scenarios."""
         cutoff = float(state["proof_bounds"][0])
         bounds = state["proof_bounds"][1:]
-        self._tree = Tree([Node(*each) for each in unpacked(bounds, state["proof_triggers"])], cutoff)
+        self._tree = Tree([BinaryNode(*each) for each in unpacked(bounds, state["proof_triggers"])], cutoff)
         self._listed[state["proof_listed"]] = True

@@ -11,7 +11,7 @@ from hpcdro.methods.executor import Resident
 from hpcdro.methods.quantile.lagrangian.layout import Layout
 from hpcdro.methods.quantile.parameters import Parameters
 from hpcdro.model.arrays import Array
-from hpcdro.proof.stacked import Stacked
+from hpcdro.proof.states import Stacked
 
 
 class Prepared(Resident):

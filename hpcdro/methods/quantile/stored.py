@@ -19,10 +19,9 @@ from hpcdro.methods.quantile.lp.search import LPSearch
 from hpcdro.methods.quantile.lp.tree import LPNode
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import SLICES, Policy
+from hpcdro.proof.adversary import SLICES, AdversaryPolicy
 from hpcdro.proof.sites import SitePrices
-from hpcdro.search.branching import packed, unpacked
-from hpcdro.search.tree import Tree
+from hpcdro.search.tree import Tree, packed, unpacked
 
 State = dict[str, Array]
 
@@ -52,19 +51,19 @@ def cuts(state: State, space: Workspace, prepared: Prepared) -> LPSearch:
     return LPSearch(space, prepared.parameters, nodes, policies)
 
 
-def of_root(policy: Policy, level: int, work: float) -> State:
+def of_root(policy: AdversaryPolicy, level: int, work: float) -> State:
     arrays = {"target": policy.target, "breaks": policy.breaks, "level": level, "seconds": work}
     return {f"price_{key}": np.asarray(values) for key, values in arrays.items()}
 
 
-def root(state: State) -> tuple[Policy, int, float]:
+def root(state: State) -> tuple[AdversaryPolicy, int, float]:
     """Format 2 could have more slices."""
     breaks = [np.unique(each) for each in state["price_breaks"]]
     thinned = [
         each[np.linspace(0, len(each) - 1, min(len(each), SLICES + 1)).round().astype(int)] for each in breaks
     ]
     return (
-        Policy.nearest(state["price_target"], thinned),
+        AdversaryPolicy.nearest(state["price_target"], thinned),
         int(state["price_level"]),
         float(state["price_seconds"]),
     )

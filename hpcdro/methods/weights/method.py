@@ -21,8 +21,7 @@ from hpcdro.methods.weights.nodes import Binaries, Fit, WeightNode
 from hpcdro.methods.weights.visits import Visitor, goal_of, is_open
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
-from hpcdro.search.branching import packed
-from hpcdro.search.tree import Tree, dealt
+from hpcdro.search.tree import Tree, dealt, packed
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.meter import Meter

@@ -17,7 +17,7 @@ from hpcdro.formulations.period import Period
 from hpcdro.formulations.problem import Decision, Problem, level_costs
 from hpcdro.model.arrays import Array
 from hpcdro.model.planning import carried
-from hpcdro.search.branching import Node
+from hpcdro.search.tree import BinaryNode
 
 _ALIKE = 3  # how many sites each one is swapped with
 _EVEN = 0.03  # the say of a trigger's size, where the strain tells triggers apart
@@ -77,7 +77,7 @@ class Fit(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class WeightNode(Node):
+class WeightNode(BinaryNode):
     """A set of plans, with what is known of their distributions and what its next visit can start from."""
 
     fit: Fit = Fit.UNKNOWN

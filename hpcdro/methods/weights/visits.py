@@ -17,7 +17,7 @@ from hpcdro.methods.weights.mixtures import Adversary, Mixture, Reach, Switches
 from hpcdro.methods.weights.nodes import Fit, SlicePrices, WeightNode
 from hpcdro.methods.weights.slices import Optimistic, Relaxed, Slices, slice_edges
 from hpcdro.model.arrays import Array
-from hpcdro.search.branching import Brancher
+from hpcdro.search.tree import Brancher
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.meter import Meter
 

@@ -8,10 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hpcdro.analysis.risk import LEVELS
+from hpcdro.analysis.simulation import LEVELS
 from hpcdro.batch.studies.study import Trial
-from hpcdro.batch.sweeps.effects import Effect
-from hpcdro.batch.sweeps.sites import SiteRecord
+from hpcdro.batch.sweeps.effects import Effect, SiteRecord
 from hpcdro.model.instance import Units
 from hpcdro.reports.figures import style
 

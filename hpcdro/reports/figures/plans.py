@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from hpcdro.analysis.assessment import Assessment
-from hpcdro.analysis.display import Display
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.model.quantities import Display
 from hpcdro.reports.figures import style
 from hpcdro.reports.figures.heatmap import heatmap
 from hpcdro.reports.tables import formatter

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hpcdro.analysis.display import Display
 from hpcdro.inputs.messages import printable
 from hpcdro.model.arrays import Array
+from hpcdro.model.quantities import Display
 from hpcdro.reports.maps import panel, sheets
 from hpcdro.reports.maps.network import Network
 from hpcdro.reports.maps.plane import KM_PER_DEGREE, View

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from hpcdro.analysis.display import Display
+from hpcdro.batch.studies import TITLES
 from hpcdro.batch.studies.study import STUDY, Study, read_study
-from hpcdro.batch.studies.titles import TITLES
+from hpcdro.model.quantities import Display
 from hpcdro.reports import study_tables, wording
 from hpcdro.reports.figures import batches, plans
 from hpcdro.reports.pages.page import Chart, Page, Section, add_messages

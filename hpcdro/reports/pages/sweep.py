@@ -6,10 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from hpcdro.batch.sweeps.axes import axes_of, fixed
-from hpcdro.batch.sweeps.document import SWEEP, read_sweep
-from hpcdro.batch.sweeps.effects import effects, varied_axes
-from hpcdro.batch.sweeps.sites import SiteRecord, site_records
-from hpcdro.batch.sweeps.sweep import Search, Sweep
+from hpcdro.batch.sweeps.effects import SiteRecord, effects, site_records, varied_axes
+from hpcdro.batch.sweeps.sweep import SWEEP, Search, Sweep, read_sweep
 from hpcdro.reports import search_tables, sweep_tables, wording
 from hpcdro.reports.figures import batches
 from hpcdro.reports.pages.page import Chart, Facts, Page, Section, Summary, add_messages

@@ -20,8 +20,8 @@ from hpcdro.methods.quantile.lp.master import SizingMaster
 from hpcdro.methods.quantile.lp.policies import PeriodPolicy, by_period
 from hpcdro.methods.quantile.lp.relaxation import Relaxation
 from hpcdro.methods.quantile.prepared import Prepared
+from hpcdro.proof.adversary import AdversaryPolicy
 from hpcdro.proof.periods import PeriodPrices, period_terms
-from hpcdro.proof.policy import Policy
 from hpcdro.proof.sites import SitePrices, paths_bound, period_proof, site_proof, sum_of_bounds
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model
@@ -120,7 +120,9 @@ def priced(case):
     seed, (kind, shape), planning = case
     problem, own, _ = drawn(seed, kind, shape, planning)
     prepared = Prepared(problem, parameters.DEFAULT)
-    policy = Policy.nearest(np.array([each[0].target for each in own]), [each[0].breaks for each in own])
+    policy = AdversaryPolicy.nearest(
+        np.array([each[0].target for each in own]), [each[0].breaks for each in own]
+    )
     start = WarmStart.cold(prepared.layout(), *newsvendor(prepared)).under(prepared.layout(), policy)
     return prepared, start, list(schedule_costs(prepared, by_period(policy)))
 
@@ -190,7 +192,7 @@ def test_garbage_never_proves_more_than_enumeration_finds(seed):
     ascent = ascended(prepared, widest, WarmStart.cold(prepared.layout(), *newsvendor(prepared)))
     (good, good_sites), bounds = ascent.hints(), []
     for _ in range(80):
-        policy = Policy(spoilt(ascent.policy.breaks, random), spoilt(ascent.policy.wanted, random))
+        policy = AdversaryPolicy(spoilt(ascent.policy.breaks, random), spoilt(ascent.policy.wanted, random))
         prices = PeriodPrices(*(spoilt(each, random) for each in good))
         sites = SitePrices(*(spoilt(each, random) for each in good_sites))
         state_cost = spoilt(np.zeros(ascent.warm_start.chosen.shape), random)

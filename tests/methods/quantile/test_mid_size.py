@@ -10,7 +10,7 @@ from irregular import DEPENDENCES, irregular, shuffled, with_planning
 from solving import Log, prices_first, solve, solve_until, steer
 
 import hpcdro
-from hpcdro.model.axes import PLANNING
+from hpcdro.model.fields import PLANNING
 
 # Duties and targets can leave a random instance without a plan.
 FIELDS = [key for key in PLANNING if key not in ("must_open", "capacity_target")]

@@ -8,11 +8,11 @@ from commands import CHECKOUT
 
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.second_stage import Dispatch
+from hpcdro.proof.adversary import PIECES, AdversaryPolicy
 from hpcdro.proof.passes import Passes, sweep
 from hpcdro.proof.periods import PeriodPrices, period_terms
-from hpcdro.proof.policy import PIECES, Policy
 from hpcdro.proof.sites import SitePrices, site_proof
-from hpcdro.proof.stacked import Stacked
+from hpcdro.proof.states import Stacked
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def test_one_pass_proves_the_worst_case(problem):
 )
 def test_the_prices_prove_each_node(problem, state, service, customers, bound):
     stacked, price, zero = Stacked.of(problem), problem.money / problem.quantity, np.zeros((1, 1))
-    policy = Policy.nearest(np.array([[0.25, 0.75]]), [np.array([0, 0.25, 0.75, 1])])
+    policy = AdversaryPolicy.nearest(np.array([[0.25, 0.75]]), [np.array([0, 0.25, 0.75, 1])])
     service, rent = (np.pad(each, (0, PIECES - 3)) / price for each in (service, [6, 1, 0]))
     prices = PeriodPrices(
         np.tile(service, (1, 2, 2, 1)),

@@ -12,8 +12,8 @@ from hpcdro.methods.quantile.heuristics.flows import Flows, swept, used_capacity
 from hpcdro.methods.quantile.heuristics.response import Response, move_links
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
+from hpcdro.proof.adversary import PIECES, SLICES, AdversaryPolicy
 from hpcdro.proof.passes import Passes, ceiling
-from hpcdro.proof.policy import PIECES, SLICES, Policy
 
 _MOST_ODDS = 8.0  # log-odds at which a chance counts as on the edge of its band
 _LINK_ROUNDS = 3
@@ -74,7 +74,7 @@ class Descent:
         weight = self.passes[0].weight
         return self._added / weight, self._chance / weight, self._rents / weight
 
-    def mean_rents(self, policy: Policy) -> Array:
+    def mean_rents(self, policy: AdversaryPolicy) -> Array:
         """In each of the policy's slices (T x S x PIECES)."""
         assert self.depths is not None
         rents = np.zeros((*self.added.shape, PIECES))

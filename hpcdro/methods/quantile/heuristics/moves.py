@@ -15,7 +15,7 @@ from hpcdro.methods.quantile.lagrangian.layout import single
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import SLICES, Pieces, Policy
+from hpcdro.proof.adversary import SLICES, AdversaryPolicy, Pieces
 from hpcdro.proof.sites import building_costs
 from hpcdro.solvers.compiled import vector_kernel
 from hpcdro.solvers.lanes import greater, lesser, load, spread, total
@@ -97,7 +97,7 @@ def _costs(prepared: Prepared, schedule: Array, start: WarmStart) -> tuple[Array
     )
 
 
-def trigger_charges(prepared: Prepared, schedule: Array, policy: Policy, service: Array) -> Array:
+def trigger_charges(prepared: Prepared, schedule: Array, policy: AdversaryPolicy, service: Array) -> Array:
     """What the demand that each state (T x S x L) pulls would cost, at the margin of the slices that fill."""
     states, periods = prepared.states, prepared.periods
     reach = prepared.parameters.neighbourhood * prepared.most_gain

@@ -11,12 +11,12 @@ from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.parameters import Parameters
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import PIECES, SLICES, Policy
+from hpcdro.proof.adversary import PIECES, SLICES, AdversaryPolicy
 
 _NEAR = 4  # sites among which a customer's cheapest is sought, at any depth
 
 
-def newsvendor(prepared: Prepared, share: float = 0.6) -> tuple[Policy, Array]:
+def newsvendor(prepared: Prepared, share: float = 0.6) -> tuple[AdversaryPolicy, Array]:
     """Capacity pays when it is needed with more than the critical chance, its cost over what it saves.
 
     So demand that loses money at the fallback does most harm by being high with just that chance. Slices
@@ -40,7 +40,7 @@ def newsvendor(prepared: Prepared, share: float = 0.6) -> tuple[Policy, Array]:
         )
         for t, width in enumerate(periods.width)
     ]
-    policy = Policy.nearest(target, breaks)
+    policy = AdversaryPolicy.nearest(target, breaks)
     left = user_cost[..., None] - (saving * policy.breaks[:, :-1])[:, None]
     rent = np.zeros((*user_cost.shape, PIECES))
     rent[..., :SLICES] = left / np.maximum(np.diff(policy.breaks), 1e-9)[:, None]
@@ -89,7 +89,9 @@ def _targets(descent: Descent, chance: Array, wish: Array) -> Array:
     return np.where(down == up, wish, held)
 
 
-def learned(descent: Descent, earlier: Policy, tolerance: float, exact: Array | None = None) -> Policy:
+def learned(
+    descent: Descent, earlier: AdversaryPolicy, tolerance: float, exact: Array | None = None
+) -> AdversaryPolicy:
     """One that comes within about `tolerance` of the worst case at the descent's plan, in few slices.
 
     It keeps what the `earlier` one says about plans far from this one, or the search would swing between.
@@ -133,7 +135,7 @@ def learned(descent: Descent, earlier: Policy, tolerance: float, exact: Array | 
     if exact is not None:
         inside = ~np.any(_at_edges(descent, exact), axis=0) * descent.prepared.periods.width
         breaks = [_with_common(*each) for each in zip(breaks, target, inside, strict=True)]
-    return Policy.nearest(target, breaks)
+    return AdversaryPolicy.nearest(target, breaks)
 
 
 def blended(prepared: Prepared, root: WarmStart, other: WarmStart) -> WarmStart:
@@ -147,7 +149,7 @@ def blended(prepared: Prepared, root: WarmStart, other: WarmStart) -> WarmStart:
     target = np.where(np.abs(step) < 1e-9, mine.target, np.clip(mine.target, *band) + share * step)
     common = np.quantile(np.clip(target, *band), np.linspace(0, 1, SLICES // 2 + 1), axis=1).T
     breaks = [thinned(np.unique(each.round(6))) for each in np.hstack([mine.breaks, theirs.breaks, common])]
-    return root.under(prepared.layout(), Policy.nearest(target, breaks))
+    return root.under(prepared.layout(), AdversaryPolicy.nearest(target, breaks))
 
 
 def thinned(breaks: Array) -> Array:

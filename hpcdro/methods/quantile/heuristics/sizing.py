@@ -23,8 +23,8 @@ from hpcdro.methods.quantile.lp.policies import by_period
 from hpcdro.methods.quantile.lp.sizing import polished
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
+from hpcdro.proof.adversary import AdversaryPolicy
 from hpcdro.proof.plans import Valued, valued
-from hpcdro.proof.policy import Policy
 from hpcdro.solvers import stopping
 from hpcdro.solvers.backends import Solver
 
@@ -175,7 +175,9 @@ class _Sizing:
             self._keep(self._latest)
             yield 10 * len(periods) * descent.work_a_step
 
-    def polish(self, policy: Policy, earlier: Policy) -> Generator[float, None, Policy]:
+    def polish(
+        self, policy: AdversaryPolicy, earlier: AdversaryPolicy
+    ) -> Generator[float, None, AdversaryPolicy]:
         """The descent cannot land on a vertex, and a small LP can. It also finds the very worst chances."""
         parameters = self._parameters
         arcs = (

@@ -19,7 +19,7 @@ from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
 from hpcdro.model.planning import carried
-from hpcdro.proof.policy import Pieces
+from hpcdro.proof.adversary import Pieces
 
 
 class Flow(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcdro.methods.quantile.lagrangian.piped import Carried, Carriers
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import PIECES
+from hpcdro.proof.adversary import PIECES
 
 NEVER = 1e30  # a prohibitive cost that single precision can hold
 

@@ -12,9 +12,9 @@ from hpcdro.methods.quantile.lagrangian.arrays import NEVER, Market, Primal, Smo
 from hpcdro.methods.quantile.lagrangian.layout import Layout, single
 from hpcdro.methods.quantile.lagrangian.warm_start import WarmStart
 from hpcdro.model.arrays import Array
+from hpcdro.proof.adversary import Pieces
 from hpcdro.proof.evidence import Record
 from hpcdro.proof.periods import PeriodPrices, PeriodTerms, period_terms
-from hpcdro.proof.policy import Pieces
 from hpcdro.proof.sites import Proof, SitePrices, period_proof, site_proof, unit_costs
 from hpcdro.solvers import stopping
 

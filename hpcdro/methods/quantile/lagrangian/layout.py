@@ -11,8 +11,8 @@ from hpcdro.methods.quantile.lagrangian.arrays import NEVER, Building, Duals, Pl
 from hpcdro.methods.quantile.lagrangian.piped import Carriers
 from hpcdro.methods.quantile.parameters import Parameters
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import PIECES
-from hpcdro.proof.stacked import Stacked
+from hpcdro.proof.adversary import PIECES
+from hpcdro.proof.states import Stacked
 
 _DEAREST = 1e15  # a cost beyond this is as good as prohibitive
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import PIECES
+from hpcdro.proof.adversary import PIECES
 from hpcdro.solvers.compiled import vector_kernel
 from hpcdro.solvers.lanes import greater, greatest, lesser, load, spread, store
 

@@ -13,7 +13,7 @@ import numpy as np
 from hpcdro.methods.quantile.lagrangian.arrays import NEVER, Building, Duals, Market, Primal, Smoothing
 from hpcdro.methods.quantile.lagrangian.piped import balance, carry
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import AFTER, AT_TARGET, BEFORE, SLICES
+from hpcdro.proof.adversary import AFTER, AT_TARGET, BEFORE, SLICES
 from hpcdro.solvers.compiled import vector_kernel
 from hpcdro.solvers.lanes import greater, greatest, lesser, load, spread, store, total
 

@@ -9,19 +9,19 @@ import numpy as np
 from hpcdro.formulations.period import Period
 from hpcdro.methods.quantile.lagrangian.layout import Layout, single
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import PIECES, SLICES, Policy
+from hpcdro.proof.adversary import PIECES, SLICES, AdversaryPolicy
 
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    policy: Policy
+    policy: AdversaryPolicy
     point: Array  # all the duals, as `Layout.duals` reads them
     chosen: Array  # T x S x L: how often each state is taken
     size: Array  # T x S x R: what a plant can make, if it is there
     added: Array  # T x S: what a site builds, if it is open
 
     @classmethod
-    def cold(cls, layout: Layout, policy: Policy, rent: Array) -> WarmStart:
+    def cold(cls, layout: Layout, policy: AdversaryPolicy, rent: Array) -> WarmStart:
         """From a guess of the rents (T x S x PIECES). A lot is priced a little above its best offer."""
         stacked, point = layout.stacked, np.zeros(layout.length, np.float32)
         periods, duals = stacked.periods, layout.duals(point)
@@ -59,7 +59,7 @@ class WarmStart:
         free = (node_bounds[0, ..., None] <= below) & (below < node_bounds[1, ..., None])
         return np.where(free, np.minimum(reached, 1 - reached), -1.0)
 
-    def under(self, layout: Layout, policy: Policy) -> WarmStart:
+    def under(self, layout: Layout, policy: AdversaryPolicy) -> WarmStart:
         """For another policy. Each new slice takes the mean duals of the old ones that it overlaps."""
         old, new = self.policy.breaks[:, :, None], policy.breaks[:, None]
         overlap = np.maximum(

@@ -20,9 +20,9 @@ from hpcdro.methods.quantile.lp.policies import by_period
 from hpcdro.methods.quantile.lp.sizing import saddle_chances
 from hpcdro.methods.quantile.prepared import Prepared
 from hpcdro.model.arrays import Array
+from hpcdro.proof.adversary import PIECES, AdversaryPolicy, Pieces
 from hpcdro.proof.evidence import Record
 from hpcdro.proof.periods import PeriodPrices
-from hpcdro.proof.policy import PIECES, Pieces, Policy
 from hpcdro.proof.sites import SitePrices
 from hpcdro.solvers.backends import Solver
 from hpcdro.solvers.builder import Model
@@ -62,7 +62,7 @@ def exact_record(
 
 def _worst_policy(
     prepared: Prepared, solver: Solver, bounds: Bounds, schedule: Array, start: WarmStart
-) -> Policy:
+) -> AdversaryPolicy:
     """Return the policy under which the schedule's best plan costs most. Any will do if it has no plan."""
     problem = prepared.problem
     open_ = (schedule > 0).astype(int)
@@ -77,7 +77,7 @@ def _worst_policy(
     least, most = prepared.stacked.chances(prepared.stacked.gain(triggers))
     # A target of 0 or 1 follows the band's edge exactly, even if its break has to go.
     target = np.select([chances <= least + 1e-9, chances >= most - 1e-9], [0.0, 1.0], chances)
-    return Policy.nearest(target, [thinned(np.union1d(each, [0.0, 1.0])) for each in chances])
+    return AdversaryPolicy.nearest(target, [thinned(np.union1d(each, [0.0, 1.0])) for each in chances])
 
 
 def _building(model: Model, prepared: Prepared, schedule: Array, taken: Array) -> tuple[Array, SitePrices]:

@@ -14,7 +14,7 @@ from hpcdro.formulations.period import Period
 from hpcdro.formulations.second_stage import Dispatch
 from hpcdro.methods.valuing import WorstCase
 from hpcdro.model.arrays import Array
-from hpcdro.proof.policy import Policy
+from hpcdro.proof.adversary import AdversaryPolicy
 
 _SAME = 1e-9  # probabilities this close are one
 _CANDIDATES = 6  # breakpoints tried in each slice
@@ -52,7 +52,7 @@ class PeriodPolicy:
 Policies = list[list[PeriodPolicy]]  # each period's policies
 
 
-def by_period(stacked: Policy) -> Policies:
+def by_period(stacked: AdversaryPolicy) -> Policies:
     return [
         [PeriodPolicy(target, np.unique(breaks))]
         for target, breaks in zip(stacked.target, stacked.breaks, strict=True)

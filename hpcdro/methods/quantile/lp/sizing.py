@@ -16,9 +16,8 @@ from hpcdro.methods.quantile.lp.policies import PeriodPolicy, Policies, refined
 from hpcdro.methods.valuing import WorstCase, offer_valued, period_tasks, worst_case
 from hpcdro.model.arrays import Array
 from hpcdro.proof.plans import Valued
-from hpcdro.solvers.backends import Solver
+from hpcdro.solvers.backends import Solution, Solver
 from hpcdro.solvers.builder import settled
-from hpcdro.solvers.interface import Solution
 
 _POLISH_ROUNDS = 6
 

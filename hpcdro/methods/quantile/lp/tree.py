@@ -15,8 +15,7 @@ from hpcdro.methods.quantile.lp.relaxation import Relaxation
 from hpcdro.methods.quantile.lp.sizing import size
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import SolverError
-from hpcdro.search.branching import WHOLE, Brancher, Node
-from hpcdro.search.tree import Tree
+from hpcdro.search.tree import WHOLE, BinaryNode, Brancher, Tree
 from hpcdro.solvers import stopping
 from hpcdro.solvers.builder import Model, settled
 from hpcdro.solvers.meter import Meter
@@ -33,7 +32,7 @@ _ROUGH = 0.2  # a plan is first sized to this margin, since a better one usually
 
 
 @dataclass(frozen=True, eq=False)
-class LPNode(Node):
+class LPNode(BinaryNode):
     policies: Policies  # behind the bound
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from hpcdro.analysis.doubts import doubts
+from hpcdro.analysis.plan_warnings import plan_warnings
 from hpcdro.batch.explanations.explanation import Explanation, explanation_in
 from hpcdro.files.documents import Damaged
 from hpcdro.model.errors import InputError
@@ -101,7 +101,7 @@ def _explanation(
 def _warnings(solved: Solved, gap: float) -> list[str]:
     """Return the warnings about the plan that its result does not hold."""
     # A run of an earlier release, or of a batch, has not raised these.
-    found = doubts(solved.instance, solved.plan, solved.parts, gap)
+    found = plan_warnings(solved.instance, solved.plan, solved.parts, gap)
     warnings = [f"Warning: {text}." for text in found if text not in solved.result.warnings]
     if solved.hardly_used:
         idle = solve_tables.idle_notice(solved.instance, solved.hardly_used, solved.parts, solved.precision)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hpcdro.analysis.assessment import Assessment
-from hpcdro.analysis.risk import LEVELS, Tail
+from hpcdro.analysis.simulation import LEVELS, Tail
 from hpcdro.analysis.worst import deviation_share
 from hpcdro.model.errors import InputError
 from hpcdro.model.formats import count

@@ -8,18 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from hpcdro.analysis.assessment import Assessment, assess
-from hpcdro.analysis.display import Display
-from hpcdro.analysis.idle_plants import idle_plants
-from hpcdro.analysis.risk import Tail
-from hpcdro.analysis.simulation import Simulation
+from hpcdro.analysis.simulation import Simulation, Tail
 from hpcdro.analysis.steps import busy_periods
 from hpcdro.analysis.tables import tables_of
+from hpcdro.analysis.unit_costs import idle_plants
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
 from hpcdro.model.errors import InputError
 from hpcdro.model.growth import support_range
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
+from hpcdro.model.quantities import Display
 from hpcdro.model.result import Result
 from hpcdro.reports import wording
 from hpcdro.reports.solve_tables import PipelinePlan

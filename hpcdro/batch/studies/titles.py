@@ -1,4 +1,0 @@
-# MOVED
-from hpcdro.batch.studies import TITLES as TITLES
-
-__all__ = ["TITLES"]

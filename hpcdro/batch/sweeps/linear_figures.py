@@ -1,4 +1,0 @@
-# MOVED
-from hpcdro.batch.sweeps.targets import MARGIN as MARGIN
-
-__all__ = ["MARGIN"]

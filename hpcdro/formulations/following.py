@@ -1,4 +1,0 @@
-# MOVED
-from hpcdro.formulations.fitting_list import Line as Line
-
-__all__ = ["Line"]

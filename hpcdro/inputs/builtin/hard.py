@@ -1,4 +1,0 @@
-# MOVED
-from hpcdro.inputs.builtin.grid import hard as hard
-
-__all__ = ["hard"]

@@ -1,4 +1,0 @@
-# MOVED
-from hpcdro.inputs.builtin.region import thin as thin
-
-__all__ = ["thin"]

@@ -1,4 +1,0 @@
-# MOVED
-from hpcdro.model.labelled import frame as frame
-
-__all__ = ["frame"]

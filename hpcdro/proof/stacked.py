@@ -1,4 +1,0 @@
-# MOVED
-from hpcdro.proof.states import Stacked as Stacked
-
-__all__ = ["Stacked"]

@@ -1,4 +1,0 @@
-# MOVED
-from hpcdro.reports.explain_tables import ExplanationTables as Told
-
-__all__ = ["Told"]

@@ -1,5 +1,0 @@
-# MOVED
-from hpcdro.solvers.backends import Effort as Effort
-from hpcdro.solvers.backends import Solution as Solution
-
-__all__ = ["Effort", "Solution"]
