@@ -113,7 +113,7 @@ def command(instance: str, out: Path | None, options: dict[str, Any], as_json: b
 
 def _show(found: Sweep) -> None:
     """Print the table of cases, and what the sweep or its search found."""
-    from hpcdro.reports import search_tables
+    from hpcdro.reports import search_tables, sweep_tables
 
     search = found.search
     if search is None:
