@@ -7,7 +7,7 @@ import enumeration
 import numpy as np
 from irregular import irregular, with_list, with_planning
 
-from hpcdro.formulations.fitting_list import fitting_scenarios
+from hpcdro.formulations.finite_support import fitting_scenarios
 from hpcdro.inputs.variants import sample_fitting_scenarios, sample_scenarios
 
 

@@ -12,6 +12,7 @@ from hpcdro.analysis.worst import Weighted, dispatches_of, worst_distribution
 from hpcdro.formulations.problem import Problem
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
+from hpcdro.model.fields import ARRAYS, AXES
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
 from hpcdro.runtime.threads import side_by_side
@@ -216,12 +217,12 @@ def _absent(instance: Instance) -> frozenset[str]:
         PIPELINES: [instance.pipelines],
         PIPELINE_UPKEEP: [],
         PIPELINE_FLOW: [instance.pipelines],
-        PUBLIC_MONEY: [instance.subsidy],
+        PUBLIC_MONEY: [],
         CO2_CREDIT: [instance.co2_price],
     }
     for assets in instance.parts:
         fields[END_VALUE] += [assets.capacity_salvage, assets.setup_salvage]
-        fields[PUBLIC_MONEY].append(assets.capital_grant)
+        fields[PUBLIC_MONEY] += [getattr(assets, key) for key in AXES if ARRAYS[key].public_money]
     for pipelines in instance.parts[1:]:
         fields[PIPELINE_UPKEEP] += [pipelines.upkeep_cost, pipelines.setup_upkeep]
     return frozenset(name for name, given in fields.items() if all(field is None for field in given))

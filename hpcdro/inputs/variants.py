@@ -165,7 +165,7 @@ def sample_scenarios(instance: Instance, count: int, seed: int) -> Array:
 
 def sample_fitting_scenarios(instance: Instance, count: int, seed: int) -> Array:
     """Draw `count` scenarios that fit every plan: the first of the usual draw, and those that this takes."""
-    from hpcdro.formulations.fitting_list import CORNERS, fitting_scenarios, options_that_fit
+    from hpcdro.formulations.finite_support import CORNERS, fitting_scenarios, options_that_fit
 
     fitting = fitting_scenarios(instance)
     if fitting is None or len(fitting) + CORNERS > count:

@@ -302,7 +302,7 @@ class Plan:
     @_aligned
     def grants(self, instance: Instance) -> Array:
         """Return the public's part of what is paid for set-up and capacity (T x S)."""
-        return instance.filled("capital_grant") * (self.setup_costs(instance) + self.capacity_costs(instance))
+        return planning.public_share(instance) * (self.setup_costs(instance) + self.capacity_costs(instance))
 
     def end_value(self, instance: Instance) -> float:
         """Return the planner's part of what sites and pipelines are worth at the end."""

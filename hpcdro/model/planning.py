@@ -188,9 +188,14 @@ def of_kept(factors: Callable[[Instance], Array], instance: Instance) -> Array:
     return carried(factors(instance), instance.filled("kept_added"))
 
 
+def public_share(instance: Instance) -> Array:
+    """Return the share of set-up and capacity costs that a grant covers (T x S)."""
+    return instance.filled("capital_grant")
+
+
 def own_share(instance: Instance) -> Array:
     """Return the share of an investment, and so of its end value, that no grant covers (T x S)."""
-    return 1 - instance.filled("capital_grant")
+    return 1 - public_share(instance)
 
 
 def co2_credit(instance: Instance) -> Array:

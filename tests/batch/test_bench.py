@@ -9,9 +9,9 @@ from commands import csv_rows
 
 import hpcdro
 from hpcdro import InputError
-from hpcdro.batch.benches.averages import paper_table
 from hpcdro.batch.benches.folder import read_rows
 from hpcdro.batch.rows import BatchRow
+from hpcdro.reports.bench_tables import paper_table
 
 SAMPLES = Path(__file__).parent / "samples"
 

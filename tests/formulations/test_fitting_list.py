@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from solving import solve
 
 import hpcdro
-from hpcdro.formulations.fitting_list import options_that_fit
+from hpcdro.formulations.finite_support import options_that_fit
 from hpcdro.inputs.variants import sample_fitting_scenarios, sample_scenarios
 from hpcdro.model.errors import InputError
 

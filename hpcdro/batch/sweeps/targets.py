@@ -133,9 +133,9 @@ class LinearFigure:
 def linear_figure(instance: Instance, figure: str, period: str | None) -> LinearFigure | None:
     """Return the figure as a linear function of the plan, or None if it is not one in this instance."""
     if figure == "investment":
-        return _outlay(instance, share=None)
+        return _outlay(instance, granted=False)
     if figure == "public_money" and not instance.filled("subsidy").any():
-        return _outlay(instance, share="capital_grant")
+        return _outlay(instance, granted=True)
     if period is None or period not in instance.periods:
         return None
     t = instance.periods.index(period)
@@ -156,15 +156,15 @@ def linear_figure(instance: Instance, figure: str, period: str | None) -> Linear
     return None
 
 
-def _outlay(instance: Instance, share: str | None) -> LinearFigure:
-    """Return what is paid for set-up and capacity, or the share of it that a field gives."""
+def _outlay(instance: Instance, *, granted: bool) -> LinearFigure:
+    """Return what is paid for set-up and capacity, or the share of it that is `granted`."""
     terms = {}
     for prefix, part in zip(("", "pipeline_"), instance.parts, strict=False):
         setup = planning.for_new_sites(part, "setup_cost")
         capacity = part.capacity_cost
-        if share is not None:
-            setup = setup * part.filled(share)
-            capacity = capacity * part.filled(share)
+        if granted:
+            setup = setup * planning.public_share(part)
+            capacity = capacity * planning.public_share(part)
         # A site stays open, so these add up to the set-up cost of the period in which it opens.
         terms[f"{prefix}open"] = -np.diff(setup, axis=0, append=0)
         terms[f"{prefix}capacity_added"] = capacity

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcdro.formulations.finite_support import Weights, shared_band
-from hpcdro.formulations.fitting_list import Line
+from hpcdro.formulations.finite_support import Line, Weights, shared_band
 from hpcdro.formulations.problem import Problem
 from hpcdro.formulations.scaling import ratio
 from hpcdro.model.arrays import Array

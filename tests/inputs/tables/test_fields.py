@@ -62,7 +62,7 @@ def test_a_field_is_named_only_in_its_row_its_attributes_and_the_mathematics():
         path.relative_to(PACKAGE).as_posix(): path.read_text("utf-8").count("capital_grant")
         for path in PACKAGE.rglob("*.py")
     }
-    mathematics = ("model/plan", "checker/", "formulations/", "analysis/assessment", "batch/sweeps/")
+    mathematics = ("model/planning.py", "checker/")
     elsewhere = {name: count for name, count in counts.items() if count and not name.startswith(mathematics)}
     assert elsewhere == {"model/fields.py": 1, "model/instance.py": 1, "model/pipelines.py": 1}
 

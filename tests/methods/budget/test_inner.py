@@ -5,7 +5,7 @@ import hpcdro
 from hpcdro.formulations.budget.support import BudgetSet
 from hpcdro.formulations.problem import Problem
 from hpcdro.methods.budget.admission import most_needed
-from hpcdro.methods.budget.inner import _turns, inner_problem
+from hpcdro.methods.budget.method import _turns, inner_problem
 
 
 @pytest.mark.parametrize("length", [0.05, 0.3, 0.6, 1.0])
