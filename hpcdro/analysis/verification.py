@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from hpcdro.analysis.table_checks import checked_tables, table_faults
 from hpcdro.checker.certificate import Derived, derived, stated_fingerprint
@@ -17,7 +17,7 @@ from hpcdro.files.atomic import StrPath
 from hpcdro.files.documents import Damaged, read_document, reading
 from hpcdro.inputs.catalogue import load
 from hpcdro.inputs.messages import quoted, some_of
-from hpcdro.model.errors import InputError, Status
+from hpcdro.model.errors import InputError
 from hpcdro.model.formats import percent
 from hpcdro.model.instance import Instance
 from hpcdro.model.keeping import kept_through, least_plan
@@ -167,8 +167,6 @@ def _read(path: Path, *, needs_trace: bool) -> _Run:
         for value in (result.objective, result.lower_bound, result.gap):
             if value is not None and (isinstance(value, bool) or not math.isfinite(value)):
                 raise ValueError(f"{value} is no bound")
-        if result.status not in get_args(Status):
-            raise ValueError(f"{quoted(result.status)} is no status")
         if not isinstance(result.dependence, bool):
             raise ValueError("dependence is neither true nor false")
     trace = None

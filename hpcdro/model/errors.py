@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Literal
+from typing import Literal, get_args
 
 Status = Literal["optimal", "time_limit", "out_of_memory", "interrupted", "failed"]
 
@@ -30,6 +30,8 @@ class Reason(str, Enum):
     @classmethod
     def of_status(cls, status: Status) -> Reason:
         """Return the reason behind a request to stop. A run asks to fail only when it cannot save."""
+        if status not in get_args(Status):
+            raise ValueError(f"{status!r} is no status")
         others = {"optimal": cls.GAP_CLOSED, "failed": cls.CANNOT_WRITE}
         return others.get(status) or cls(status)
 

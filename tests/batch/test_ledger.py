@@ -59,7 +59,9 @@ def test_one_policy_decides_by_the_reason_and_the_limits(solved):
     stored = json.loads(path.read_text())
 
     def is_due(reason, answers=(), time_anew=False, **options):
-        path.write_text(json.dumps(stored | {"reason": reason.value, "gap": 0.5, "seconds": 10}))
+        path.write_text(
+            json.dumps(stored | {"status": reason.status, "reason": reason.value, "gap": 0.5, "seconds": 10})
+        )
         job = replace(job_of(2), options=Options(**options), time_anew=time_anew)
         return Ledger(solved, answers).is_due(job)
 

@@ -109,7 +109,7 @@ def test_an_existing_plant_is_billed_at_its_own_efficiency(run, efficiency, cost
 def test_what_is_missed_for_new_plants_of_an_earlier_period_is_told(run, tmp_path):
     settings = {"efficiency": {2030: 0.5, 2040: 0.75}, "production_cost": 0, "electricity_price": 60}
     tables = one_site(settings | {"capacity_limit": {2030: 100, 2040: 0}}, periods=(2030, 2040))
-    said = "the power bill is too low by 12 € million"  # 10 kt at 3.60 in place of 2.40 €/kg
+    said = "the power bill is too low by €12 million"  # 10 kt at 3.60 in place of 2.40 €/kg
     assert (
         said in run("solve in --out out", tables)[2] and said in run("evaluate in --plan out --samples 9")[2]
     )

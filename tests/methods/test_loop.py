@@ -88,7 +88,7 @@ def test_a_checkpoint_of_something_else_is_refused():
     with pytest.raises(InputError, match="another instance"):
         solve(irregular(3), checkpoint=checkpoint, method="ccg+")
     with pytest.raises(InputError, match="method ccg"):
-        solve(instance, checkpoint=checkpoint)
+        solve(instance, checkpoint=checkpoint, method="quantile")
     with pytest.raises(InputError, match="split_periods"):
         solve(instance, checkpoint=checkpoint, method="ccg+", split_periods=False)
 
