@@ -18,7 +18,6 @@ from hpcdro.files.documents import file_in
 from hpcdro.inputs.catalogue import Source, load
 from hpcdro.inputs.plan_reader import unchecked_plan
 from hpcdro.model.errors import InputError, SolverError
-from hpcdro.model.instance import Instance
 from hpcdro.model.options import Options
 from hpcdro.model.plan import Plan
 from hpcdro.model.result import Iteration, Result
@@ -166,12 +165,6 @@ def _save_with_tables(run: Run, result: Result, hooks: SolveHooks) -> Result:
     return replace(result, warnings=tuple(run.warnings))
 
 
-def _as_solved(run: Run) -> Instance:
-    if run.options.dependence:
-        return run.instance
-    return run.instance.without_dependence()
-
-
 def _assessed(run: Run, result: Result, *, announced: bool) -> Assessment | None:
     """Return the plan's flows and costs, or None if there is no plan or no time.
 
@@ -183,7 +176,8 @@ def _assessed(run: Run, result: Result, *, announced: bool) -> Assessment | None
     threads = run.options.threads or 1
     try:
         with _time_for_tables(result, announced):
-            return assess(_as_solved(run), result.plan, run.solver, certain=certain, threads=threads)
+            solved = run.instance.as_solved(run.options.dependence)
+            return assess(solved, result.plan, run.solver, certain=certain, threads=threads)
     except stopping.Stopped:
         run.warning(f"the cost breakdown and the tables were skipped; {_REMEDY}")
     except (SolverError, InputError, MemoryError) as error:
@@ -229,7 +223,8 @@ def _write_tables(run: Run, result: Result, parts: Assessment) -> Path | None:
     """Write the plan's tables and return their folder. The plan is safe by now, so a failure only warns."""
     assert result.plan is not None and run.recorder is not None
     try:
-        return write_tables(run.recorder.folder, vars(tables_of(_as_solved(run), result.plan, parts)))
+        solved = run.instance.as_solved(run.options.dependence)
+        return write_tables(run.recorder.folder, vars(tables_of(solved, result.plan, parts)))
     except (OSError, InputError) as error:
         run.warning(f"not all tables were written ({error}); {_REMEDY}")
         return None

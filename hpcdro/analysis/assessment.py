@@ -12,7 +12,7 @@ from hpcdro.analysis.worst import Weighted, dispatches_of, worst_distribution
 from hpcdro.formulations.problem import Problem
 from hpcdro.model import planning
 from hpcdro.model.arrays import Array
-from hpcdro.model.fields import ARRAYS, AXES
+from hpcdro.model.fields import PUBLIC_MONEY as PUBLIC_MONEY_FIELDS
 from hpcdro.model.instance import Instance
 from hpcdro.model.plan import Plan
 from hpcdro.runtime.threads import side_by_side
@@ -222,7 +222,7 @@ def _absent(instance: Instance) -> frozenset[str]:
     }
     for assets in instance.parts:
         fields[END_VALUE] += [assets.capacity_salvage, assets.setup_salvage]
-        fields[PUBLIC_MONEY] += [getattr(assets, key) for key in AXES if ARRAYS[key].public_money]
+        fields[PUBLIC_MONEY] += [getattr(assets, key) for key in PUBLIC_MONEY_FIELDS]
     for pipelines in instance.parts[1:]:
         fields[PIPELINE_UPKEEP] += [pipelines.upkeep_cost, pipelines.setup_upkeep]
     return frozenset(name for name, given in fields.items() if all(field is None for field in given))

@@ -109,7 +109,7 @@ def verify(
         dependence = dependence and stored.dependence
     else:
         given = _with_kept(load(instance), stored.trace)
-    solved = _as_solved(given, dependence)
+    solved = given.as_solved(dependence)
     outcome = Verification(
         verified=False,
         instance=solved.name,
@@ -186,11 +186,6 @@ def _with_kept(given: Instance, trace: Trace | None) -> Instance:
     return given
 
 
-def _as_solved(instance: Instance, dependence: bool) -> Instance:
-    """Return the instance, with or without its dependence."""
-    return instance if dependence else instance.without_dependence()
-
-
 def _gap_required(run: _Run, gap: float | None) -> float:
     """Return the gap that the status optimal must meet: the caller's, or else the run's."""
     if gap is not None:
@@ -204,7 +199,7 @@ def _require_same_instance(run: _Run, given: Instance, solved: Instance) -> None
     """Refuse a run whose files are not all of the `solved` instance, as far as they can tell."""
     names = {run.fingerprint}
     if run.trace is not None:
-        recorded = _as_solved(run.trace.instance, run.dependence)
+        recorded = run.trace.instance.as_solved(run.dependence)
         if run.fingerprint != recorded.fingerprint:
             raise Refused(f"the certificate is of another instance than the one in {TRACE}")
         if run.result.dependence != run.dependence and run.states("dependence"):

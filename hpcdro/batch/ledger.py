@@ -250,9 +250,7 @@ def _is_result_of(job: Job, result: Result, fingerprint: object) -> bool:
         return False
     if isinstance(job.source, str):  # too many to load; a bench holds its folder to its settings and files
         return True
-    instance = in_memory(job.source)
-    if not job.options.dependence:
-        instance = instance.without_dependence()
+    instance = in_memory(job.source).as_solved(job.options.dependence)
     return instance.fingerprint == fingerprint
 
 

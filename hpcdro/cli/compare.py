@@ -41,7 +41,7 @@ def command(
     """
     from hpcdro.analysis.evaluation import compare, comparison_document
 
-    network = instance.without_dependence() if no_dependence else instance
+    network = instance.as_solved(dependence=not no_dependence)
     with sample_progress() as progress:
         found = compare(network, plans, on_progress=progress, **demand, **options)
     _show_warnings(found)

@@ -61,7 +61,7 @@ def command(
     from hpcdro.storage.run_folder import require_same_plan
     from hpcdro.storage.table_files import FILES
 
-    network = instance.without_dependence() if no_dependence else instance
+    network = instance.as_solved(dependence=not no_dependence)
     decision = read_plan(plan, network)
     if out is not None:
         with silenced():  # writing warns

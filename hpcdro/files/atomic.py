@@ -107,11 +107,6 @@ def replacing(path: StrPath) -> Iterator[Path]:
         _wait_for_disk(aside)
 
 
-def write_text(path: StrPath, text: str) -> None:
-    """Write the text as UTF-8, whole or not at all."""
-    write_bytes(path, text.encode())
-
-
 def write_bytes(path: StrPath, data: bytes | memoryview, *, durable: bool = True) -> None:
     """Write the file whole or not at all.
 

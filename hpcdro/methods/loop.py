@@ -49,8 +49,7 @@ def run(
     After a limit, a signal or a solver's failure, the result holds the best plan and bounds so far.
     """
     with stopping.time_limit(options.time_limit):
-        if not options.dependence:
-            instance = instance.without_dependence()
+        instance = instance.as_solved(options.dependence)
         earlier_method = None
         if checkpoint is not None:
             earlier_method = checkpoint.method

@@ -314,6 +314,10 @@ class Instance:
         """Return a copy in which supply does not raise demand."""
         return replace(self, dependence=Dependence())
 
+    def as_solved(self, dependence: bool) -> Instance:
+        """Return the instance that a run solves, given its option `dependence`."""
+        return self if dependence else self.without_dependence()
+
     def without_pipelines(self) -> Instance:
         """Return a copy without pipelines and hubs."""
         points = self.coordinates and replace(self.coordinates, hubs=None)

@@ -113,7 +113,9 @@ class Recorder:
         self._inherited = self.checkpoint is not None  # until an iteration, the figures are the checkpoint's
         self.certifying = self._is_certifying()
         if self.certifying:
-            self._certificate = CertificateFile(folder / CERTIFICATE, self._as_solved(options.dependence))
+            self._certificate = CertificateFile(
+                folder / CERTIFICATE, self.instance.as_solved(options.dependence)
+            )
             self._take_up_certificate()
         self.use(options, solver)  # slow, so it is done before the time limit's clock starts
 
@@ -177,16 +179,12 @@ class Recorder:
                 raise
             self._warn(f"{cause}; the run keeps its plan, and proves its bounds anew")
 
-    def _as_solved(self, dependence: bool) -> Instance:
-        """Return the instance, with or without its dependence."""
-        return self.instance if dependence else self.instance.without_dependence()
-
     def _require_same_instance(self, fingerprint: object, dependence: bool) -> None:
         """Refuse a stored run of another instance. Take its numbers if they differ only by rounding."""
-        if self._as_solved(dependence).fingerprint == fingerprint:
+        if self.instance.as_solved(dependence).fingerprint == fingerprint:
             return
         self.instance = as_recorded(self.instance, self.folder)
-        if self._as_solved(dependence).fingerprint != fingerprint:
+        if self.instance.as_solved(dependence).fingerprint != fingerprint:
             raise InputError(
                 f"{self.folder} holds a run of another instance than {self.instance.name}; resume with "
                 "the same instance, variant and dependence, or use another folder"

@@ -25,7 +25,7 @@ IMPACT_KEYS = tuple(field.name for field in fields(Impact))
 
 def result_document(result: Result, instance: Instance, master: tuple[int, int] = (0, 0)) -> dict[str, Any]:
     """Return the content of `result.json`. `master` holds the rows and columns of the last master problem."""
-    solved = instance if result.dependence else instance.without_dependence()
+    solved = instance.as_solved(result.dependence)
     master_rows, master_columns = master
     document = {
         "format": formats.RESULT.tag,

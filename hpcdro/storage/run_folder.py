@@ -176,9 +176,7 @@ def require_same_plan(folder: Path, instance: Instance, plan: Plan) -> None:
     with suppress(InputError):
         trace = read_trace(folder)
         own = read_result(folder).plan
-        solved = trace.instance
-        if not trace.options.get("dependence", True):
-            solved = solved.without_dependence()
+        solved = trace.solved
         same_instance = as_before(instance, solved).fingerprint == solved.fingerprint
         if same_instance and own is not None and own.equals(plan, rounding=1e-9):
             return

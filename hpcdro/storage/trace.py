@@ -47,6 +47,11 @@ class Trace:
     tasks: dict[str, Array]
 
     @property
+    def solved(self) -> Instance:
+        """The instance as it was solved."""
+        return self.instance.as_solved(self.options.get("dependence", True))
+
+    @property
     def bound_is_proven(self) -> bool:
         """False for a run on a list of scenarios that was told not to prove its lower bound."""
         return self.instance.scenarios is None or self.options.get("certify", True)

@@ -114,9 +114,7 @@ class _Explaining:
             run.plan.check(given)
         except InputError as error:
             raise InputError(f"{folder / RESULT} does not fit the instance in the trace: {error}") from None
-        model = given
-        if not trace.options.get("dependence", True):
-            model = given.without_dependence()
+        model = given.as_solved(trace.options.get("dependence", True))
         self._questions = Questions(given, model, run.plan, run.method == "deterministic", **settings)
 
         self.jobs: dict[str, Job] = {}  # by label. Cases that are the same problem share one

@@ -232,10 +232,7 @@ class _Round:
 
 def _as_solved(case: Instance | StoredInstance, options: Options) -> Instance:
     """Return a case's instance, without its dependence if the sweep ignores that."""
-    instance = in_memory(case)
-    if options.dependence:
-        return instance
-    return instance.without_dependence()
+    return in_memory(case).as_solved(options.dependence)
 
 
 def _assessed(model: Instance, plan: Plan, options: Options) -> Assessment:

@@ -28,9 +28,7 @@ KIND = "Network plan"
 def page(folder: Path) -> Page:
     """Return the report of the solve in a folder."""
     trace = read_trace(folder)
-    instance = trace.instance
-    if not trace.options.get("dependence", True):
-        instance = instance.without_dependence()
+    instance = trace.solved
     if not (folder / RESULT).exists():
         return _without_plan(instance, trace, None, None)
     result = read_result(folder)
